@@ -1,0 +1,1 @@
+"""The SATNet layer and its back ends."""

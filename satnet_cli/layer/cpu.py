@@ -1,0 +1,56 @@
+"""The CPU back end: hands float32 tensors to the Numba kernel, on as many threads as PyTorch uses."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from satnet_cli.layer.cpu_kernel import sweep_examples
+from satnet_cli.layer.lanes import LANES
+from satnet_cli.layer.problem import Options, Solution, Weights
+from satnet_cli.threads import in_threads
+
+# Unknowns in a batch below which starting a thread costs more than it saves.
+_WORTH_THREADS = 512
+
+
+def descend(weights: Weights, start: Tensor, free: Tensor, options: Options) -> Solution:
+    V, norms = _padded(start).clone(), start.new_zeros(free.shape)
+    sweeps, converged = _launch(weights, free, V, norms, None, options)
+    return Solution(V[:, :, : start.shape[2]], norms, sweeps, converged)
+
+
+def adjoint(weights: Weights, solution: Solution, free: Tensor, dV: Tensor, options: Options) -> Tensor:
+    U = _padded(dV * free[:, :, None])
+    _launch(weights, free, _padded(solution.vectors), solution.norms, U, options)
+    return U[:, :, : dV.shape[2]]
+
+
+def _padded(vectors: Tensor) -> Tensor:
+    missing = -vectors.shape[2] % LANES
+    return (torch.nn.functional.pad(vectors, (0, missing)) if missing else vectors).detach().contiguous()
+
+
+def _launch(
+    weights: Weights, free: Tensor, V: Tensor, norms: Tensor, U: Tensor | None, options: Options
+) -> tuple[Tensor, Tensor]:
+    factored, backward = weights.prefer_factored(free), U is not None
+    sweeps, converged = np.zeros(len(V), np.int32), np.zeros(len(V), np.bool_)
+    arguments = (
+        np.zeros(1, np.int64),
+        (weights.S if factored else weights.coupling).numpy(),
+        factored,
+        backward,
+        free.contiguous().numpy(),
+        V.numpy(),
+        norms.numpy(),
+        (V if U is None else U).numpy(),
+        options.max_iter,
+        np.float32(options.eps),
+        np.float32(options.prox_lam),
+        np.float32(options.backward_momentum if backward else options.momentum),
+        sweeps,
+        converged,
+    )
+    threads = min(torch.get_num_threads(), len(V)) if free.sum() >= _WORTH_THREADS else 1
+    in_threads(lambda _: sweep_examples(*arguments), threads)
+    return torch.from_numpy(sweeps), torch.from_numpy(converged)
