@@ -9,6 +9,10 @@ class InputError(ValueError):
         super().__init__(place + message)
 
 
+class TeamError(RuntimeError):
+    """Another process of a training under torchrun has stopped or cannot be reached."""
+
+
 def printable(text: str) -> str:
     """A user's text on one line, with control characters spelled out so that they cannot act on a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

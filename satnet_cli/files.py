@@ -89,7 +89,7 @@ class Source(io.RawIOBase):
 
     def _pull(self, size: int) -> bytes:
         try:
-            return self._stream.read1(size)
+            return getattr(self._stream, "read1", self._stream.read)(size)
         except (EOFError, lzma.LZMAError, zlib.error, OSError) as error:
             raise InputError(f"is cut off or damaged ({error}). Copy or download it again.", self) from None
 
@@ -99,7 +99,10 @@ def open_source(path: PathLike) -> Iterator[Source]:
     """Open a file, or standard input for `-`. Compression is recognised by content, not by name."""
     with ExitStack() as stack:
         if os.fspath(path) == "-":
-            source = Source(sys.stdin.buffer, "standard input")
+            if sys.stdin is None or sys.stdin.isatty():
+                raise InputError("there is no input. Name a file, or pipe one in.")
+            # Unbuffered, because a thread that waits on a buffered stream would hold its lock at exit.
+            source = Source(getattr(sys.stdin.buffer, "raw", sys.stdin.buffer), "standard input")
         else:
             try:
                 source = Source(stack.enter_context(open(path, "rb")), os.fspath(path))

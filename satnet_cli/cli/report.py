@@ -1,0 +1,37 @@
+"""Accuracies in words."""
+
+from typing import Any
+
+from satnet_cli.errors import printable
+
+_FURTHER = {
+    "commonest_accuracy": "always guessing the commonest value",
+    "digit_accuracy": "pictured digits right in the answers",
+    "read_accuracy": "pictured digits read right",
+    "all_read_accuracy": "boards with every digit read right",
+}
+
+
+def percent(share: float) -> str:
+    """Never rounded up to 100%."""
+    return f"{min(share, 0.9999) if share < 1 else share:.2%}"
+
+
+def heading(report: dict[str, Any]) -> str:
+    labels = f", labels {report['labels']}" if "labels" in report else ""
+    model = f"{report['task']}, {report['model']}, recipe {report['recipe']}{labels}"
+    return printable(f"{report['run']} ({model}) on {report['data']}")
+
+
+def print_report(report: dict[str, Any], example_word: str, unit_word: str) -> None:
+    low, high = map(percent, report["interval"])
+    counts = f"{report['right']:,} of {report['examples']:,}, 95% interval {low} to {high}"
+    rows = {f"{example_word} right": f"{percent(report['accuracy'])}  ({counts})"}
+    if report["cells"] != report["examples"]:
+        rows[f"{unit_word} right"] = f"{percent(report['cell_accuracy'])}  (of {report['cells']:,})"
+    rows |= {label: percent(report[key]) for key, label in _FURTHER.items() if key in report}
+    solved = ", ".join(f"{count:,} by {method}" for method, count in report.get("solved_by", {}).items())
+    rows |= {"decoder": report["decode"] + (f" ({solved})" if solved else ""), "time": f"{report['seconds']:.1f} s"}
+    print(heading(report))
+    for label, value in rows.items():
+        print(f"  {label:<{max(map(len, rows))}}  {value}")

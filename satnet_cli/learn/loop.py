@@ -1,0 +1,225 @@
+"""The training loop. A recipe is a list of stages, and it can stop and resume at any step.
+
+All randomness is drawn from (seed, stage, step), so a resumed training ends with the same weights as an unbroken one.
+"""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from numpy import ndarray
+from torch import Tensor
+
+from satnet_cli.errors import InputError
+from satnet_cli.examples import Examples, Schema
+from satnet_cli.learn.models import cross_entropy
+from satnet_cli.learn.settings import Settings
+from satnet_cli.learn.state import State, weights_of
+from satnet_cli.learn.store import RunFolder
+from satnet_cli.learn.team import Team
+
+CHECKPOINT_SECONDS = 20
+
+
+class Reporter:
+    """Hears how a training goes. This one says nothing."""
+
+    def note(self, message: str) -> None: ...
+
+    def step(self, stage: str, done: int, total: int, loss: float | None) -> None: ...
+
+    def check(self, check: dict[str, Any]) -> None: ...
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    prepare: Callable[["Trainer"], None] | None = None  # sets the weights that the stage starts from
+    epochs: int = 0
+    lr: float | None = None  # the settings' by default
+    anneal: bool = False
+    examples: Callable[["Trainer"], Examples] | None = None  # the training examples by default
+    loss: Callable[["Trainer", Examples], Tensor] | None = None  # the model's by default
+    check_every: int | None = None  # steps; an epoch by default
+    patience: int | None = None  # checks without improvement that end the stage
+    until_perfect: bool = False
+    keep: Literal["clear gain", "best", "last"] = "best"
+    wanted: Callable[["Trainer"], bool] | None = None
+
+
+@dataclass
+class Trainer:
+    state: State
+    settings: Settings
+    schema: Schema
+    train: Examples
+    validation: Examples
+    harder: Examples | None  # validation examples with more hidden, which tell weights apart when the rest are all right
+    team: Team
+    folder: RunFolder
+    reporter: Reporter
+
+    def __post_init__(self) -> None:
+        self.model, self.progress = self.state.model, self.state.progress
+        self.rng = np.random.default_rng(0)
+        self._started = time.perf_counter() - self.progress.seconds
+        self._cpu_started = time.process_time() - self.progress.cpu_seconds
+        self._saved = time.perf_counter()
+
+    @property
+    def best(self) -> dict[str, Any] | None:
+        return None if self.progress.best is None else self.progress.checks[self.progress.best]
+
+    def run(self, stages: Sequence[Stage]) -> None:
+        """The last stage stays open, so that it can be resumed with more epochs or minutes."""
+        progress = self.progress
+        self._save()
+        while True:
+            stage = stages[progress.stage]
+            if progress.step is not None or stage.wanted is None or stage.wanted(self):
+                self._run_stage(stage)
+            if progress.stage == len(stages) - 1 or self._out_of_time():
+                break
+            progress.stage, progress.step = progress.stage + 1, None
+        self._save()
+
+    def reseed(self, *keys: int) -> None:
+        self.rng = np.random.default_rng([self.settings.seed, self.progress.stage, *keys])
+        torch.manual_seed(int(self.rng.integers(2**62)) + self.team.rank)
+
+    def descend(self, optimiser: torch.optim.Optimizer, batch: Examples, loss_of: Callable[[Examples], Tensor]) -> float:
+        """One step on a batch that the team shares. Every process ends with the same weights."""
+        optimiser.zero_grad()
+        mine, loss = batch[self.team.share(len(batch))], torch.zeros(())
+        if len(mine):
+            loss = loss_of(mine) * (len(mine) / len(batch))
+            loss.backward()
+        if self.team.size > 1:
+            for parameter in self.model.parameters():
+                gradient = torch.zeros_like(parameter) if parameter.grad is None else parameter.grad
+                parameter.grad = self.team.add_up(gradient)
+        optimiser.step()
+        self.team.follow(self.model.state_dict().values())
+        value = float(self.team.add_up(loss.detach()))
+        if not math.isfinite(value) or not all(p.detach().square().sum().isfinite() for p in self.model.parameters()):
+            raise InputError("the training diverged. Start again with a lower --lr.")
+        return value
+
+    def judge(self, examples: Examples) -> tuple[ndarray, float]:
+        """Which examples the model gets wholly right by thresholding, and its loss on the bits asked for."""
+        rows, results = self.team.share(len(examples)), np.zeros(len(examples) + 1)
+        if len(mine := examples[rows]):
+            self.model.eval()
+            scores = self.model.predict(mine)
+            self.model.train()
+            results[rows] = mine.right(self.schema.choose(scores))
+            results[-1] = float(cross_entropy(*map(torch.from_numpy, (scores, mine.bits, mine.asked)))) * scores.size
+        results = self.team.add_up_array(results)
+        return results[:-1] > 0, float(results[-1] / max(examples.asked.sum(), 1))
+
+    def _run_stage(self, stage: Stage) -> None:
+        progress, batch_size = self.progress, self.settings.batch_size
+        if progress.step is None:
+            self.reporter.step(stage.name, 0, 0, None)
+            self.reseed()
+            if stage.prepare:
+                stage.prepare(self)
+            self.team.follow(self.model.state_dict().values())
+            progress.step, progress.stale, progress.losses, self.state.moments = 0, 0, [], {}
+            if not stage.epochs:
+                self._check(stage, 0)
+                self._save()
+        examples = stage.examples(self) if stage.examples else self.train
+        per_epoch = math.ceil(len(examples) / batch_size)
+        total = stage.epochs * per_epoch
+        if self._finished(stage, total):
+            return
+
+        groups = self.model.parameter_groups(stage.lr or self.settings.lr)
+        rates = [group["lr"] for group in groups]
+        optimiser = torch.optim.Adam(groups)
+        self.state.load_optimiser(optimiser)
+        loss_of = (lambda batch: stage.loss(self, batch)) if stage.loss else self.model.loss
+        order, out_of_time = None, False
+        while not out_of_time and not self._finished(stage, total):
+            epoch, position = divmod(progress.step, per_epoch)
+            if order is None or position == 0:
+                order = np.random.default_rng([self.settings.seed, progress.stage, epoch, 1]).permutation(len(examples))
+            for group, rate in zip(optimiser.param_groups, rates, strict=True):
+                group["lr"] = rate * (annealed(progress.step / total) if stage.anneal else 1)
+            self.reseed(progress.step, 2)
+            batch = examples[order[position * batch_size : (position + 1) * batch_size]]
+            progress.losses.append(self.descend(optimiser, batch, loss_of))
+            progress.step += 1
+            self.reporter.step(stage.name, progress.step, total, progress.losses[-1])
+            out_of_time = self._out_of_time()
+            due = progress.step % (stage.check_every or per_epoch) == 0 or progress.step == total or out_of_time
+            if due:
+                self._check(stage, progress.step / per_epoch)
+            self.state.store_optimiser(optimiser)
+            if due or time.perf_counter() - self._saved > CHECKPOINT_SECONDS:
+                self._save()
+
+    def _finished(self, stage: Stage, total: int) -> bool:
+        progress = self.progress
+        perfect = stage.until_perfect and self.best is not None and self.best["accuracy"] == 1
+        stalled = stage.patience is not None and progress.stale >= stage.patience
+        return (progress.step or 0) >= total or perfect or stalled or (bool(progress.step) and self._out_of_time())
+
+    def _out_of_time(self) -> bool:
+        minutes = self.settings.minutes
+        return minutes is not None and self.team.leaders_number(time.perf_counter() - self._started) > 60 * minutes
+
+    def _check(self, stage: Stage, epoch: float) -> None:
+        progress = self.progress
+        right, loss = self.judge(self.validation)
+        check: dict[str, Any] = {"stage": stage.name, "step": progress.step, "epoch": round(epoch, 2)}
+        check |= {"train_loss": float(np.mean(progress.losses)) if progress.losses else None}
+        check |= {"loss": loss, "accuracy": float(right.mean())}
+        if self.harder is not None:
+            harder_right, _ = self.judge(self.harder)
+            check["harder_accuracy"] = float(harder_right.mean())
+            right = np.concatenate([right, harder_right])
+        check["seconds"] = round(time.perf_counter() - self._started, 2)
+        check["kept"] = self._is_better(stage, check, right)
+
+        # A stage that starts far below the kept weights is still improving while it climbs towards them.
+        earlier = [other for other in progress.checks if other["stage"] == stage.name] or [self.best]
+        climbing = all(other is None or _score(check) > _score(other) + 0.02 for other in earlier)
+        falling = all(other is None or loss < 0.95 * other["loss"] for other in earlier) and check["accuracy"] < 0.99
+        gained = check["kept"] and (self.best is None or _score(check) > _score(self.best) + 0.02)
+        progress.stale = 0 if climbing or falling or gained else progress.stale + 1
+        progress.checks.append(check)
+        progress.losses = []
+        if check["kept"]:
+            progress.best = len(progress.checks) - 1
+            self.state.best_weights, self.state.memory["best_right"] = weights_of(self.model), right
+        self.reporter.check(check)
+
+    def _is_better(self, stage: Stage, check: dict[str, Any], right: ndarray) -> bool:
+        if self.best is None or stage.keep == "last":
+            return True
+        before = self.state.memory["best_right"]
+        wins, losses = int((right & ~before).sum()), int((before & ~right).sum())
+        if stage.keep == "clear gain" and self.best["stage"] != stage.name:
+            return wins - losses > 2 * math.sqrt(wins + losses) and check["accuracy"] >= self.best["accuracy"]
+        return wins > losses or (wins == losses and check["loss"] < self.best["loss"])
+
+    def _save(self) -> None:
+        self.progress.seconds = time.perf_counter() - self._started
+        self.progress.cpu_seconds = time.process_time() - self._cpu_started
+        if self.team.leads:
+            self.state.save(self.folder)
+        self._saved = time.perf_counter()
+
+
+def annealed(done: float) -> float:
+    return (1 + math.cos(math.pi * done)) / 2
+
+
+def _score(check: dict[str, Any]) -> float:
+    return (check["accuracy"] + check.get("harder_accuracy", check["accuracy"])) / 2

@@ -1,0 +1,52 @@
+"""The start from data. Valid examples satisfy linear equalities, which are the directions in which they do not vary."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from satnet_cli.examples import Examples, Schema
+from satnet_cli.layer.module import SATNet
+from satnet_cli.learn.team import Team
+
+_RIDGES = (1e-4, 0.05)
+_CHUNK = 2048
+
+
+def start_from_data(layer: SATNet, examples: Examples, schema: Schema, team: Team) -> float:
+    """Make the layer's clauses the directions of least variance, and zero its auxiliaries. Returns the ridge."""
+    variances, directions = torch.linalg.eigh(_moments(examples[team.share(len(examples))], team))
+    ridge = _ridge(variances, len(schema.groups))
+    S = (directions * torch.sqrt(ridge / (variances.clamp_min(0) + ridge)))[:, : layer.m]
+    with torch.no_grad():
+        layer.S.zero_()
+        layer.S[: len(S), : S.shape[1]] = S
+    return ridge
+
+
+def wake_unused_weights(layer: SATNet, scale: float) -> None:
+    """Zero rows and columns get no gradient, so fill them with `scale` times their usual start."""
+    with torch.no_grad():
+        learned = layer.S.clone()
+        layer.reset_parameters()
+        used = learned.any(dim=1, keepdim=True) & learned.any(dim=0, keepdim=True)
+        layer.S.copy_(torch.where(used, learned, scale * layer.S))
+
+
+def _moments(examples: Examples, team: Team) -> Tensor:
+    """The mean of x x^T for x = (1, 2 bits - 1), each entry from the examples in which both bits are labelled."""
+    order = 1 + examples.bits.shape[1]
+    sums, counts = torch.zeros(2, order, order, dtype=torch.float64)
+    for start in range(0, len(examples), _CHUNK):
+        chunk = examples[start : start + _CHUNK]
+        x = pad(torch.from_numpy(np.where(chunk.bits, np.float32(1), np.float32(-1)) * chunk.labelled), (1, 0), value=1)
+        sums += x.T @ x
+        counts += len(x) if chunk.labelled.all() else x.abs().T @ x.abs()
+    return team.add_up(sums) / team.add_up(counts).clamp_min(1)
+
+
+def _ridge(variances: Tensor, groups: int) -> float:
+    """As small as the noise allows. Each group is an exact equality even under noise, so look just past those."""
+    floor = float(variances[min(groups + (len(variances) - groups) // 20, len(variances) - 1)])
+    # Missing labels make some variances negative, by as much as the estimate is in error.
+    return float(np.clip(max(2 * floor, -float(variances[0])), *_RIDGES))

@@ -1,0 +1,80 @@
+"""The extracted rules in python-sat: checking answers, and finding them."""
+
+import numpy as np
+from numpy import ndarray
+from pysat.examples.rc2 import RC2Stratified
+from pysat.formula import WCNF
+from pysat.solvers import Solver
+
+from satnet_cli.examples import Schema
+from satnet_cli.reason.rules import Rules, group_clauses
+
+_SOLVER = "minisat22"
+# A solver slows down as it gathers clauses from earlier examples.
+_USES = 200
+
+
+def _literals(bits: ndarray, where: ndarray) -> list[int]:
+    return (np.where(bits, 1, -1) * np.arange(1, len(bits) + 1))[where].tolist()
+
+
+class RuleSolver:
+    def __init__(self, rules: Rules, schema: Schema) -> None:
+        self._schema, self._n = schema, len(schema.names)
+        self._clauses = list(dict.fromkeys(group_clauses(schema) + rules.clauses()))
+        self._checker = Solver(name=_SOLVER, bootstrap_with=self._clauses)
+        self._searcher, self._uses = None, 0
+
+    def accepts(self, answer: ndarray, bits: ndarray, given: ndarray) -> bool:
+        """Whether the answer keeps the rules and the given bits."""
+        return self._checker.solve(_literals(bits, given) + _literals(answer, np.ones(self._n, bool)))
+
+    def complete(self, bits: ndarray, given: ndarray) -> tuple[ndarray | None, bool]:
+        """A completion that keeps the rules, if there is one, and whether it is the only one."""
+        if self._searcher is None or self._uses == _USES:
+            self._searcher, self._uses = Solver(name=_SOLVER, bootstrap_with=self._clauses), 0
+        self._uses += 1
+        solver, assumptions, switch = self._searcher, _literals(bits, given), self._n + self._uses
+        if not solver.solve(assumptions):
+            return None, False
+        answer = self._bits(solver.get_model())
+        solver.add_clause([-switch, *_literals(~answer, ~given)])
+        unique = not solver.solve([switch, *assumptions])
+        solver.add_clause([-switch])
+        return answer, unique
+
+    def prefer(self, bits: ndarray, given: ndarray, scores: ndarray) -> ndarray:
+        """Among several completions, follow `scores` wherever the rules allow, from the surest unit down."""
+        assumptions = _literals(bits, given)
+        self._checker.solve(assumptions)
+        answer = self._bits(self._checker.get_model())
+        for index in np.argsort(-self._schema.margins(scores), kind="stable"):
+            unit = self._schema.units[index]
+            wishes = [bit + 1 for bit in sorted(unit, key=lambda bit: -scores[bit])]
+            if index >= len(self._schema.groups):
+                wishes = [wishes[0], -wishes[0]] if scores[unit[0]] > 0.5 else [-wishes[0], wishes[0]]
+            for wish in wishes:
+                if answer[abs(wish) - 1] != (wish > 0):
+                    if not self._checker.solve([*assumptions, wish]):
+                        continue
+                    answer = self._bits(self._checker.get_model())
+                assumptions.append(wish)
+                break
+        return answer
+
+    def likeliest(self, z: ndarray, given: ndarray) -> ndarray | None:
+        """The completion under which uncertain givens are likeliest: their log-probabilities are soft clauses."""
+        logarithms = np.log(np.maximum(z, 1e-9))
+        regret = logarithms[self._schema.members].max(axis=1)[self._schema.unit_of] - logarithms
+        formula = WCNF()
+        formula.hard, formula.nv = [list(clause) for clause in self._clauses], self._n
+        for bit in np.flatnonzero(given & (regret > 0)).tolist():
+            formula.append([-bit - 1], weight=1 + int(10 * regret[bit]))
+        with RC2Stratified(formula, solver=_SOLVER, minz=True) as optimiser:
+            model = optimiser.compute()
+        return None if model is None else self._bits(model)
+
+    def _bits(self, model: list[int]) -> ndarray:
+        bits, literals = np.zeros(self._n, bool), np.array(model, int)
+        bits[literals[(literals > 0) & (literals <= self._n)] - 1] = True
+        return bits

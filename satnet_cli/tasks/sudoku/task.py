@@ -1,0 +1,151 @@
+"""Sudoku as a task for the learner."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from typing import Any, Self
+
+import numpy as np
+from numpy import ndarray
+
+from satnet_cli.errors import InputError
+from satnet_cli.examples import Examples, Schema, Splits
+from satnet_cli.files import PathLike, open_source
+from satnet_cli.layer.module import SATNet
+from satnet_cli.learn.baselines import ConvNet
+from satnet_cli.learn.loop import Reporter, Stage
+from satnet_cli.learn.models import LayerModel, Model
+from satnet_cli.learn.recipes import FROM_RANDOM, START_FROM_DATA, refinement
+from satnet_cli.learn.settings import Settings
+from satnet_cli.tasks.base import Task, make_splits, only_when_generating
+from satnet_cli.tasks.sudoku import board
+from satnet_cli.tasks.sudoku.generate import answer_key, generate
+from satnet_cli.tasks.sudoku.reader import Puzzle, guess_size, read_puzzles
+
+MAX_BITS = 200_000_000  # in all of a file's examples
+LAYERS = {4: (40, 100), 6: (100, 250), 9: (300, 600), 16: (0, 1024)}  # aux, m
+
+
+@dataclass(frozen=True)
+class Sudoku(Task):
+    size: int = 9
+    permute: int | None = None
+
+    name, example_word, unit_word = "sudoku", "boards", "blank cells"
+    models = ("satnet", "convnet", "convnet-mask")
+
+    @classmethod
+    def prepare(
+        cls,
+        data: PathLike | None,
+        test: PathLike | None,
+        seed: int,
+        reporter: Reporter,
+        *,
+        size: int | None = None,
+        permute: int | None = None,
+        count: int | None = None,
+        givens: str | None = None,
+    ) -> tuple[Self, Splits]:
+        if size is not None:
+            board.check_size(size)
+        if data is None:
+            task, count = cls(size or 9, permute), 10_000 if count is None else count
+            board.places(task.size, permute)
+            check_count(count, task.size, "--count")
+            puzzles = generate(count, task.size, givens, seed)
+            reporter.note(f"Generating {count:,} puzzles of size {task.size}x{task.size}")
+            examples = task.encode(*map(np.array, zip(*puzzles, strict=True)))
+        else:
+            only_when_generating(count=count, givens=givens)
+            cells, solutions, size, seed_in_file = read_solved(data, size)
+            task = cls(size, seed_in_file if permute is None else permute)
+            examples = task.encode(cells, solutions)
+        return task, make_splits(examples, None if test is None else task.read(test), seed, data)
+
+    @cached_property
+    def schema(self) -> Schema:
+        return board.schema(self.size, self.permute)
+
+    def encode(self, puzzles: ndarray, solutions: ndarray) -> Examples:
+        bits, labelled = board.to_bits(solutions, self.size, self.permute)
+        return Examples(bits, board.to_bits(puzzles, self.size, self.permute)[1], labelled)
+
+    def read(self, path: PathLike) -> Examples:
+        return self.encode(*read_solved(path, self.size)[:2])
+
+    def parse(self, items: Sequence[Any]) -> Examples:
+        puzzles = []
+        for index, item in enumerate(items, 1):
+            if not isinstance(item, str):
+                raise InputError(f"puzzle {index} is {type(item).__name__}. Give each puzzle as a string.")
+            puzzles += read_puzzles(enumerate(item.splitlines(), 1), self.size, f"puzzle {index}")
+            if len(puzzles) != index:
+                raise InputError(f"puzzle {index} holds several puzzles. Give each as a string of its own.")
+        cells = np.array([puzzle.cells for puzzle in puzzles])
+        return self.encode(cells, cells)
+
+    def render(self, item: Any, bits: ndarray) -> str:
+        return board.to_text(board.to_boards(bits, self.size, self.permute), self.size)
+
+    def defaults(self, recipe: str, model: str) -> dict[str, Any]:
+        aux, m = LAYERS[self.size]
+        lr = 1e-4 if model != "satnet" else 2e-3 if recipe == "paper" else 2e-4
+        return {"aux": aux, "m": m, "lr": lr, "batch_size": 40, "epochs": 100 if self.size > 4 else 20}
+
+    def build_model(self, settings: Settings) -> Model:
+        if settings.model != "satnet":
+            return ConvNet(self.size, self.size, with_mask=settings.model == "convnet-mask")
+        # From data the first sweep gains so much that a stopping rule relative to it ends the solve too early.
+        eps = 1e-4 if settings.recipe == "paper" else 0
+        return LayerModel(SATNet(self.size**3, settings.m, settings.aux, eps=eps, rank=settings.rank))
+
+    def stages(self, settings: Settings) -> list[Stage]:
+        if settings.recipe == "paper":
+            return [Stage(FROM_RANDOM, epochs=settings.epochs)]
+        return [START_FROM_DATA, refinement(settings)]
+
+    def harder(self, settings: Settings, validation: Examples) -> Examples | None:
+        if settings.recipe == "paper":
+            return None
+        return validation[:250].hiding(self.schema, 0.12, np.random.default_rng(settings.seed))
+
+
+def check_count(count: int, size: int, source: object) -> None:
+    if count > MAX_BITS // size**3:
+        raise InputError(f"the limit is {MAX_BITS // size**3:,} puzzles of this size. Use fewer.", source)
+
+
+def read_solved(path: PathLike, size: int | None) -> tuple[ndarray, ndarray, int, int | None]:
+    """Puzzles, solutions, their size, and the seed that the file is permuted by."""
+    with open_source(path) as source:
+        lines = source.lines()
+        head = list(islice(lines, 200))
+        size = size or guess_size(head)
+        puzzles = list(islice(read_puzzles(chain(head, lines), size, source), MAX_BITS // size**3 + 1))
+    check_count(len(puzzles), size, source)
+    cells = np.array([puzzle.cells for puzzle in puzzles])
+    if cells.all():
+        raise InputError("every board is full, so nothing is asked. Give rows of puzzle,solution.", source)
+    solutions = np.array([_solution(puzzle, size, source) for puzzle in puzzles])
+    if unsolved := sum(puzzle.solution is None for puzzle in puzzles):
+        warnings.warn(f"{source}: no solution is given for {unsolved:,} puzzles, so search supplied it.", stacklevel=2)
+    if (clashes := np.flatnonzero(((cells > 0) & (cells != solutions)).any(axis=1))).size:
+        warnings.warn(
+            f"{source}, line {puzzles[clashes[0]].line}: the solution differs from a given, as in {len(clashes):,} "
+            "rows in all. The givens are taken as right.",
+            stacklevel=2,
+        )
+    return cells, np.where(cells > 0, cells, solutions), size, puzzles[0].permute
+
+
+def _solution(puzzle: Puzzle, size: int, source: object) -> ndarray:
+    if puzzle.solution is not None:
+        return puzzle.solution
+    count, solution = answer_key(puzzle.cells, size)
+    if count != 1:
+        fault = {0: "has no solution", 2: "has several solutions"}.get(count, "was too hard for the search")
+        raise InputError(f"this puzzle {fault}. Remove it, or write it as puzzle,solution.", source, puzzle.line)
+    return solution
