@@ -13,6 +13,8 @@ _HOMES = {
     "InputError": "errors",
     "SATNet": "layer.module",
     "Run": "run",
+    "Rule": "reason.rules",
+    "Rules": "reason.rules",
     "load_run": "run",
     "train": "training",
     "Formula": "maxsat.formula",

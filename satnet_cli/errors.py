@@ -13,6 +13,11 @@ class TeamError(RuntimeError):
     """Another process of a training under torchrun has stopped or cannot be reached."""
 
 
+def flag(argument: str) -> str:
+    """The command line's name for a Python argument."""
+    return "--len" if argument == "length" else f"--{argument.replace('_', '-')}"
+
+
 def printable(text: str) -> str:
     """A user's text on one line, with control characters spelled out so that they cannot act on a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

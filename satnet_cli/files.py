@@ -13,6 +13,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from platformdirs import user_cache_path
+
 from satnet_cli.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -56,6 +58,10 @@ class Source(io.RawIOBase):
         while len(self._ahead) < size and (more := self._pull(_CHUNK)):
             self._ahead += more
         return self._ahead[:size]
+
+    def arrived(self) -> bytes:
+        """What can be looked at without waiting."""
+        return self._ahead
 
     def encoding(self) -> str | None:
         """The Unicode encoding that the first bytes reveal, if they do."""
@@ -144,6 +150,10 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
         raise
     except OSError as error:
         raise InputError(f"cannot be written ({error.strerror}). Choose another place.", os.fspath(path)) from None
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("SATNET_CACHE") or user_cache_path("satnet"))
 
 
 def write_file(path: PathLike, content: str | bytes) -> None:

@@ -19,7 +19,8 @@ from satnet_cli.learn.models import LayerModel
 from satnet_cli.learn.settings import Settings
 from satnet_cli.learn.state import load_weights
 from satnet_cli.learn.store import DESCRIPTION, METRICS, WEIGHTS, RunFolder
-from satnet_cli.reason.decoding import Answers, Decoder, check_method
+from satnet_cli.reason.decoding import DECODERS, Answers, Decoder, check_method
+from satnet_cli.reason.objective import objective_gaps
 from satnet_cli.reason.rules import Rules
 from satnet_cli.reason.scoring import accuracy_report
 from satnet_cli.run_names import latest_run
@@ -89,8 +90,18 @@ class Run:
 
     def evaluate(self, data: PathLike | None = None, decode: str = "threshold", seed: int = 0) -> dict[str, Any]:
         """What `satnet eval --json` prints, for a file of labelled examples or the run's own test examples."""
-        check_method(decode)
-        return self._report(self._examples(data), data, decode, seed)[0]
+        methods = DECODERS if decode == "all" else (decode,)
+        check_method(methods[0])
+        examples = self._splits.test if data is None else self._task.read(data)
+        reports, answers = zip(*(self._report(examples, data, method, seed) for method in methods), strict=True)
+        if decode != "all":
+            return reports[0]
+        gaps, count = dict[str, float](), 0
+        if self._task.schema_of(examples) == self._task.schema:
+            found = {method: each.bits for method, each in zip(methods, answers, strict=True)}
+            gaps, count = objective_gaps(self._decoder(seed), self._model.evidence(examples), examples.given, found)
+        decoders = [report | {"objective_gap": gaps.get(report["decode"])} for report in reports]
+        return reports[0] | {"decoders": decoders, "gap_examples": count}
 
     # The rest serves the command line, and may change.
 
@@ -117,9 +128,6 @@ class Run:
         if seed not in self._decoders:
             self._decoders[seed] = Decoder(self.layer, self._task.schema, self.rules, seed)
         return self._decoders[seed]
-
-    def _examples(self, data: PathLike | None) -> Examples:
-        return self._splits.test if data is None else self._task.read(data)
 
     def _answer(self, examples: Examples, method: str, seed: int, check: bool = False) -> Answers:
         check_method(method)

@@ -1,11 +1,14 @@
-"""Running compiled code that releases the GIL on several cores."""
+"""Threads: running compiled code on several cores, and reading ahead from a pipe."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from queue import Queue
+from threading import Thread
 from typing import TypeVar
 
 Result = TypeVar("Result")
+Item = TypeVar("Item")
 
 
 def core_count() -> int:
@@ -22,3 +25,27 @@ def in_threads(work: Callable[[int], Result], count: int) -> list[Result]:
     with ThreadPoolExecutor(count - 1) as pool:
         others = [pool.submit(work, index) for index in range(1, count)]
         return [work(0), *(other.result() for other in others)]
+
+
+def in_batches(items: Iterator[Item], most: int) -> Iterator[list[Item]]:
+    """Whatever has arrived, up to `most` at a time, so that a slow pipe gets each answer without sending more."""
+    arrived: Queue[Item | BaseException] = Queue(2 * most)
+
+    def read() -> None:
+        try:
+            while True:
+                arrived.put(next(items))
+        except BaseException as ending:
+            arrived.put(ending)
+
+    Thread(target=read, daemon=True).start()
+    batch: list[Item] = []
+    while not isinstance(item := arrived.get(), BaseException):
+        batch.append(item)
+        if len(batch) == most or arrived.empty():
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+    if not isinstance(item, StopIteration):
+        raise item

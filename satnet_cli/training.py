@@ -10,7 +10,7 @@ from typing import Any
 
 import torch
 
-from satnet_cli.errors import InputError
+from satnet_cli.errors import InputError, flag
 from satnet_cli.files import PathLike
 from satnet_cli.layer.devices import choose_device
 from satnet_cli.learn.curve import draw_curve
@@ -97,7 +97,7 @@ def _create(
     chosen = {key: value for key, value in options.items() if key in _SETTINGS}
     own = {key: value for key, value in options.items() if key not in _SETTINGS}
     for key in own.keys() - inspect.signature(kind.prepare).parameters.keys():
-        raise InputError(f"--{key.replace('_', '-')} does not apply to the {name} task. Leave it out.")
+        raise InputError(f"{flag(key)} does not apply to the {name} task. Leave it out.")
     model = chosen.setdefault("model", "satnet")
     if model not in kind.models:
         raise InputError(f"--model for {name} must be {' or '.join(kind.models)}, not {model!r}.")
@@ -126,7 +126,7 @@ def _reopen(folder: RunFolder, name: str, options: dict[str, Any]) -> None:
     for key, value in options.items():
         if key not in _EXTENDABLE and before.get(key) != value:
             raise InputError(
-                f"was started with a different --{key.replace('_', '-')}. Only --epochs and --minutes can change "
+                f"was started with a different {flag(key)}. Only --epochs and --minutes can change "
                 "on --resume: leave the option out, or start a new run.",
                 folder.path,
             )

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from satnet_cli import __version__
-from satnet_cli.cli import train
+from satnet_cli.cli import doctor, evaluate, extract_clauses, gen_data, rounding, train
 from satnet_cli.cli.console import say, warn
 from satnet_cli.errors import InputError, TeamError
 
@@ -20,7 +20,12 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Example: satnet train sudoku && satnet extract-clauses",
 )
+app.add_typer(gen_data.app, name="gen-data")
 app.command("train", epilog=train.EXAMPLE)(train.train)
+app.command("eval", epilog=evaluate.EXAMPLE)(evaluate.evaluate)
+app.command("round", epilog=rounding.EXAMPLE)(rounding.round_input)
+app.command("extract-clauses", epilog=extract_clauses.EXAMPLE)(extract_clauses.extract_clauses)
+app.command("doctor", epilog=doctor.EXAMPLE)(doctor.doctor)
 
 
 def _show_version(wanted: bool) -> None:

@@ -6,8 +6,8 @@ from satnet_cli.errors import printable
 
 _FURTHER = {
     "commonest_accuracy": "always guessing the commonest value",
-    "digit_accuracy": "pictured digits right in the answers",
-    "read_accuracy": "pictured digits read right",
+    "digit_accuracy": "digits read right",
+    "decoded_digit_accuracy": "digits right after decoding",
     "all_read_accuracy": "boards with every digit read right",
 }
 

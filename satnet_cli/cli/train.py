@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from satnet_cli.cli.console import print_json, say
-from satnet_cli.cli.options import Json
+from satnet_cli.cli.options import Decimal, Delimiter, Encoding, Json, SheetName
 from satnet_cli.cli.report import print_report
 
 EXAMPLE = "Example: satnet train sudoku --aux 300 --m 600"
@@ -52,10 +52,10 @@ def train(
     categorical: Annotated[list[str] | None, _option(_TABLE, "COLUMN", "Read as categories. Repeatable.")] = None,
     numeric: Annotated[list[str] | None, _option(_TABLE, "COLUMN", "Read as numbers. Repeatable.")] = None,
     bins: Annotated[int | None, _option(_TABLE, "N", "Bins for a numeric column: 8.")] = None,
-    delimiter: Annotated[str | None, _option(_TABLE, "CHAR", "Between cells, if it is ambiguous.")] = None,
-    decimal: Annotated[str | None, _option(_TABLE, "CHAR", "The decimal mark, if it is ambiguous.")] = None,
-    encoding: Annotated[str | None, _option(_TABLE, "NAME", "The code page, such as cp1252.")] = None,
-    sheet: Annotated[str | None, _option(_TABLE, "NAME", "The workbook's sheet.")] = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: SheetName = None,
 ) -> None:
     """Learn a task's rules from examples, and save a run."""
     options = {name: value for name, value in locals().items() if value is not False}

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from satnet_cli.layer.cpu_kernel import sweep_examples
 from satnet_cli.layer.lanes import LANES
-from satnet_cli.layer.problem import Options, Solution, Weights
+from satnet_cli.layer.problem import Options, Solution, Weights, padded
 from satnet_cli.threads import in_threads
 
 # Unknowns in a batch below which starting a thread costs more than it saves.
@@ -14,20 +14,15 @@ _WORTH_THREADS = 512
 
 
 def descend(weights: Weights, start: Tensor, free: Tensor, options: Options) -> Solution:
-    V, norms = _padded(start).clone(), start.new_zeros(free.shape)
+    V, norms = padded(start, LANES).clone(), start.new_zeros(free.shape)
     sweeps, converged = _launch(weights, free, V, norms, None, options)
     return Solution(V[:, :, : start.shape[2]], norms, sweeps, converged)
 
 
 def adjoint(weights: Weights, solution: Solution, free: Tensor, dV: Tensor, options: Options) -> Tensor:
-    U = _padded(dV * free[:, :, None])
-    _launch(weights, free, _padded(solution.vectors), solution.norms, U, options)
+    U = padded(dV * free[:, :, None], LANES)
+    _launch(weights, free, padded(solution.vectors, LANES), solution.norms, U, options)
     return U[:, :, : dV.shape[2]]
-
-
-def _padded(vectors: Tensor) -> Tensor:
-    missing = -vectors.shape[2] % LANES
-    return (torch.nn.functional.pad(vectors, (0, missing)) if missing else vectors).detach().contiguous()
 
 
 def _launch(

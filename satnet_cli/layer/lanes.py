@@ -13,7 +13,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
-_FEATURES = (binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
+_FEATURES = (binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(
+    ","
+)
 VECTOR_BITS = 512 if "+avx512f" in _FEATURES else 256 if "+avx" in _FEATURES else 128
 # Rows summed at once: enough to hide the latency of a multiply-add, few enough to stay in registers.
 TILE = 8 if VECTOR_BITS == 512 else 6
@@ -64,7 +66,9 @@ class _Emitter:
 
     def call(self, name: str, result: Any, *arguments: Any) -> Any:
         kind = ir.FunctionType(result, [argument.type for argument in arguments])
-        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments, fastmath=_FAST)
+        return self.builder.call(
+            cgutils.get_or_insert_function(self.builder.module, kind, name), arguments, fastmath=_FAST
+        )
 
     def tile_rows(self, matrix: Any, rows: Any, start: Any) -> list[Any]:
         b, width = self.builder, self.builder.extract_value(matrix.shape, 1)
@@ -136,11 +140,15 @@ def flush(_: Any, x: Any) -> Any:
 @intrinsic
 def take_ticket(_: Any, counter: Any) -> Any:
     """Atomically return counter[0] and add one to it."""
-    return types.int64(counter), _lower(lambda e, c: e.builder.atomic_rmw("add", c.data, ir.IntType(64)(1), "monotonic"))
+    return types.int64(counter), _lower(
+        lambda e, c: e.builder.atomic_rmw("add", c.data, ir.IntType(64)(1), "monotonic")
+    )
 
 
 @intrinsic
-def gather(_: Any, matrix: Any, rows: Any, start: Any, columns: Any, low: Any, high: Any, x: Any, blocks: Any, g: Any) -> Any:
+def gather(
+    _: Any, matrix: Any, rows: Any, start: Any, columns: Any, low: Any, high: Any, x: Any, blocks: Any, g: Any
+) -> Any:
     """g[r] += sum over low <= j < high of matrix[rows[start + r], columns[j]] * x[j], for the rows of a tile."""
 
     def body(e: _Emitter, *arguments: Any) -> None:

@@ -10,6 +10,7 @@ from torch.nn.functional import pad
 
 from satnet_cli.errors import InputError
 from satnet_cli.layer.backends import choose_backend
+from satnet_cli.layer.cuda_status import require_cuda
 from satnet_cli.layer.function import Descent
 from satnet_cli.layer.problem import Options, Solution
 from satnet_cli.layer.relaxation import probabilities, relax
@@ -81,11 +82,14 @@ class SATNet(nn.Module):
         return torch.where(given, z, probabilities(solution.vectors[:, 1 : 1 + self.n]))
 
     def cuda(self, device: Any = None) -> Self:
-        from satnet_cli.layer.cuda_status import require_cuda
+        return self.to("cuda" if device is None else device)
 
-        if self.backend != "reference":
+    def to(self, *args: Any, **kwargs: Any) -> Self:
+        device = kwargs.get("device", args[0] if args else None)
+        to_gpu = isinstance(device, int) or (isinstance(device, str | torch.device) and str(device).startswith("cuda"))
+        if to_gpu and self.backend != "reference":
             require_cuda()
-        return super().cuda(device)
+        return super().to(*args, **kwargs)
 
     def extra_repr(self) -> str:
         return f"n={self.n}, m={self.m}, aux={self.aux}, rank={self.rank}"

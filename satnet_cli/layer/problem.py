@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from torch import Tensor
+from torch.nn.functional import pad
 
 # A variable with a smaller |g| has no preferred direction, and |g|^2 would underflow in float32.
 TINY = 1e-15
@@ -56,6 +57,12 @@ class Solution(NamedTuple):
     norms: Tensor  # (batch, variables): |g| at each unknown's last update
     sweeps: Tensor  # (batch,)
     converged: Tensor  # (batch,): whether `eps` stopped the sweeps
+
+
+def padded(vectors: Tensor, multiple: int) -> Tensor:
+    """Contiguous, with zeros that round the rank up."""
+    missing = -vectors.shape[2] % multiple
+    return (pad(vectors, (0, missing)) if missing else vectors).detach().contiguous()
 
 
 class Backend(Protocol):

@@ -8,7 +8,7 @@ from satnet_cli.learn.models import Model
 
 
 class ConvNet(Model):
-    """Ten layers of 512 3x3 filters, reading the bits as a (side, side, channels) picture. The loss is squared error."""
+    """Ten layers of 512 3x3 filters over the bits as a (side, side, channels) picture, with squared error."""
 
     def __init__(self, side: int, channels: int, with_mask: bool) -> None:
         super().__init__()

@@ -5,7 +5,7 @@ All randomness is drawn from (seed, stage, step), so a resumed training ends wit
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -40,10 +40,10 @@ class Stage:
     name: str
     prepare: Callable[["Trainer"], None] | None = None  # sets the weights that the stage starts from
     epochs: int = 0
-    lr: float | None = None  # the settings' by default
     anneal: bool = False
     examples: Callable[["Trainer"], Examples] | None = None  # the training examples by default
     loss: Callable[["Trainer", Examples], Tensor] | None = None  # the model's by default
+    parameters: Callable[["Trainer"], Iterable[Tensor]] | None = None  # all of the model's by default
     check_every: int | None = None  # steps; an epoch by default
     patience: int | None = None  # checks without improvement that end the stage
     until_perfect: bool = False
@@ -58,7 +58,9 @@ class Trainer:
     schema: Schema
     train: Examples
     validation: Examples
-    harder: Examples | None  # validation examples with more hidden, which tell weights apart when the rest are all right
+    harder: (
+        Examples | None
+    )  # validation examples with more hidden, which tell weights apart when the rest are all right
     team: Team
     folder: RunFolder
     reporter: Reporter
@@ -91,7 +93,9 @@ class Trainer:
         self.rng = np.random.default_rng([self.settings.seed, self.progress.stage, *keys])
         torch.manual_seed(int(self.rng.integers(2**62)) + self.team.rank)
 
-    def descend(self, optimiser: torch.optim.Optimizer, batch: Examples, loss_of: Callable[[Examples], Tensor]) -> float:
+    def descend(
+        self, optimiser: torch.optim.Optimizer, batch: Examples, loss_of: Callable[[Examples], Tensor]
+    ) -> float:
         """One step on a batch that the team shares. Every process ends with the same weights."""
         optimiser.zero_grad()
         mine, loss = batch[self.team.share(len(batch))], torch.zeros(())
@@ -99,7 +103,7 @@ class Trainer:
             loss = loss_of(mine) * (len(mine) / len(batch))
             loss.backward()
         if self.team.size > 1:
-            for parameter in self.model.parameters():
+            for parameter in (parameter for group in optimiser.param_groups for parameter in group["params"]):
                 gradient = torch.zeros_like(parameter) if parameter.grad is None else parameter.grad
                 parameter.grad = self.team.add_up(gradient)
         optimiser.step()
@@ -139,7 +143,12 @@ class Trainer:
         if self._finished(stage, total):
             return
 
-        groups = self.model.parameter_groups(stage.lr or self.settings.lr)
+        lr = self.settings.lr
+        groups = (
+            [{"params": list(stage.parameters(self)), "lr": lr}]
+            if stage.parameters
+            else self.model.parameter_groups(lr)
+        )
         rates = [group["lr"] for group in groups]
         optimiser = torch.optim.Adam(groups)
         self.state.load_optimiser(optimiser)

@@ -23,6 +23,10 @@ class Model(nn.Module):
         """The probability of each given bit, and 0 elsewhere."""
         return self.tensor(examples.bits & examples.given).float()
 
+    @torch.no_grad()
+    def evidence(self, examples: Examples) -> ndarray:
+        return self.inputs(examples).cpu().numpy()
+
     def loss(self, examples: Examples) -> Tensor:
         """The mean over the examples, so that shares of a batch can be added up."""
         return cross_entropy(self(examples), self.tensor(examples.bits), self.tensor(examples.labelled))
@@ -43,10 +47,6 @@ class LayerModel(Model):
 
     def forward(self, examples: Examples) -> Tensor:
         return self.layer(self.inputs(examples), self.tensor(examples.given))
-
-    @torch.no_grad()
-    def evidence(self, examples: Examples) -> ndarray:
-        return self.inputs(examples).cpu().numpy()
 
     def predict(self, examples: Examples) -> ndarray:
         return Solver(self.layer).probabilities(self.evidence(examples), examples.given)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from satnet_cli.errors import InputError
+from satnet_cli.errors import InputError, flag
 
 RECIPES = ("auto", "paper")
 MAX_WEIGHTS = 100_000_000
@@ -20,7 +20,7 @@ _RANGES = {
 
 def check_range(name: str, value: object, low: int, high: int) -> None:
     if not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"--{name.replace('_', '-')} must be a whole number from {low:,} to {high:,}, not {value}.")
+        raise InputError(f"{flag(name)} must be a whole number from {low:,} to {high:,}, not {value}.")
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,12 @@ class State:
     memory: dict[str, ndarray] = field(default_factory=dict)  # what one stage or check hands to a later one
 
     def save(self, folder: RunFolder) -> None:
-        parts = {"model": weights_of(self.model), "best": self.best_weights, "adam": self.moments, "memory": self.memory}
+        parts = {
+            "model": weights_of(self.model),
+            "best": self.best_weights,
+            "adam": self.moments,
+            "memory": self.memory,
+        }
         arrays = {f"{part}/{name}": array for part, named in parts.items() for name, array in named.items()}
         folder.write_arrays(CHECKPOINT, arrays, {"progress": asdict(self.progress)})
         folder.write_arrays(WEIGHTS, self.best_weights or parts["model"])

@@ -38,10 +38,10 @@ class Team:
     def add_up(self, tensor: Tensor) -> Tensor:
         if self.size == 1:
             return tensor
-        total = tensor.to(self.device, copy=True)
+        total = tensor.to(self.device, copy=True).contiguous()
         with _communicating():
             distributed.all_reduce(total)
-        return total.to(tensor.device)
+        return torch.empty_like(tensor).copy_(total)
 
     def add_up_array(self, array: ndarray) -> ndarray:
         return self.add_up(torch.from_numpy(array)).numpy()
@@ -49,8 +49,10 @@ class Team:
     def follow(self, tensors: Iterable[Tensor]) -> None:
         """Overwrite tensors with the leader's, since different processors round differently."""
         for tensor in tensors if self.size > 1 else ():
+            shared = tensor.contiguous()
             with _communicating():
-                distributed.broadcast(tensor, 0)
+                distributed.broadcast(shared, 0)
+            tensor.copy_(shared)
 
     def leaders_number(self, number: float) -> float:
         return float(self.add_up_array(np.array([float(number) if self.leads else 0.0]))[0])

@@ -86,7 +86,11 @@ class Decoder:
         """Where the rules allow no answer this is the layer's, which then fails the check."""
         bits = self.schema.choose(z)
         answer, unique = self.rule_solver.complete(bits, given)
-        if answer is None and not _certain(z, given) and (likeliest := self.rule_solver.likeliest(z, given)) is not None:
+        if (
+            answer is None
+            and not _certain(z, given)
+            and (likeliest := self.rule_solver.likeliest(z, given)) is not None
+        ):
             bits = likeliest
             answer, unique = self.rule_solver.complete(bits, given)
         if answer is not None and unique:

@@ -7,15 +7,12 @@ from pysat.formula import WCNF
 from pysat.solvers import Solver
 
 from satnet_cli.examples import Schema
+from satnet_cli.maxsat.literals import to_literals, to_values
 from satnet_cli.reason.rules import Rules, group_clauses
 
 _SOLVER = "minisat22"
 # A solver slows down as it gathers clauses from earlier examples.
 _USES = 200
-
-
-def _literals(bits: ndarray, where: ndarray) -> list[int]:
-    return (np.where(bits, 1, -1) * np.arange(1, len(bits) + 1))[where].tolist()
 
 
 class RuleSolver:
@@ -27,25 +24,25 @@ class RuleSolver:
 
     def accepts(self, answer: ndarray, bits: ndarray, given: ndarray) -> bool:
         """Whether the answer keeps the rules and the given bits."""
-        return self._checker.solve(_literals(bits, given) + _literals(answer, np.ones(self._n, bool)))
+        return self._checker.solve(to_literals(bits, given) + to_literals(answer))
 
     def complete(self, bits: ndarray, given: ndarray) -> tuple[ndarray | None, bool]:
         """A completion that keeps the rules, if there is one, and whether it is the only one."""
         if self._searcher is None or self._uses == _USES:
             self._searcher, self._uses = Solver(name=_SOLVER, bootstrap_with=self._clauses), 0
         self._uses += 1
-        solver, assumptions, switch = self._searcher, _literals(bits, given), self._n + self._uses
+        solver, assumptions, switch = self._searcher, to_literals(bits, given), self._n + self._uses
         if not solver.solve(assumptions):
             return None, False
         answer = self._bits(solver.get_model())
-        solver.add_clause([-switch, *_literals(~answer, ~given)])
+        solver.add_clause([-switch, *to_literals(~answer, ~given)])
         unique = not solver.solve([switch, *assumptions])
         solver.add_clause([-switch])
         return answer, unique
 
     def prefer(self, bits: ndarray, given: ndarray, scores: ndarray) -> ndarray:
         """Among several completions, follow `scores` wherever the rules allow, from the surest unit down."""
-        assumptions = _literals(bits, given)
+        assumptions = to_literals(bits, given)
         self._checker.solve(assumptions)
         answer = self._bits(self._checker.get_model())
         for index in np.argsort(-self._schema.margins(scores), kind="stable"):
@@ -75,6 +72,4 @@ class RuleSolver:
         return None if model is None else self._bits(model)
 
     def _bits(self, model: list[int]) -> ndarray:
-        bits, literals = np.zeros(self._n, bool), np.array(model, int)
-        bits[literals[(literals > 0) & (literals <= self._n)] - 1] = True
-        return bits
+        return to_values(model, self._n)

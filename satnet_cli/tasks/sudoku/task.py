@@ -1,10 +1,8 @@
 """Sudoku as a task for the learner."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice
 from typing import Any, Self
 
 import numpy as np
@@ -21,10 +19,10 @@ from satnet_cli.learn.recipes import FROM_RANDOM, START_FROM_DATA, refinement
 from satnet_cli.learn.settings import Settings
 from satnet_cli.tasks.base import Task, make_splits, only_when_generating
 from satnet_cli.tasks.sudoku import board
-from satnet_cli.tasks.sudoku.generate import answer_key, generate
-from satnet_cli.tasks.sudoku.reader import Puzzle, guess_size, read_puzzles
+from satnet_cli.tasks.sudoku.generate import generate
+from satnet_cli.tasks.sudoku.reader import read_puzzles
+from satnet_cli.tasks.sudoku.solved import check_count, read_solved
 
-MAX_BITS = 200_000_000  # in all of a file's examples
 LAYERS = {4: (40, 100), 6: (100, 250), 9: (300, 600), 16: (0, 1024)}  # aux, m
 
 
@@ -52,7 +50,7 @@ class Sudoku(Task):
         if size is not None:
             board.check_size(size)
         if data is None:
-            task, count = cls(size or 9, permute), 10_000 if count is None else count
+            task, count = cls(9 if size is None else size, permute), 10_000 if count is None else count
             board.places(task.size, permute)
             check_count(count, task.size, "--count")
             puzzles = generate(count, task.size, givens, seed)
@@ -60,7 +58,8 @@ class Sudoku(Task):
             examples = task.encode(*map(np.array, zip(*puzzles, strict=True)))
         else:
             only_when_generating(count=count, givens=givens)
-            cells, solutions, size, seed_in_file = read_solved(data, size)
+            with open_source(data) as source:
+                cells, solutions, size, seed_in_file = read_solved(source, size)
             task = cls(size, seed_in_file if permute is None else permute)
             examples = task.encode(cells, solutions)
         return task, make_splits(examples, None if test is None else task.read(test), seed, data)
@@ -74,7 +73,8 @@ class Sudoku(Task):
         return Examples(bits, board.to_bits(puzzles, self.size, self.permute)[1], labelled)
 
     def read(self, path: PathLike) -> Examples:
-        return self.encode(*read_solved(path, self.size)[:2])
+        with open_source(path) as source:
+            return self.encode(*read_solved(source, self.size)[:2])
 
     def parse(self, items: Sequence[Any]) -> Examples:
         puzzles = []
@@ -111,41 +111,3 @@ class Sudoku(Task):
         if settings.recipe == "paper":
             return None
         return validation[:250].hiding(self.schema, 0.12, np.random.default_rng(settings.seed))
-
-
-def check_count(count: int, size: int, source: object) -> None:
-    if count > MAX_BITS // size**3:
-        raise InputError(f"the limit is {MAX_BITS // size**3:,} puzzles of this size. Use fewer.", source)
-
-
-def read_solved(path: PathLike, size: int | None) -> tuple[ndarray, ndarray, int, int | None]:
-    """Puzzles, solutions, their size, and the seed that the file is permuted by."""
-    with open_source(path) as source:
-        lines = source.lines()
-        head = list(islice(lines, 200))
-        size = size or guess_size(head)
-        puzzles = list(islice(read_puzzles(chain(head, lines), size, source), MAX_BITS // size**3 + 1))
-    check_count(len(puzzles), size, source)
-    cells = np.array([puzzle.cells for puzzle in puzzles])
-    if cells.all():
-        raise InputError("every board is full, so nothing is asked. Give rows of puzzle,solution.", source)
-    solutions = np.array([_solution(puzzle, size, source) for puzzle in puzzles])
-    if unsolved := sum(puzzle.solution is None for puzzle in puzzles):
-        warnings.warn(f"{source}: no solution is given for {unsolved:,} puzzles, so search supplied it.", stacklevel=2)
-    if (clashes := np.flatnonzero(((cells > 0) & (cells != solutions)).any(axis=1))).size:
-        warnings.warn(
-            f"{source}, line {puzzles[clashes[0]].line}: the solution differs from a given, as in {len(clashes):,} "
-            "rows in all. The givens are taken as right.",
-            stacklevel=2,
-        )
-    return cells, np.where(cells > 0, cells, solutions), size, puzzles[0].permute
-
-
-def _solution(puzzle: Puzzle, size: int, source: object) -> ndarray:
-    if puzzle.solution is not None:
-        return puzzle.solution
-    count, solution = answer_key(puzzle.cells, size)
-    if count != 1:
-        fault = {0: "has no solution", 2: "has several solutions"}.get(count, "was too hard for the search")
-        raise InputError(f"this puzzle {fault}. Remove it, or write it as puzzle,solution.", source, puzzle.line)
-    return solution

@@ -1,0 +1,47 @@
+"""The paper's experiments, each as one `satnet train` command. DATA stands for the folder of public data."""
+
+from typing import NamedTuple
+
+PUZZLES = "DATA/sudoku/paper-train.csv.xz --test DATA/sudoku/paper-test.csv.xz"
+SUDOKU, VISUAL = f"sudoku {PUZZLES}", f"visual-sudoku {PUZZLES} --digits DATA/mnist"
+SEEDS = 20
+TRAINING_SIZES = (100, 300, 500, 700, 1000, 3000, 9000)
+
+
+class Experiment(NamedTuple):
+    title: str
+    paper: float | None  # the share of test examples wholly right
+    arguments: str
+    decoders: tuple[str, ...] = ()  # besides threshold
+    seeds: int = 1
+
+
+def _baselines(name: str, title: str, arguments: str, papers: tuple[float, float]) -> dict[str, Experiment]:
+    return {
+        f"{name}-{model}": Experiment(f"{title}, {model}", paper, f"{arguments} --model {model}")
+        for model, paper in zip(("convnet", "convnet-mask"), papers, strict=True)
+    }
+
+
+EXPERIMENTS = {
+    "sudoku": Experiment("9x9", 0.983, SUDOKU),
+    "sudoku-paper": Experiment("9x9", 0.983, f"{SUDOKU} --recipe paper --epochs 22"),
+    "sudoku-permuted": Experiment("9x9 permuted", 0.983, f"{SUDOKU} --permute 1"),
+    "size-4": Experiment("4x4", 1, "sudoku --size 4 --recipe paper --epochs 2"),
+    "size-6": Experiment("6x6", None, "sudoku --size 6", ("auto",)),
+    "size-16": Experiment("16x16", None, "sudoku --size 16", ("auto",)),
+    **{
+        f"parity-{length}-{recipe}": Experiment(
+            f"parity {length}", 1, f"parity --len {length} --recipe {recipe}", seeds=SEEDS
+        )
+        for length in (20, 40)
+        for recipe in ("auto", "paper")
+    },
+    "visual-all": Experiment("visual, all labels", 0.632, VISUAL, ("exact",)),
+    "visual-blanks": Experiment("visual, blanks' labels", None, f"{VISUAL} --labels blanks", ("exact",)),
+    "visual-paper": Experiment("visual, all labels", 0.632, f"{VISUAL} --recipe paper --epochs 5", ("exact",)),
+    **{f"lstm-{n}": Experiment(f"parity {n}, lstm", 0.524, f"parity --len {n} --model lstm") for n in (20, 40)},
+    **_baselines("plain", "9x9", f"{SUDOKU} --minutes 15", (0.0004, 0.151)),
+    **_baselines("permuted", "9x9 permuted", f"{SUDOKU} --permute 1 --minutes 15", (0, 0)),
+    **_baselines("visual", "visual", f"{VISUAL} --minutes 2", (0, 0.001)),
+}

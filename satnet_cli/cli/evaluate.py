@@ -1,0 +1,52 @@
+"""`satnet eval`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from satnet_cli.cli.console import print_json, print_table, say
+from satnet_cli.cli.options import Decimal, Delimiter, Encoding, Json, RunArgument, Seed, SheetName, open_run
+from satnet_cli.cli.report import heading, percent, print_report
+
+EXAMPLE = "Example: satnet eval --data puzzles.csv --decode all"
+_DECODE = "threshold, hyperplane, decimate, exact, auto (as `round` does), or all to compare the four."
+
+
+def evaluate(
+    run_path: RunArgument = None,
+    data: Annotated[str | None, Option(metavar="FILE|-", help="Examples, in place of the run's test examples.")] = None,
+    decode: Annotated[str, Option(metavar="D", help=_DECODE)] = "threshold",
+    seed: Seed = 0,
+    json_output: Json = False,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: SheetName = None,
+) -> None:
+    """Report a run's accuracy."""
+    run = open_run(run_path, delimiter=delimiter, decimal=decimal, encoding=encoding, sheet=sheet)
+    report = run.evaluate(data, decode, seed)
+    if json_output:
+        print_json(report)
+    elif decode == "all":
+        rows = [
+            (
+                each["decode"],
+                percent(each["accuracy"]),
+                " to ".join(map(percent, each["interval"])),
+                percent(each["cell_accuracy"]),
+                f"{each['seconds']:.2f}",
+                "-" if each["objective_gap"] is None else f"{each['objective_gap']:.3f}",
+            )
+            for each in report["decoders"]
+        ]
+        print(f"{heading(report)}: {report['examples']:,} {run._task.example_word}")
+        print_table(["decoder", "right", "95% interval", run._task.unit_word, "seconds", "objective gap"], rows)
+        if report["gap_examples"]:
+            print(f"The gap is the mean over {report['gap_examples']:,} of them, to the least that the rules allow.")
+        else:
+            print("No gap is shown: RC2 could not minimise the layer's objective on these.")
+    else:
+        print_report(report, run._task.example_word, run._task.unit_word)
+        if decode == "threshold" and report["accuracy"] < 1 and report["model"] == "satnet" and "sudoku" in run.task:
+            say("Other decoders may solve more. Try --decode auto, or --decode all.")

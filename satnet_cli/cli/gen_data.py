@@ -1,0 +1,120 @@
+"""`satnet gen-data`."""
+
+import sys
+from itertools import chain, islice
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, Typer
+
+from satnet_cli.cli.console import emit_dataset, say
+from satnet_cli.cli.options import Output, Seed, refuse
+from satnet_cli.files import open_source
+
+app = Typer(
+    help="Generate examples or MAXSAT instances: into a pipe or file, or from a terminal into datasets/.",
+    no_args_is_help=True,
+    epilog="Example: satnet gen-data sudoku --count 1000 -o puzzles.csv",
+)
+Count = Annotated[int, Option(metavar="N", help="How many examples.")]
+Size = Annotated[int, Option(metavar="N", help="The board's side: 4, 6, 9 or 16.")]
+Givens = Annotated[str | None, Option(metavar="A-B", help="Filled cells in a puzzle. 31-42 at size 9.")]
+
+
+def _preview(path: Path | None) -> None:
+    if path and path.is_file() and sys.stdout.isatty():
+        with open_source(path) as source:
+            for _, line in islice(source.lines(), 5):
+                print(line if len(line) < 80 else f"{line[:76]}...")
+
+
+@app.command(epilog="Example: satnet gen-data sudoku --size 6 | satnet train sudoku -")
+def sudoku(
+    count: Count = 10_000,
+    size: Size = 9,
+    givens: Givens = None,
+    permute: Annotated[int | None, Option(metavar="SEED", help="Write the bits in a fixed random order.")] = None,
+    rules: Annotated[bool, Option("--rules", help="Write the true rules as CNF, to compare with.")] = False,
+    seed: Seed = 0,
+    output: Output = None,
+) -> None:
+    """Puzzles with one solution each, as puzzle,solution CSV."""
+    from satnet_cli.cli.grids import side_by_side
+    from satnet_cli.maxsat.writer import cnf_lines
+    from satnet_cli.tasks.sudoku.board import check_size, true_clauses
+    from satnet_cli.tasks.sudoku.generate import csv_lines, generate
+
+    check_size(size)
+    if rules:
+        refuse("--rules", givens=givens)
+        clauses = true_clauses(size, permute)
+        _preview(emit_dataset(cnf_lines(clauses, size**3, len(clauses)), output, "sudoku-rules.cnf"))
+        return
+    puzzles = generate(count, size, givens, seed)
+    first = next(puzzles)
+    if emit_dataset(csv_lines(chain([first], puzzles), size, permute), output, "sudoku.csv") and sys.stdout.isatty():
+        side_by_side(*first, size)
+
+
+@app.command(epilog="Example: satnet gen-data parity --len 40 | satnet train parity -")
+def parity(
+    length: Annotated[int, Option("--len", metavar="L", help="Bits in a string.")] = 20,
+    count: Count = 10_000,
+    seed: Seed = 0,
+    output: Output = None,
+) -> None:
+    """Random bit strings and their parities, as CSV."""
+    from satnet_cli.tasks.parity.strings import csv_lines, generate
+
+    _preview(emit_dataset(csv_lines(generate(count, length, seed)), output, f"parity-{length}.csv"))
+
+
+@app.command(epilog="Example: satnet gen-data visual-sudoku --digits drawn -o boards.safetensors")
+def visual_sudoku(
+    digits: Annotated[
+        str, Option(metavar="FROM", help="mnist (a download), drawn, or a folder of IDX files.")
+    ] = "mnist",
+    count: Count = 10_000,
+    size: Annotated[int, Option(metavar="N", help="The board's side: 4, 6 or 9.")] = 9,
+    givens: Givens = None,
+    preview: Annotated[
+        Path | None, Option(metavar="FILE.png", help="A test board. Beside the file by default.")
+    ] = None,
+    seed: Seed = 0,
+    output: Output = None,
+) -> None:
+    """Boards whose givens are pictures. The last tenth are test boards, drawn with test digits."""
+    from satnet_cli.tasks.visual.boards import generate_solved, pack_boards, picture_boards
+    from satnet_cli.tasks.visual.drawing import draw_board
+
+    train, test = picture_boards(generate_solved(count, size, givens, seed), None, digits, seed, say)
+    path = emit_dataset([pack_boards(train, test)], output, "visual-sudoku.safetensors")
+    if preview is None and path and path.is_file():
+        preview = path.with_name(f"{path.stem}-preview.png")
+    if preview:
+        draw_board(test.shown[0], test.pictures, preview)
+        say(f"Saved {preview}")
+
+
+@app.command(epilog="Example: satnet gen-data table | satnet train table -")
+def table(count: Count = 2000, seed: Seed = 0, output: Output = None) -> None:
+    """Valid configurations of a made-up car, with eight planted rules, as CSV."""
+    from satnet_cli.tasks.table.sample import configuration_lines
+
+    _preview(emit_dataset(configuration_lines(count, seed), output, "table.csv"))
+
+
+@app.command(epilog="Example: satnet gen-data maxsat --vars 100 --clauses 800 | satnet round --exact")
+def maxsat(
+    variables: Annotated[int, Option("--vars", metavar="N", help="Variables.")],
+    clauses: Annotated[int, Option(metavar="M", help="Clauses, all soft.")],
+    width: Annotated[int, Option(metavar="K", help="Literals in a clause.")] = 3,
+    weighted: Annotated[bool, Option("--weighted", help="Weights from 1 to 10.")] = False,
+    seed: Seed = 0,
+    output: Output = None,
+) -> None:
+    """A random instance, as DIMACS."""
+    from satnet_cli.maxsat.generate import random_dimacs
+
+    name = "maxsat.wcnf" if weighted else "maxsat.cnf"
+    _preview(emit_dataset(random_dimacs(variables, clauses, width, weighted, seed), output, name))

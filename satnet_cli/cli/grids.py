@@ -1,0 +1,30 @@
+"""Sudoku boards in a terminal."""
+
+from numpy import ndarray
+from rich.columns import Columns
+from rich.text import Text
+
+from satnet_cli.cli.console import out
+from satnet_cli.tasks.sudoku.board import BOXES, SYMBOLS
+
+
+def grid(board: ndarray, puzzle: ndarray, size: int) -> Text:
+    """Givens are bold, filled cells are cyan, and cells that overrule a given are red."""
+    height, width = BOXES[size]
+    corners, upright, level = ("┌┬┐├┼┤└┴┘", "│", "─") if out.encoding.startswith("utf") else ("+" * 9, "|", "-")
+
+    def rule(left: str, middle: str, right: str) -> str:
+        return left + middle.join([level * (2 * width + 1)] * (size // width)) + right
+
+    text = Text()
+    for cell, (digit, given) in enumerate(zip(board, puzzle, strict=True)):
+        if cell % (size * height) == 0:
+            text.append(rule(*corners[3:6] if cell else corners[:3]) + "\n")
+        text.append(f"{upright} " if cell % width == 0 else "")
+        text.append(SYMBOLS[digit] if digit else ".", "cyan" if not given else "bold" if given == digit else "bold red")
+        text.append(f" {upright}\n" if cell % size == size - 1 else " ")
+    return text.append(rule(*corners[6:]))
+
+
+def side_by_side(puzzle: ndarray, solution: ndarray, size: int) -> None:
+    out.print(Columns([grid(puzzle, puzzle, size), grid(solution, puzzle, size)], padding=(0, 2)))

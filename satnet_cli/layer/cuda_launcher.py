@@ -1,0 +1,99 @@
+"""Compiling the kernels with PyCUDA, and launching them on PyTorch's tensors."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from satnet_cli.errors import InputError
+from satnet_cli.files import cache_folder, write_file
+from satnet_cli.layer.cuda_status import find_nvcc, require_cuda
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+SOURCES = _PACKAGE / "cuda_sources" if (_PACKAGE / "cuda_sources").is_dir() else _PACKAGE.parent / "cuda"
+NVCC_OPTIONS = ["-std=c++17"]
+
+
+class Launcher:
+    def __init__(self, device: torch.device) -> None:
+        require_cuda()
+        try:
+            from pycuda import driver
+        except ImportError as error:
+            raise InputError(f"PyCUDA does not load ({error}). Install it again for this CUDA version.") from None
+
+        driver.init()
+        gpu = driver.Device(device.index or 0)
+        self._driver, self._device, self._kernels = driver, device, dict[str, Any]()
+        # PyTorch's own context, so that its pointers are valid in the kernels.
+        self._context = gpu.retain_primary_context()
+        self._architecture = "sm_{}{}".format(*gpu.compute_capability())
+        self.shared_limit: int = gpu.get_attribute(driver.device_attribute.MAX_SHARED_MEMORY_PER_BLOCK_OPTIN)
+
+    def launch(
+        self, name: str, arrays: Sequence[Tensor], numbers: Sequence[np.number], blocks: int, threads: int, shared: int
+    ) -> None:
+        # PyCUDA checks nothing, and a wrong pointer would corrupt memory in silence.
+        for array in arrays:
+            if array.device != self._device or array.dtype not in (torch.float32, torch.int32):
+                raise TypeError(f"the {name} kernel got {array.dtype} on {array.device}")
+            if not array.is_contiguous():
+                raise TypeError(f"the {name} kernel got an array that is not contiguous")
+        pointers = [np.uintp(array.data_ptr()) for array in arrays]
+        # PyCUDA cannot use PyTorch's stream, so it launches on the default one, fenced both ways.
+        current, default = torch.cuda.current_stream(self._device), torch.cuda.default_stream(self._device)
+        if current != default:
+            default.wait_stream(current)
+        with self._in_context():
+            self._kernel(name)(*pointers, *numbers, grid=(blocks, 1), block=(threads, 1, 1), shared=shared)
+        if current != default:
+            current.wait_stream(default)
+
+    @contextmanager
+    def _in_context(self) -> Iterator[None]:
+        """Contexts are stacked for each thread, and autograd runs the backward pass on its own."""
+        self._context.push()
+        try:
+            yield
+        finally:
+            self._context.pop()
+
+    def _kernel(self, name: str) -> Any:
+        if name not in self._kernels:
+            module = self._driver.module_from_buffer(self._binary(name))
+            kernel = module.get_function(name)
+            kernel.set_attribute(self._driver.function_attribute.MAX_DYNAMIC_SHARED_SIZE_BYTES, self.shared_limit)
+            self._kernels[name] = kernel, module  # a function does not keep its module loaded
+        return self._kernels[name][0]
+
+    def _binary(self, name: str) -> bytes:
+        """Cached here, since PyCUDA's cache is not written atomically and several processes may start at once."""
+        from pycuda.compiler import compile as compile_source
+
+        nvcc, source = os.path.realpath(find_nvcc() or "nvcc"), (SOURCES / f"{name}.cu").read_text()
+        headers = [path.read_text() for path in sorted(SOURCES.glob("*.cuh"))]
+        key = hashlib.sha256(repr((source, headers, NVCC_OPTIONS, nvcc, os.path.getmtime(nvcc))).encode()).hexdigest()
+        cached = cache_folder() / "kernels" / f"{name}-{self._architecture}-{key[:16]}.cubin"
+        if cached.is_file():
+            return cached.read_bytes()
+        try:
+            binary = compile_source(
+                source,
+                nvcc=nvcc,
+                options=NVCC_OPTIONS,
+                no_extern_c=True,
+                arch=self._architecture,
+                cache_dir=False,
+                include_dirs=[str(SOURCES)],
+            )
+        except self._driver.CompileError as error:
+            raise InputError(f"nvcc cannot compile for {self._architecture}. Check its version.\n{error}") from None
+        with suppress(InputError):  # a read-only cache only costs time
+            write_file(cached, binary)
+        return binary

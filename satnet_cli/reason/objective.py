@@ -1,0 +1,100 @@
+"""The layer's objective x^T C x, for x in {-1, 1} with x[0] = 1, as weighted MAX-2-SAT."""
+
+import time
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+from numpy import ndarray
+from torch import Tensor
+
+from satnet_cli.errors import InputError
+from satnet_cli.layer.module import SATNet
+from satnet_cli.layer.problem import MAX_COUPLING_ORDER
+from satnet_cli.maxsat.formula import Formula
+from satnet_cli.maxsat.literals import to_literals
+from satnet_cli.maxsat.rc2 import RC2Process
+from satnet_cli.maxsat.writer import comment_lines, wcnf_lines
+from satnet_cli.reason.decoding import Decoder
+from satnet_cli.reason.rules import Clause, group_clauses
+
+HEAVIEST = 10**9
+_GAP_SECONDS, _RC2_SECONDS, _RC2_VARIABLES = 10, 2, 200
+
+
+def coupling_matrix(S: Tensor) -> ndarray:
+    if len(S) > MAX_COUPLING_ORDER:
+        raise InputError(f"the layer has {len(S):,} variables, past the limit of {MAX_COUPLING_ORDER:,} for this.")
+    weights = S.detach().cpu().double().numpy()
+    C = weights @ weights.T
+    np.fill_diagonal(C, 0)
+    return C
+
+
+def objective_wcnf(layer: SATNet, names: Sequence[str]) -> Iterator[str]:
+    weights = _whole_weights(coupling_matrix(layer.S))
+    count = 2 * np.count_nonzero(weights) - np.count_nonzero(weights[0])
+    comments = [f"The layer's objective. Variables past {layer.n} are auxiliary.", *variable_comments(names)]
+    top = 2 * int(np.abs(weights).sum()) + 1
+    return chain(comment_lines(comments), wcnf_lines(_soft_clauses(weights), len(weights) - 1, int(count), top))
+
+
+def variable_comments(names: Sequence[str]) -> list[str]:
+    return [f"{variable} {name}" for variable, name in enumerate(names, 1)]
+
+
+def objective_gaps(decoder: Decoder, z: ndarray, given: ndarray, answers: dict[str, ndarray]) -> tuple[dict, int]:
+    """How far each decoder's answers lie above the least objective that the rules allow, on average.
+
+    Only the first examples count, for as long as RC2 can finish them. Returns the gaps and the number of examples.
+    """
+    C, deadline = coupling_matrix(decoder.solver.weights.S), time.monotonic() + _GAP_SECONDS
+    rules, everything = group_clauses(decoder.schema) + decoder.rules().clauses(), np.ones(z.shape[1], bool)
+    gaps = []
+    for row, bits in enumerate(decoder.schema.choose(z)):
+        solution, unique = decoder.rule_solver.complete(bits, given[row])
+        if solution is None:
+            continue
+        best = _least(C, solution, everything, []) if unique else _least(C, bits, given[row], rules)
+        values = [] if best is None else [_least(C, found[row], everything, []) for found in answers.values()]
+        if best is None or None in values:
+            break
+        gaps.append(np.array(values) - best)
+        if time.monotonic() > deadline:
+            break
+    return dict(zip(answers, np.mean(gaps, axis=0).tolist(), strict=True)) if gaps else {}, len(gaps)
+
+
+def _whole_weights(C: ndarray) -> ndarray:
+    return np.rint(np.triu(C, 1) / (np.abs(C).max() or 1) * HEAVIEST).astype(np.int64)
+
+
+def _soft_clauses(weights: ndarray) -> Iterator[tuple[Clause, int]]:
+    for i, row in enumerate(weights):
+        for j, weight in zip(np.flatnonzero(row).tolist(), row[row != 0].tolist(), strict=True):
+            opposed = j if weight > 0 else -j
+            if i:
+                yield (i, opposed), abs(weight)
+            yield (-i, -opposed) if i else (-opposed,), abs(weight)
+
+
+def _least(C: ndarray, bits: ndarray, fixed: ndarray, hard: list[Clause]) -> float | None:
+    """The least objective over the auxiliaries and the bits that are not fixed."""
+    x = np.zeros(len(C))
+    x[: 1 + len(bits)] = np.append(1, np.where(fixed, 2.0 * bits - 1, 0))
+    free = np.flatnonzero(x == 0)
+    if len(free) > _RC2_VARIABLES:
+        return None
+    if len(free):
+        # Fixed variables fold into the truth row.
+        folded = np.zeros_like(C)
+        folded[np.ix_(free, free)], folded[0, free] = C[np.ix_(free, free)], C[free] @ x
+        soft = list(_soft_clauses(_whole_weights(folded) // 10_000))
+        hard = hard + [(literal,) for literal in to_literals(bits, fixed)]
+        formula = Formula(hard + [c for c, _ in soft], [None] * len(hard) + [w for _, w in soft], len(C) - 1)
+        with RC2Process(formula, _RC2_SECONDS) as rc2:
+            rc2.wait(_RC2_SECONDS)
+        if rc2.answer is None:
+            return None
+        x[free] = 2.0 * rc2.answer[free - 1] - 1
+    return float(x @ C @ x)

@@ -1,0 +1,35 @@
+"""The couplings as a picture."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from satnet_cli.errors import InputError, printable
+from satnet_cli.files import PathLike, atomic_write
+from satnet_cli.layer.module import SATNet
+from satnet_cli.reason.objective import coupling_matrix
+
+_MOST_LABELS = 48
+
+
+def draw_couplings(layer: SATNet, names: Sequence[str], path: PathLike) -> None:
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in ("png", "pdf", "svg", "jpg", "jpeg"):
+        raise InputError("pictures are .png, .jpg, .pdf or .svg. Change the name.", path)
+    C = coupling_matrix(layer.S[1 : 1 + layer.n])
+    limit = np.quantile(np.abs(C), 0.99) or 1
+    figure = Figure(figsize=(11, 9.6), layout="constrained")
+    axes = figure.subplots()
+    image = axes.imshow(C, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    ticks = range(0, len(names), 1 if len(names) <= _MOST_LABELS else int(np.ceil(len(names) / 27)))
+    labels = [printable(names[tick])[:30] for tick in ticks]
+    axes.set_xticks(ticks, labels, rotation=90, fontsize=8, parse_math=False)
+    axes.set_yticks(ticks, labels, fontsize=8, parse_math=False)
+    axes.set_title("Learned couplings between the visible variables")
+    figure.colorbar(image, shrink=0.6, label="blue: tend to agree     red: tend to differ")
+    with atomic_write(path) as stream, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(stream, format=kind, dpi=110)

@@ -1,0 +1,1 @@
+"""Parity: a chain of tied layers, supervised by the last bit alone."""

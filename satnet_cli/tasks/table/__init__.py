@@ -1,0 +1,1 @@
+"""Tables: any CSV or workbook, with each column as a one-hot group."""

@@ -1,0 +1,1 @@
+"""Visual Sudoku: boards whose givens are pictures of digits."""
