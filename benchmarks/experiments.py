@@ -12,7 +12,7 @@ class Experiment(NamedTuple):
     title: str
     paper: float | None  # the share of test examples wholly right
     arguments: str
-    decoders: tuple[str, ...] = ()  # besides threshold
+    decoders: tuple[str, ...] = ("threshold",)
     seeds: int = 1
 
 
@@ -28,8 +28,8 @@ EXPERIMENTS = {
     "sudoku-paper": Experiment("9x9", 0.983, f"{SUDOKU} --recipe paper --epochs 22"),
     "sudoku-permuted": Experiment("9x9 permuted", 0.983, f"{SUDOKU} --permute 1"),
     "size-4": Experiment("4x4", 1, "sudoku --size 4 --recipe paper --epochs 2"),
-    "size-6": Experiment("6x6", None, "sudoku --size 6", ("auto",)),
-    "size-16": Experiment("16x16", None, "sudoku --size 16", ("auto",)),
+    "size-6": Experiment("6x6", None, "sudoku --size 6", ("threshold", "auto")),
+    "size-16": Experiment("16x16", None, "sudoku --size 16", ("threshold", "auto")),
     **{
         f"parity-{length}-{recipe}": Experiment(
             f"parity {length}", 1, f"parity --len {length} --recipe {recipe}", seeds=SEEDS
@@ -37,9 +37,11 @@ EXPERIMENTS = {
         for length in (20, 40)
         for recipe in ("auto", "paper")
     },
-    "visual-all": Experiment("visual, all labels", 0.632, VISUAL, ("exact",)),
-    "visual-blanks": Experiment("visual, blanks' labels", None, f"{VISUAL} --labels blanks", ("exact",)),
-    "visual-paper": Experiment("visual, all labels", 0.632, f"{VISUAL} --recipe paper --epochs 5", ("exact",)),
+    "visual-all": Experiment("visual, all labels", 0.632, VISUAL, ("threshold", "exact")),
+    "visual-blanks": Experiment("visual, blanks' labels", None, f"{VISUAL} --labels blanks", ("threshold", "exact")),
+    "visual-paper": Experiment(
+        "visual, all labels", 0.632, f"{VISUAL} --recipe paper --epochs 5", ("threshold", "exact")
+    ),
     **{f"lstm-{n}": Experiment(f"parity {n}, lstm", 0.524, f"parity --len {n} --model lstm") for n in (20, 40)},
     **_baselines("plain", "9x9", f"{SUDOKU} --minutes 15", (0.0004, 0.151)),
     **_baselines("permuted", "9x9 permuted", f"{SUDOKU} --permute 1 --minutes 15", (0, 0)),

@@ -114,7 +114,7 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         whole = satnet("train", "sudoku", "--json", cwd=folder, env=os.environ | {"NUMBA_CACHE_DIR": folder})
-    ours = f"{whole.seconds:.0f} s, {whole.gigabytes:.2f} GB, {whole.json['accuracy']:.1%} of boards"
+    ours = f"{whole.seconds:.0f} s, {whole.gigabytes:.2f} GB, {whole.json['accuracy']:.1%} of boards (`auto`)"
     rows.append(["`satnet train sudoku`, compiling too", ours, f"{whole.seconds / theirs:.1f} steps" if theirs else ""])
 
     (time, memory), (wide_time, wide_memory) = (python(__file__, n).json for n in (2000, 20_000))

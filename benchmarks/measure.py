@@ -1,7 +1,6 @@
 """What the benchmark scripts share. Each prints Markdown tables."""
 
 import json
-import os
 import subprocess
 import sys
 import time
@@ -10,10 +9,17 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
 
+# A child's peak memory starts at its parent's, so a small process stands in between and reports it.
+_WATCHER = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
+
 
 class Finished(NamedTuple):
     output: str
-    status: int
     seconds: float
     gigabytes: float  # peak resident memory
 
@@ -22,18 +28,10 @@ class Finished(NamedTuple):
         return json.loads(self.output)
 
 
-def python(*arguments: object, allowed: Sequence[int] = (0,), **options: Any) -> Finished:
-    started = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True, **options
-    ) as child:
-        assert child.stdout
-        output = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode not in allowed:
-        sys.exit(f"failed with status {child.returncode}: {' '.join(map(str, arguments))}")
-    return Finished(output, child.returncode, time.perf_counter() - started, usage.ru_maxrss / 1e6)
+def python(*arguments: object, **options: Any) -> Finished:
+    started, command = time.perf_counter(), [sys.executable, "-c", _WATCHER, sys.executable, *map(str, arguments)]
+    *lines, kibibytes = subprocess.check_output(command, text=True, **options).splitlines()
+    return Finished("\n".join(lines), time.perf_counter() - started, 1024 * int(kibibytes) / 1e9)
 
 
 def satnet(*arguments: object, **options: Any) -> Finished:

@@ -26,7 +26,9 @@ def run_command(name: str, data: Path, work: Path) -> dict[str, Any]:
     else:
         finished = satnet("train", *words, "--out", folder, "--resume", "--json")
         result = {"runs": [finished.json], "gigabytes": finished.gigabytes}
-    return result | {"decoded": {d: load_run(folder).evaluate(decode=d)["accuracy"] for d in experiment.decoders}}
+    final, run = result["runs"][0], load_run(folder)
+    decoded = {d: final if d == final["decode"] != "threshold" else run.evaluate(decode=d) for d in experiment.decoders}
+    return result | {"decoded": decoded}
 
 
 def run_parity_seeds(name: str, work: Path) -> dict[str, Any]:

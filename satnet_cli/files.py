@@ -69,8 +69,7 @@ class Source(io.RawIOBase):
         for mark, encoding in _MARKS:
             if start.startswith(mark):
                 return encoding
-        zeros = [byte == 0 for byte in start]
-        return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(tuple(zeros))
+        return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get("".join("x" if byte else "0" for byte in start))
 
     def whole(self, limit: int) -> bytes:
         """Everything that remains, refusing as soon as it passes `limit` bytes."""

@@ -88,8 +88,9 @@ class Run:
         results = zip(items, answers.bits, answers.passed, strict=True)
         return [self._task.render(item, bits) if passed else None for item, bits, passed in results]
 
-    def evaluate(self, data: PathLike | None = None, decode: str = "threshold", seed: int = 0) -> dict[str, Any]:
+    def evaluate(self, data: PathLike | None = None, decode: str | None = None, seed: int = 0) -> dict[str, Any]:
         """What `satnet eval --json` prints, for a file of labelled examples or the run's own test examples."""
+        decode = self._task.default_decoder(self._settings) if decode is None else decode
         methods = DECODERS if decode == "all" else (decode,)
         check_method(methods[0])
         examples = self._splits.test if data is None else self._task.read(data)
@@ -157,6 +158,9 @@ class Run:
         }
         if method == "auto":
             report["solved_by"] = answers.tally()
+            report["threshold_accuracy"] = float(
+                (examples.right(answers.bits) & (answers.methods == "threshold")).mean()
+            )
         return report, answers
 
 

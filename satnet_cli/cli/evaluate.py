@@ -4,18 +4,21 @@ from typing import Annotated
 
 from typer import Option
 
-from satnet_cli.cli.console import print_json, print_table, say
+from satnet_cli.cli.console import print_json, print_table
 from satnet_cli.cli.options import Decimal, Delimiter, Encoding, Json, RunArgument, Seed, SheetName, open_run
 from satnet_cli.cli.report import heading, percent, print_report
 
 EXAMPLE = "Example: satnet eval --data puzzles.csv --decode all"
-_DECODE = "threshold, hyperplane, decimate, exact, auto (as `round` does), or all to compare the four."
+_DECODE = (
+    "threshold, hyperplane, decimate, exact, auto (as `round` does), or all to compare the four. "
+    "By default auto for Sudoku's default recipe, and otherwise threshold."
+)
 
 
 def evaluate(
     run_path: RunArgument = None,
     data: Annotated[str | None, Option(metavar="FILE|-", help="Examples, in place of the run's test examples.")] = None,
-    decode: Annotated[str, Option(metavar="D", help=_DECODE)] = "threshold",
+    decode: Annotated[str | None, Option(metavar="D", help=_DECODE)] = None,
     seed: Seed = 0,
     json_output: Json = False,
     delimiter: Delimiter = None,
@@ -48,5 +51,3 @@ def evaluate(
             print("No gap is shown: RC2 could not minimise the layer's objective on these.")
     else:
         print_report(report, run._task.example_word, run._task.unit_word)
-        if decode == "threshold" and report["accuracy"] < 1 and report["model"] == "satnet" and "sudoku" in run.task:
-            say("Other decoders may solve more. Try --decode auto, or --decode all.")

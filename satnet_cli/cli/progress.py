@@ -14,7 +14,7 @@ _LOG_SECONDS = 30
 def describe_check(check: dict[str, Any]) -> str:
     place = f", epoch {check['epoch']:g}" if check["step"] else ""
     harder = f" ({check['harder_accuracy']:.1%} with more hidden)" if "harder_accuracy" in check else ""
-    return f"{check['stage']}{place}: validation {check['accuracy']:.1%}{harder}, loss {check['loss']:.4f}"
+    return f"{check['stage']}{place}: validation {check['accuracy']:.1%} by threshold{harder}, loss {check['loss']:.4f}"
 
 
 class Display(Reporter):

@@ -5,6 +5,7 @@ from typing import Any
 from satnet_cli.errors import printable
 
 _FURTHER = {
+    "threshold_accuracy": "right by threshold alone",
     "commonest_accuracy": "always guessing the commonest value",
     "digit_accuracy": "digits read right",
     "decoded_digit_accuracy": "digits right after decoding",

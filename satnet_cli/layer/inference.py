@@ -11,7 +11,7 @@ from satnet_cli.layer.module import SATNet
 from satnet_cli.layer.problem import Options, Weights
 from satnet_cli.layer.relaxation import probabilities, relax
 
-SWEEPS = 100
+SWEEPS, _MOMENTUM = 200, 0.9
 _BATCH_VARIABLES = 1 << 17
 
 
@@ -40,7 +40,7 @@ class Solver:
         fixed = pad(pad(self.tensor(given), (1, 0), value=True), (0, self.aux))
         values = pad(pad(self.tensor(z * given).to(self.weights.S.dtype), (1, 0), value=1), (0, self.aux))
         start = self.noise().expand(len(z), -1, -1) if start is None else start
-        options = Options(max_iter=sweeps, eps=1e-8)
+        options = Options(max_iter=sweeps, eps=1e-8, momentum=_MOMENTUM)
         return self._backend.descend(self.weights, relax(values, fixed, start), ~fixed, options).vectors
 
     def read(self, vectors: Tensor) -> ndarray:

@@ -149,8 +149,8 @@ class Trainer:
             if stage.parameters
             else self.model.parameter_groups(lr)
         )
-        rates = [group["lr"] for group in groups]
         optimiser = torch.optim.Adam(groups)
+        rates = [group["lr"] for group in optimiser.param_groups]
         self.state.load_optimiser(optimiser)
         loss_of = (lambda batch: stage.loss(self, batch)) if stage.loss else self.model.loss
         order, out_of_time = None, False
@@ -196,18 +196,21 @@ class Trainer:
         check["seconds"] = round(time.perf_counter() - self._started, 2)
         check["kept"] = self._is_better(stage, check, right)
 
-        # A stage that starts far below the kept weights is still improving while it climbs towards them.
-        earlier = [other for other in progress.checks if other["stage"] == stage.name] or [self.best]
-        climbing = all(other is None or _score(check) > _score(other) + 0.02 for other in earlier)
-        falling = all(other is None or loss < 0.95 * other["loss"] for other in earlier) and check["accuracy"] < 0.99
-        gained = check["kept"] and (self.best is None or _score(check) > _score(self.best) + 0.02)
-        progress.stale = 0 if climbing or falling or gained else progress.stale + 1
+        progress.stale = 0 if self._is_improving(check) else progress.stale + 1
         progress.checks.append(check)
         progress.losses = []
         if check["kept"]:
             progress.best = len(progress.checks) - 1
             self.state.best_weights, self.state.memory["best_right"] = weights_of(self.model), right
         self.reporter.check(check)
+
+    def _is_improving(self, check: dict[str, Any]) -> bool:
+        """On the stage's own earlier checks, since it may start far below the kept weights."""
+        earlier = [other for other in self.progress.checks if other["stage"] == check["stage"]]
+        if not earlier and self.best is not None:
+            earlier = [self.best]
+        climbing = all(_score(check) > _score(other) + 0.02 for other in earlier)
+        return climbing or (check["accuracy"] < 0.99 and all(check["loss"] < 0.95 * other["loss"] for other in earlier))
 
     def _is_better(self, stage: Stage, check: dict[str, Any], right: ndarray) -> bool:
         if self.best is None or stage.keep == "last":

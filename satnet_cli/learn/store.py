@@ -94,7 +94,7 @@ class RunFolder:
             raise self.damaged(name) from None
 
     def _fill(self, description: dict[str, Any], splits: Splits) -> None:
-        arrays, widths = {}, {}
+        arrays, widths = dict[str, ndarray](), {}
         for split, examples in splits._asdict().items():
             widths[split] = examples.bits.shape[1]
             arrays |= {f"{split}.{mask}": np.packbits(getattr(examples, mask), axis=1) for mask in _MASKS}

@@ -76,7 +76,7 @@ class Decoder:
         return answers
 
     def _holds(self, bits: ndarray) -> ndarray:
-        return ~self._table.broken(bits).any(axis=0)
+        return np.asarray(~self._table.broken(bits).any(axis=0))
 
     def _check(self, bits: ndarray, z: ndarray, given: ndarray) -> ndarray:
         certain = given & _certain(z, given)[:, None]

@@ -20,7 +20,8 @@ class RuleSolver:
         self._schema, self._n = schema, len(schema.names)
         self._clauses = list(dict.fromkeys(group_clauses(schema) + rules.clauses()))
         self._checker = Solver(name=_SOLVER, bootstrap_with=self._clauses)
-        self._searcher, self._uses = None, 0
+        self._searcher: Solver | None = None
+        self._uses = 0
 
     def accepts(self, answer: ndarray, bits: ndarray, given: ndarray) -> bool:
         """Whether the answer keeps the rules and the given bits."""

@@ -63,7 +63,9 @@ def pairwise_rules(layer: SATNet, examples: Examples, schema: Schema) -> Rules:
     bits, labelled = np.ascontiguousarray(examples.bits.T), np.ascontiguousarray(examples.labelled.T)
     rules = [_clique_rule(clique, bits[clique], labelled[clique], schema, noise) for clique in cliques]
     known = {frozenset(clause) for rule in rules for clause in rule.clauses}
-    for (a, b), tested, broken, _ in zip(*(column.tolist() for column in pairs.select(~exclusion)), strict=True):
+    for (a, b), tested, broken, _ in zip(
+        *(column.tolist() for column in pairs.select(np.flatnonzero(~exclusion))), strict=True
+    ):
         if frozenset((a, b)) not in known:
             a, b = sorted((a, b))
             text = f"{literal_name(-a, schema.names)} -> {literal_name(b, schema.names)}"

@@ -62,7 +62,7 @@ def predictions(solver: Solver, schema: Schema, codes: ndarray, target: int) -> 
     labels = search.real[:, target]
     if search.error > 0.6 * (1 - search.shares.max()):
         return []  # little better than guessing, so whatever it agrees with is luck
-    todo, found = search.answers == labels, []
+    todo, found = search.answers == labels, list[Prediction]()
     for _ in range(3 * MOST_RULES):
         if not todo.any() or len(found) == MOST_RULES:
             break
@@ -100,7 +100,7 @@ class _PremiseSearch:
     def generalise(self, row: int) -> Premise | None:
         """Add the row's most telling values until they suffice, drop those not needed, and widen the rest."""
         value, premise = int(self.answers[row]), Premise()
-        unused = {g: (int(code),) for g, code in enumerate(self.real[row]) if code >= 0 and g != self.target}
+        unused: Premise = {g: (int(code),) for g, code in enumerate(self.real[row]) if code >= 0 and g != self.target}
         while not self._holds(premise, value):
             if not unused:
                 return None

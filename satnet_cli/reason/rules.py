@@ -99,7 +99,7 @@ class ClauseTable:
         lengths = np.array([len(clause) for clause in clauses])
         self._count = len(clauses)
         self._by_length = [
-            (rows, np.array([clauses[row] for row in rows]))
+            (rows, np.array([clauses[row] for row in rows.tolist()]))
             for rows in (np.flatnonzero(lengths == length) for length in np.unique(lengths))
         ]
 

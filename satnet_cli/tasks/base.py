@@ -66,6 +66,9 @@ class Task(ABC):
     @abstractmethod
     def stages(self, settings: Settings) -> list[Stage]: ...
 
+    def default_decoder(self, settings: Settings) -> str:
+        return "threshold"
+
     def harder(self, settings: Settings, validation: Examples) -> Examples | None:
         return None
 

@@ -66,7 +66,7 @@ def test_the_bound_holds_unconverged_and_in_blocks(seed, monkeypatch):
     assert 0 < bound.lower_bound(problem, rng, lambda: False) <= optimum
 
 
-@pytest.mark.parametrize(("seed", "hard"), product(range(3), [0, 60]))
+@pytest.mark.parametrize(("seed", "hard"), list(product(range(3), [0, 60])))
 def test_local_search_reaches_rc2s_optimum(seed, hard):
     formula, wcnf = random_formula(seed, 30, 190, 3, hard), WCNF()
     for clause, weight in formula:

@@ -20,7 +20,7 @@ from satnet_cli.learn.settings import Settings
 from satnet_cli.tasks.base import Task, make_splits, only_when_generating
 from satnet_cli.tasks.sudoku import board
 from satnet_cli.tasks.sudoku.generate import generate
-from satnet_cli.tasks.sudoku.reader import read_puzzles
+from satnet_cli.tasks.sudoku.reader import Puzzle, read_puzzles
 from satnet_cli.tasks.sudoku.solved import check_count, read_solved
 
 LAYERS = {4: (40, 100), 6: (100, 250), 9: (300, 600), 16: (0, 1024)}  # aux, m
@@ -77,7 +77,7 @@ class Sudoku(Task):
             return self.encode(*read_solved(source, self.size)[:2])
 
     def parse(self, items: Sequence[Any]) -> Examples:
-        puzzles = []
+        puzzles: list[Puzzle] = []
         for index, item in enumerate(items, 1):
             if not isinstance(item, str):
                 raise InputError(f"puzzle {index} is {type(item).__name__}. Give each puzzle as a string.")
@@ -106,6 +106,9 @@ class Sudoku(Task):
         if settings.recipe == "paper":
             return [Stage(FROM_RANDOM, epochs=settings.epochs)]
         return [START_FROM_DATA, refinement(settings)]
+
+    def default_decoder(self, settings: Settings) -> str:
+        return "threshold" if settings.recipe == "paper" else "auto"
 
     def harder(self, settings: Settings, validation: Examples) -> Examples | None:
         if settings.recipe == "paper":

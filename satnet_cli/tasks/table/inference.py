@@ -56,7 +56,7 @@ def infer_columns(
 def _infer(sheet: Sheet, index: int, rows: ndarray, bins: int, forced: str | None) -> Column | str:
     """The column, or the reason to leave it out. `forced` is CATEGORIES, NUMBERS or None."""
     name, cells = sheet.names[index], sheet.column(index)
-    counts, spelling = Counter[str](), {}
+    counts, spelling = Counter[str](), dict[str, str]()
     for cell, count in Counter(cells[row] for row in rows).most_common():
         if (text := fold(cell)) not in UNKNOWN:
             counts[text] += count

@@ -75,7 +75,7 @@ class _Writer:
         groups, unit_of = self.schema.groups, self.schema.unit_of
         group = unit_of[bits[0]]
         allowed = tuple(code for code, bit in enumerate(groups[group]) if bit not in bits)
-        conditions = {int(unit_of[bit]): (groups[unit_of[bit]].index(bit),) for bit in premise}
+        conditions: Premise = {int(unit_of[bit]): (groups[unit_of[bit]].index(bit),) for bit in premise}
         return self.rule(conditions, group, allowed, arrow=prefer_arrow and 0 < len(allowed) <= len(bits))
 
     def rule(self, premise: Premise, group: int, allowed: tuple[int, ...], arrow: bool = True) -> Rule:

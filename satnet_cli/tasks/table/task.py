@@ -86,7 +86,7 @@ class TableTask(Task):
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
-        return cls(**fields | {"columns": [Column(**column) for column in fields["columns"]]})
+        return replace(cls(**fields), columns=[Column(**column) for column in fields["columns"]])
 
     @cached_property
     def schema(self) -> Schema:

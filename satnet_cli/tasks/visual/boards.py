@@ -55,7 +55,7 @@ def picture_boards(
 
 
 def pack_boards(train: Boards, test: Boards) -> bytes:
-    arrays = {}
+    arrays: dict[str, ndarray] = {}
     for split, boards in [("train", train), ("test", test)]:
         deflated = np.frombuffer(zlib.compress(boards.pictures.tobytes(), 1), np.uint8)
         arrays |= {f"{split}.{name}": array for name, array in boards._replace(pictures=deflated)._asdict().items()}

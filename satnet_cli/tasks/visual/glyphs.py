@@ -17,12 +17,17 @@ def font(size: int, name: str = _FONTS[0]) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf"), size)
 
 
+def resized(ink: ndarray, width: int, height: int) -> ndarray:
+    image = Image.fromarray(ink.astype(np.float32)).resize((width, height), Image.Resampling.BICUBIC)
+    return np.maximum(np.asarray(image), 0)
+
+
 def fit_like_mnist(ink: ndarray) -> ndarray:
     """Ink from 0 to 1, scaled to 20 pixels and centred by mass in 28x28 bytes."""
     rows, columns = (np.flatnonzero((ink > 0.12).any(axis=axis)) for axis in (1, 0))
     ink = ink[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     height, width = (max(round(20 * side / max(ink.shape)), 1) for side in ink.shape)
-    small = np.clip(Image.fromarray(ink.astype(np.float32)).resize((width, height), Image.Resampling.LANCZOS), 0, None)
+    small = resized(ink, width, height)
     top, left = np.clip(np.rint(14 - np.array(ndimage.center_of_mass(small))), 0, [28 - height, 28 - width]).astype(int)
     picture = np.zeros((28, 28), np.uint8)
     picture[top : top + height, left : left + width] = 255 * np.minimum(small / min(small.max(), 1), 1)

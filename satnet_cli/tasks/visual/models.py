@@ -25,8 +25,10 @@ class LeNet(nn.Module):
             *(nn.Conv2d(20, 50, 5), nn.MaxPool2d(2), nn.ReLU()),
             *(nn.Flatten(), nn.Linear(800, 500), nn.ReLU(), nn.Linear(500, digits)),
         )
-        for convolution in (self.layers[0], self.layers[3]):
-            convolution.weight.data = convolution.weight.data.to(memory_format=torch.channels_last)
+        # Pooling is several times as fast with the channels last.
+        for weight in self.parameters():
+            if weight.dim() == 4:
+                weight.data = weight.data.to(memory_format=torch.channels_last)
 
     def forward(self, pictures: ndarray, distort: bool = False) -> Tensor:
         """Logits for bytes of shape (count, 28, 28)."""

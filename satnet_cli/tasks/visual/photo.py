@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from satnet_cli.errors import InputError
 from satnet_cli.files import Source
-from satnet_cli.tasks.visual.glyphs import fit_like_mnist
+from satnet_cli.tasks.visual.glyphs import fit_like_mnist, resized
 
 MAX_BYTES, MAX_PIXELS = 100 << 20, 80_000_000
 _CELL, _SMALLEST_CELL = 56, 8  # pixels
@@ -68,7 +68,7 @@ def _ink(grey: ndarray, size: int) -> ndarray:
     for _ in range(2):
         strength = np.quantile(grey, 0.2, axis=1)
         grey = np.maximum(grey - 1.5 * strength[:, None], 0).T
-    return np.clip(Image.fromarray(grey).resize((size * _CELL,) * 2, Image.Resampling.BICUBIC), 0, None)
+    return resized(grey, size * _CELL, size * _CELL)
 
 
 def _digit(cell: ndarray) -> ndarray | None:

@@ -122,6 +122,9 @@ class VisualSudoku(Task):
             return [Stage(FROM_RANDOM, epochs=settings.epochs)]
         return auto_stages(settings, self.labels)
 
+    def default_decoder(self, settings: Settings) -> str:
+        return Sudoku(self.size).default_decoder(settings)
+
     def further_metrics(self, model: Model, train: Examples, examples: Examples, answers: ndarray) -> dict[str, Any]:
         pictured, read = self.schema.any_in_unit(examples.given), self.schema.choose(model.evidence(examples))
         misread, wrong = (pictured & self.schema.any_in_unit(bits != examples.bits) for bits in (read, answers))
