@@ -27,7 +27,10 @@ def run_command(name: str, data: Path, work: Path) -> dict[str, Any]:
         finished = satnet("train", *words, "--out", folder, "--resume", "--json")
         result = {"runs": [finished.json], "gigabytes": finished.gigabytes}
     final, run = result["runs"][0], load_run(folder)
-    decoded = {d: final if d == final["decode"] != "threshold" else run.evaluate(decode=d) for d in experiment.decoders}
+    decoded = {
+        d: final if d == final["decode"] and "gigabytes" in result else run.evaluate(decode=d)
+        for d in experiment.decoders
+    }
     return result | {"decoded": decoded}
 
 

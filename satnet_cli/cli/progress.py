@@ -13,8 +13,9 @@ _LOG_SECONDS = 30
 
 def describe_check(check: dict[str, Any]) -> str:
     place = f", epoch {check['epoch']:g}" if check["step"] else ""
+    rows = "validation" if check["held_out"] else "training"
     harder = f" ({check['harder_accuracy']:.1%} with more hidden)" if "harder_accuracy" in check else ""
-    return f"{check['stage']}{place}: validation {check['accuracy']:.1%} by threshold{harder}, loss {check['loss']:.4f}"
+    return f"{check['stage']}{place}: {rows} {check['accuracy']:.1%} by threshold{harder}, loss {check['loss']:.4f}"
 
 
 class Display(Reporter):
@@ -54,4 +55,4 @@ class Display(Reporter):
 
     def check(self, check: dict[str, Any]) -> None:
         self._accuracy, self._logged = f" accuracy {check['accuracy']:.1%}", time.monotonic()
-        say(f"{check['seconds']:5.0f} s  {describe_check(check)}{', kept' if check['kept'] else ''}")
+        say(f"{check['seconds']:5.0f} s  {describe_check(check)}")

@@ -79,6 +79,7 @@ def train(
         return
     for _, checks in groupby(metrics["checks"], key=lambda check: check["stage"]):
         stage = list(checks)
-        best = metrics["kept"] if metrics["kept"] in stage else max(stage, key=lambda check: check["accuracy"])
+        kept = [check for check in stage if check["kept"]]
+        best = kept[-1] if kept else max(stage, key=lambda check: check["accuracy"])
         print(describe_check(best) + (", kept" if best == metrics["kept"] else ""))
     print_report(metrics, run._task.example_word, run._task.unit_word)

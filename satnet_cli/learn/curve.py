@@ -23,8 +23,8 @@ def draw_curve(checks: list[dict[str, Any]], title: str, path: PathLike) -> None
         loss.plot(x, [point["loss"] for point in points], **style)
     for kept in [check for check in checks if check["kept"]][-1:]:
         accuracy.plot(kept[axis], 100 * kept["accuracy"], "k*", markersize=12, label="weights kept")
-    accuracy.set(xlabel=axis, ylabel="validation accuracy, % (threshold)", ylim=(-4, 104))
-    loss.set(xlabel=axis, ylabel="validation loss")
+    accuracy.set(xlabel=axis, ylabel="accuracy at each check, % (threshold)", ylim=(-4, 104))
+    loss.set(xlabel=axis, ylabel="loss at each check")
     loss.set_ylim(0, 1.1 * loss.get_ylim()[1])
     for axes in (accuracy, loss):
         axes.set_xlim(left=0)

@@ -41,7 +41,10 @@ class Stage:
     prepare: Callable[["Trainer"], None] | None = None  # sets the weights that the stage starts from
     epochs: int = 0
     anneal: bool = False
+    weight_decay: float = 0
     examples: Callable[["Trainer"], Examples] | None = None  # the training examples by default
+    validation: Callable[["Trainer"], Examples] | None = None  # the validation examples by default
+    held_out: bool = True  # False if the stage trains on the examples that it is checked on
     loss: Callable[["Trainer", Examples], Tensor] | None = None  # the model's by default
     parameters: Callable[["Trainer"], Iterable[Tensor]] | None = None  # all of the model's by default
     check_every: int | None = None  # steps; an epoch by default
@@ -149,7 +152,7 @@ class Trainer:
             if stage.parameters
             else self.model.parameter_groups(lr)
         )
-        optimiser = torch.optim.Adam(groups)
+        optimiser = torch.optim.AdamW(groups, weight_decay=stage.weight_decay)
         rates = [group["lr"] for group in optimiser.param_groups]
         self.state.load_optimiser(optimiser)
         loss_of = (lambda batch: stage.loss(self, batch)) if stage.loss else self.model.loss
@@ -185,10 +188,10 @@ class Trainer:
 
     def _check(self, stage: Stage, epoch: float) -> None:
         progress = self.progress
-        right, loss = self.judge(self.validation)
+        right, loss = self.judge(stage.validation(self) if stage.validation else self.validation)
         check: dict[str, Any] = {"stage": stage.name, "step": progress.step, "epoch": round(epoch, 2)}
         check |= {"train_loss": float(np.mean(progress.losses)) if progress.losses else None}
-        check |= {"loss": loss, "accuracy": float(right.mean())}
+        check |= {"loss": loss, "accuracy": float(right.mean()), "held_out": stage.held_out}
         if self.harder is not None:
             harder_right, _ = self.judge(self.harder)
             check["harder_accuracy"] = float(harder_right.mean())

@@ -35,19 +35,24 @@ class Pairs(NamedTuple):
 
 def confirmed_pairs(layer: SATNet, examples: Examples, schema: Schema) -> tuple[Pairs, float]:
     """The clauses that hold, and the share of their expected exceptions that wrong labels account for."""
-    pairs = _proposals(layer, examples)
-    same_unit = np.equal(*schema.unit_of[np.abs(pairs.literals.T) - 1])
-    by_encoding = same_unit & (pairs.literals < 0).all(axis=1)
-    testable = (pairs.expected >= _LEAST_EXPECTED) | by_encoding
-    pairs, same_unit = pairs.select(testable), same_unit[testable]
-    borne_out = pairs.broken <= _BROKEN_SHARE * pairs.expected
-
-    # Where the weights are often wrong, it takes more examples to rule out a coincidence.
-    rates = _head_rates(borne_out)
-    kept = borne_out[: len(rates)] & (np.exp(-pairs.expected[: len(rates)]) * (1 - rates) <= _ODDS_OF_CHANCE * rates)
-    pairs, same_unit = pairs.select(np.flatnonzero(kept)), same_unit[: len(rates)][kept]
-    noise = _noise(pairs.broken[~same_unit], pairs.expected[~same_unit])
+    S, counts = layer.S.detach()[1 : 1 + layer.n].cpu().float().numpy(), _count(examples)
+    # Centring shows rules between small groups that a bias would hide, but blurs those that the couplings show plainly.
+    walks = [_walk(_proposals(C, *counts), schema) for C in (S @ S.T, _centred_couplings(S, schema))]
+    pairs = Pairs(*map(np.concatenate, zip(*walks, strict=True)))
+    pairs = pairs.select(np.unique(pairs.literals, axis=0, return_index=True)[1])
+    across = np.not_equal(*schema.unit_of[np.abs(pairs.literals.T) - 1])
+    noise = _noise(pairs.broken[across], pairs.expected[across])
     return pairs.select(within_noise(pairs.broken, pairs.expected, noise)), noise
+
+
+def _walk(pairs: Pairs, schema: Schema) -> Pairs:
+    by_encoding = np.equal(*schema.unit_of[np.abs(pairs.literals.T) - 1]) & (pairs.literals < 0).all(axis=1)
+    pairs = pairs.select((pairs.expected >= _LEAST_EXPECTED) | by_encoding)
+    borne_out = pairs.broken <= _BROKEN_SHARE * pairs.expected
+    rates = _head_rates(borne_out)
+    # Where the weights are often wrong, it takes more examples to rule out a coincidence.
+    unlikely = np.exp(-pairs.expected[: len(rates)]) * (1 - rates) <= _ODDS_OF_CHANCE * rates
+    return pairs.select(np.flatnonzero(borne_out[: len(rates)] & unlikely))
 
 
 def within_noise(broken: ndarray, expected: ndarray, noise: float) -> ndarray:
@@ -73,21 +78,36 @@ def pairwise_rules(layer: SATNet, examples: Examples, schema: Schema) -> Rules:
     return Rules(rules, schema, len(examples))
 
 
-def _proposals(layer: SATNet, examples: Examples) -> Pairs:
-    """Pairs from the strongest coupling down, each with the better supported of its two clauses."""
-    S = layer.S.detach()[1 : 1 + layer.n].cpu().float().numpy()
-    i, j = (index.astype(np.int32) for index in np.triu_indices(layer.n, 1))
-    coupling = (S @ S.T)[i, j]
-    order = np.argsort(-np.abs(coupling), kind="stable")[: np.count_nonzero(coupling)]
-    i, j, opposed = i[order], j[order], coupling[order] > 0
+def _centred_couplings(S: ndarray, schema: Schema) -> ndarray:
+    """The couplings, less what a group's members share: one of them is always true, so that part is only a bias."""
+    centred = S.copy()
+    for group in map(list, schema.groups):
+        centred[group] -= S[group].mean(axis=0)
+    C = centred @ centred.T
+    for group in map(list, schema.groups):
+        C[np.ix_(group, group)] = S[group] @ S[group].T
+    return C
 
-    both, first, tested = np.zeros((3, layer.n, layer.n), np.float32)
+
+def _count(examples: Examples) -> tuple[ndarray, ndarray, ndarray]:
+    """For each pair, the examples that label both bits: with both true, with the first true, and in all."""
+    both, first, tested = np.zeros((3, examples.bits.shape[1], examples.bits.shape[1]), np.float32)
     for start in range(0, len(examples), 4096):
         chunk = examples[start : start + 4096]
         true, labelled = (chunk.bits & chunk.labelled).astype(np.float32), chunk.labelled.astype(np.float32)
         both += true.T @ true
         first += true.sum(axis=0)[:, None] if chunk.labelled.all() else true.T @ labelled
         tested += len(chunk) if chunk.labelled.all() else labelled.T @ labelled
+    return both, first, tested
+
+
+def _proposals(C: ndarray, both: ndarray, first: ndarray, tested: ndarray) -> Pairs:
+    """Pairs from the strongest coupling down, each with the better supported of its two clauses."""
+    i, j = (index.astype(np.int32) for index in np.triu_indices(len(C), 1))
+    coupling = C[i, j]
+    order = np.argsort(-np.abs(coupling), kind="stable")[: np.count_nonzero(coupling)]
+    i, j, opposed = i[order], j[order], coupling[order] > 0
+
     count, i_true, j_true, both = tested[i, j], first[i, j], first[j, i], both[i, j]
 
     # One clause forbids i being true along with some value of j, and the other forbids the opposite of each.

@@ -22,7 +22,7 @@ from satnet_cli.tasks.base import Task, check_enough
 from satnet_cli.tasks.table.cells import UNKNOWN, fold, quoted
 from satnet_cli.tasks.table.columns import MISSING, Column
 from satnet_cli.tasks.table.inference import check_header, infer_columns
-from satnet_cli.tasks.table.recipe import table_stages
+from satnet_cli.tasks.table.recipe import FEW_ROWS, table_stages
 from satnet_cli.tasks.table.records import Format
 from satnet_cli.tasks.table.rules import table_rules
 from satnet_cli.tasks.table.sheet import Sheet, read_sheet
@@ -146,11 +146,13 @@ class TableTask(Task):
         return row
 
     def defaults(self, recipe: str, model: str) -> dict[str, Any]:
-        epochs = math.ceil(1000 / math.ceil(self.rows / 64))
-        return {"aux": 32, "m": max(64, len(self.schema.names) + 1), "lr": 1e-2, "batch_size": 64, "epochs": epochs}
+        epochs = math.ceil((500 if self.rows < FEW_ROWS else 800) / math.ceil(self.rows / 64))
+        return {"aux": 32, "m": max(64, len(self.schema.names) + 1), "lr": 0.03, "batch_size": 64, "epochs": epochs}
 
     def build_model(self, settings: Settings) -> Model:
-        return LayerModel(SATNet(len(self.schema.names), settings.m, settings.aux, rank=settings.rank))
+        return LayerModel(
+            SATNet(len(self.schema.names), settings.m, settings.aux, max_iter=20, prox_lam=0.1, rank=settings.rank)
+        )
 
     def stages(self, settings: Settings) -> list[Stage]:
         return table_stages(settings, self.rows, self.target)
