@@ -16,7 +16,7 @@ _CHUNK = 2048
 def start_from_data(layer: SATNet, examples: Examples, schema: Schema, team: Team) -> float:
     """Make the layer's clauses the directions of least variance, and zero its auxiliaries. Returns the ridge."""
     variances, directions = torch.linalg.eigh(_moments(examples[team.share(len(examples))], team))
-    ridge = _ridge(variances, len(schema.groups))
+    ridge = _ridge(variances, len(schema.groups), len(examples))
     S = (directions * torch.sqrt(ridge / (variances.clamp_min(0) + ridge)))[:, : layer.m]
     with torch.no_grad():
         layer.S.zero_()
@@ -45,8 +45,10 @@ def _moments(examples: Examples, team: Team) -> Tensor:
     return team.add_up(sums) / team.add_up(counts).clamp_min(1)
 
 
-def _ridge(variances: Tensor, groups: int) -> float:
+def _ridge(variances: Tensor, groups: int, count: int) -> float:
     """As small as the noise allows. Each group is an exact equality even under noise, so look just past those."""
     floor = float(variances[min(groups + (len(variances) - groups) // 20, len(variances) - 1)])
+    # With few examples the least variances come out too small, by the Marchenko-Pastur law.
+    floor *= max(2, max(1 - (len(variances) / count) ** 0.5, 0.1) ** -2)
     # Missing labels make some variances negative, by as much as the estimate is in error.
-    return float(np.clip(max(2 * floor, -float(variances[0])), *_RIDGES))
+    return float(np.clip(max(floor, -float(variances[0])), *_RIDGES))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 from scipy.optimize import brentq
-from scipy.special import pdtrc, xlogy
+from scipy.special import pdtr, pdtrc, xlogy
 
 from satnet_cli.examples import Examples, Schema
 from satnet_cli.layer.module import SATNet
@@ -29,35 +29,66 @@ class Pairs(NamedTuple):
     broken: ndarray
     expected: ndarray
 
+    @property
+    def borne_out(self) -> ndarray:
+        return self.broken <= _BROKEN_SHARE * self.expected
+
     def select(self, rows: ndarray) -> "Pairs":
         return Pairs(*(column[rows] for column in self))
 
 
+class _Counts:
+    """For each pair of bits, the examples that label both: with both true, with the first true, and in all."""
+
+    def __init__(self, examples: Examples) -> None:
+        n = examples.bits.shape[1]
+        self._both, self._first, self._tested = np.zeros((3, n, n), np.float32)
+        for start in range(0, len(examples), 4096):
+            chunk = examples[start : start + 4096]
+            true, labelled = (chunk.bits & chunk.labelled).astype(np.float32), chunk.labelled.astype(np.float32)
+            self._both += true.T @ true
+            self._first += true.sum(axis=0)[:, None] if chunk.labelled.all() else true.T @ labelled
+            self._tested += len(chunk) if chunk.labelled.all() else labelled.T @ labelled
+
+    def of(self, literals: ndarray) -> Pairs:
+        (i, j), (i_negated, j_negated) = np.abs(literals.T) - 1, literals.T < 0
+        tested, i_true, j_true, both = self._tested[i, j], self._first[i, j], self._first[j, i], self._both[i, j]
+        i_fails, j_fails = np.where(i_negated, i_true, tested - i_true), np.where(j_negated, j_true, tested - j_true)
+        with_j_true = np.where(i_negated, both, j_true - both)
+        broken = np.where(j_negated, with_j_true, i_fails - with_j_true)
+        return Pairs(literals, tested, broken, i_fails * j_fails / np.maximum(tested, 1))
+
+
 def confirmed_pairs(layer: SATNet, examples: Examples, schema: Schema) -> tuple[Pairs, float]:
     """The clauses that hold, and the share of their expected exceptions that wrong labels account for."""
-    S, counts = layer.S.detach()[1 : 1 + layer.n].cpu().float().numpy(), _count(examples)
-    # Centring shows rules between small groups that a bias would hide, but blurs those that the couplings show plainly.
-    walks = [_walk(_proposals(C, *counts), schema) for C in (S @ S.T, _centred_couplings(S, schema))]
-    pairs = Pairs(*map(np.concatenate, zip(*walks, strict=True)))
-    pairs = pairs.select(np.unique(pairs.literals, axis=0, return_index=True)[1])
+    S, counts = layer.S.detach()[1 : 1 + layer.n].cpu().float().numpy(), _Counts(examples)
+    # Centring shows rules between small groups that a bias would hide, but blurs some that are plain without it.
+    couplings = S @ S.T, _centred_couplings(S, schema)
+    found = np.concatenate([_walk(C, sign, counts, schema) for C in couplings for sign in (1, -1)])
+    others = counts.of(-found)
+    both_hold = others.borne_out & (np.exp(-others.expected) <= _ODDS_OF_CHANCE)
+    pairs = counts.of(np.unique(np.concatenate([found, -found[both_hold]]), axis=0))
     across = np.not_equal(*schema.unit_of[np.abs(pairs.literals.T) - 1])
     noise = _noise(pairs.broken[across], pairs.expected[across])
     return pairs.select(within_noise(pairs.broken, pairs.expected, noise)), noise
 
 
-def _walk(pairs: Pairs, schema: Schema) -> Pairs:
+def _walk(C: ndarray, sign: int, counts: _Counts, schema: Schema) -> ndarray:
+    pairs = _proposals(C, sign, counts)
     by_encoding = np.equal(*schema.unit_of[np.abs(pairs.literals.T) - 1]) & (pairs.literals < 0).all(axis=1)
     pairs = pairs.select((pairs.expected >= _LEAST_EXPECTED) | by_encoding)
-    borne_out = pairs.broken <= _BROKEN_SHARE * pairs.expected
-    rates = _head_rates(borne_out)
-    # Where the weights are often wrong, it takes more examples to rule out a coincidence.
-    unlikely = np.exp(-pairs.expected[: len(rates)]) * (1 - rates) <= _ODDS_OF_CHANCE * rates
-    return pairs.select(np.flatnonzero(borne_out[: len(rates)] & unlikely))
+    rates = _head_rates(pairs.borne_out, sign * C[tuple(np.abs(pairs.literals.T) - 1)])
+    head = pairs.select(np.arange(len(rates)))
+    # The weights were fitted to these examples, so coincidences rank high. Where the weights are often wrong, the
+    # examples alone must rule one out.
+    trusted, chance = rates >= 0.9, pdtr(head.broken, head.expected)
+    odds = np.where(trusted, chance * (1 - rates) / rates, chance * len(pairs.literals) / 10)
+    return head.literals[(odds <= _ODDS_OF_CHANCE) & (head.borne_out | trusted)]
 
 
 def within_noise(broken: ndarray, expected: ndarray, noise: float) -> ndarray:
     plausible = pdtrc(np.maximum(broken - 1, 0), noise * expected) > 1e-9
-    return (broken <= 0.02 * expected) | (plausible & (broken <= _BROKEN_SHARE * expected))
+    return (broken <= 0.02 * expected) | (plausible & (broken <= 2 * _BROKEN_SHARE * expected))
 
 
 def pairwise_rules(layer: SATNet, examples: Examples, schema: Schema) -> Rules:
@@ -89,39 +120,16 @@ def _centred_couplings(S: ndarray, schema: Schema) -> ndarray:
     return C
 
 
-def _count(examples: Examples) -> tuple[ndarray, ndarray, ndarray]:
-    """For each pair, the examples that label both bits: with both true, with the first true, and in all."""
-    both, first, tested = np.zeros((3, examples.bits.shape[1], examples.bits.shape[1]), np.float32)
-    for start in range(0, len(examples), 4096):
-        chunk = examples[start : start + 4096]
-        true, labelled = (chunk.bits & chunk.labelled).astype(np.float32), chunk.labelled.astype(np.float32)
-        both += true.T @ true
-        first += true.sum(axis=0)[:, None] if chunk.labelled.all() else true.T @ labelled
-        tested += len(chunk) if chunk.labelled.all() else labelled.T @ labelled
-    return both, first, tested
+def _proposals(C: ndarray, sign: int, counts: _Counts) -> Pairs:
+    """Couplings of one sign from the strongest down, each with the better supported of its two clauses."""
+    i, j = np.triu(sign * C > 0, 1).nonzero()
+    literals = np.stack([-i - 1, -sign * (j + 1)], axis=1).astype(np.int32)[np.argsort(-sign * C[i, j])]
+    first, second = counts.of(literals), counts.of(-literals)
+    literals[(second.broken + 1e-3) * first.expected < (first.broken + 1e-3) * second.expected] *= -1
+    return counts.of(literals)
 
 
-def _proposals(C: ndarray, both: ndarray, first: ndarray, tested: ndarray) -> Pairs:
-    """Pairs from the strongest coupling down, each with the better supported of its two clauses."""
-    i, j = (index.astype(np.int32) for index in np.triu_indices(len(C), 1))
-    coupling = C[i, j]
-    order = np.argsort(-np.abs(coupling), kind="stable")[: np.count_nonzero(coupling)]
-    i, j, opposed = i[order], j[order], coupling[order] > 0
-
-    count, i_true, j_true, both = tested[i, j], first[i, j], first[j, i], both[i, j]
-
-    # One clause forbids i being true along with some value of j, and the other forbids the opposite of each.
-    j_value, together = np.where(opposed, j_true, count - j_true), np.where(opposed, both, i_true - both)
-    broken = together, count - i_true - j_value + together
-    expected = i_true * j_value / np.maximum(count, 1), (count - i_true) * (count - j_value) / np.maximum(count, 1)
-    use_first = broken[0] * expected[1] <= broken[1] * expected[0]
-    use_first = np.where(broken[0] + broken[1] == 0, expected[0] <= expected[1], use_first)
-    sign = np.where(use_first, np.int32(-1), np.int32(1))
-    literals = np.stack([sign * (i + 1), np.where(opposed, sign, -sign) * (j + 1)], axis=1)
-    return Pairs(literals, count, np.where(use_first, *broken), np.where(use_first, *expected))
-
-
-def _head_rates(borne_out: ndarray) -> ndarray:
+def _head_rates(borne_out: ndarray, strengths: ndarray) -> ndarray:
     """Walk down the list for as long as a stretch is borne out more often than all that follows it.
 
     Weights come in tiers, so there may be several stretches. Returns its stretch's rate for each pair walked.
@@ -139,7 +147,13 @@ def _head_rates(borne_out: ndarray) -> ndarray:
         best = gain.argmax()
         if gain[best] < _SIGNIFICANT:
             break
-        rates = np.append(rates, np.full(ends[best], hits[best] / (ends[best] + 1)))
+        # If the strength falls off a cliff just before the end, what lies past it is coincidence.
+        end = len(rates) + ends[best]
+        last = strengths[end - 1 - ends[best] // 100 : end]
+        if (cliffs := np.flatnonzero(last[:-1] > 2 * last[1:])).size:
+            end -= len(last) - 1 - cliffs[0]
+        stretch = borne_out[len(rates) : end]
+        rates = np.append(rates, np.full(len(stretch), stretch.sum() / (len(stretch) + 1)))
     return rates
 
 

@@ -9,7 +9,7 @@ from satnet_cli.reason import decoding
 from satnet_cli.tasks.sudoku import board
 from satnet_cli.tasks.sudoku.generate import generate
 
-HARD = [tuple(board.to_text(cells, 9) for cells in pair) for pair in generate(24, givens="23-24")]
+HARD = [tuple(board.to_text(cells, 9) for cells in pair) for pair in generate(24, givens="25-29")]
 PUZZLES, SOLUTIONS = map(list, zip(*HARD, strict=True))
 IMPOSSIBLE = "11" + "0" * 79
 

@@ -19,7 +19,7 @@ ROWS = [
         str(100 + i),
         ["crème", "noir", "a, b"][i % 3],
         ["yes", "no"][i % 2],
-        f"{i * 37 % 50}.25",
+        f"{i * 37 % 50 + 1}.25",
         str(2 + i % 4),
         f"note {i}",
     ]
@@ -109,8 +109,8 @@ def test_no_header():
     ("content", "options", "message"),
     [
         (csv([HEADER, *ROWS], ";").replace(".25", ".250"), {}, "line 2: .*decimals or thousands"),
-        (CLEAN.replace("37.25", '"37,25"'), {}, "has both"),
-        (CLEAN.replace("37.25", "lots"), {}, "line 3: 'lots' is not a number"),
+        (CLEAN.replace("38.25", '"38,25"'), {}, "has both"),
+        (CLEAN.replace("38.25", "lots"), {}, "line 3: 'lots' is not a number"),
         ("a,b;c\n" * 20, {}, "--delimiter"),
         (CLEAN + "1,2\n", {}, "line 42: expected 6 cells, found 2"),
         (CLEAN + '1,"open\n', {}, "line 42: a quoted cell"),
