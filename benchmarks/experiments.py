@@ -24,9 +24,9 @@ def _baselines(name: str, title: str, arguments: str, papers: tuple[float, float
 
 
 EXPERIMENTS = {
-    "sudoku": Experiment("9x9", 0.983, SUDOKU),
+    "sudoku": Experiment("9x9", 0.983, SUDOKU, ("threshold", "auto")),
     "sudoku-paper": Experiment("9x9", 0.983, f"{SUDOKU} --recipe paper --epochs 22"),
-    "sudoku-permuted": Experiment("9x9 permuted", 0.983, f"{SUDOKU} --permute 1"),
+    "sudoku-permuted": Experiment("9x9 permuted", 0.983, f"{SUDOKU} --permute 1", ("threshold", "auto")),
     "size-4": Experiment("4x4", 1, "sudoku --size 4 --recipe paper --epochs 2"),
     "size-6": Experiment("6x6", None, "sudoku --size 6", ("threshold", "auto")),
     "size-16": Experiment("16x16", None, "sudoku --size 16", ("threshold", "auto")),
@@ -40,7 +40,7 @@ EXPERIMENTS = {
     "visual-all": Experiment("visual, all labels", 0.632, VISUAL, ("threshold", "exact")),
     "visual-blanks": Experiment("visual, blanks' labels", None, f"{VISUAL} --labels blanks", ("threshold", "exact")),
     "visual-paper": Experiment(
-        "visual, all labels", 0.632, f"{VISUAL} --recipe paper --epochs 5", ("threshold", "exact")
+        "visual, all labels", 0.632, f"{VISUAL} --recipe paper --epochs 4", ("threshold", "exact")
     ),
     **{f"lstm-{n}": Experiment(f"parity {n}, lstm", 0.524, f"parity --len {n} --model lstm") for n in (20, 40)},
     **_baselines("plain", "9x9", f"{SUDOKU} --minutes 15", (0.0004, 0.151)),

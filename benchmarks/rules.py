@@ -5,10 +5,11 @@ python benchmarks/rules.py DATA/sudoku WORK. Runs in WORK are reused, among them
 
 import argparse
 import lzma
+import sys
 from pathlib import Path
 
 import numpy as np
-from measure import markdown, satnet
+from measure import markdown
 
 from satnet_cli import Run, load_run, train
 from satnet_cli.reason.proof import implies
@@ -50,13 +51,14 @@ def main(data: Path, work: Path) -> None:
             rows.append(rules_row(name, load_run(work / folder)))
     print(markdown(["run", "rules", "exclusions found", "no false rule", "implies Sudoku"], rows), flush=True)
 
-    decoders, rows = ("threshold", "hyperplane", "decimate", "exact", "auto"), []
-    for name in ("as-saved/top95.txt", "rrn-test-17.csv.xz", "rrn-test.csv.xz"):
-        reports = [
-            satnet("eval", work / "sudoku", "--data", data / name, "--decode", d, "--json").json for d in decoders
-        ]
+    run, decoders, rows = load_run(work / "sudoku"), ("threshold", "hyperplane", "decimate", "exact", "auto"), []
+    for name, skipped in [("as-saved/top95.txt", 0), ("rrn-test-17.csv.xz", 0), ("rrn-test.csv.xz", 2)]:
+        reports = [run.evaluate(data / name, decode) for decode in decoders[skipped:]]
         cells = [f"{r['accuracy']:.2%}, {1e3 * r['seconds'] / r['examples']:.0f} ms" for r in reports]
+        # The largest set takes long, and `auto` has tried `threshold` on all of it anyway.
+        cells = [f"{reports[-1]['threshold_accuracy']:.2%}", "-"][:skipped] + cells
         rows.append([f"`{Path(name).name}` ({reports[0]['examples']:,})", *cells])
+        print(*rows[-1], file=sys.stderr)
     print(markdown(["puzzles", *decoders], rows))
 
 

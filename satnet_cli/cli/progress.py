@@ -24,7 +24,7 @@ class Display(Reporter):
         self._bar = Progress(*columns, TimeRemainingColumn(), console=err, transient=True, redirect_stdout=False)
         self._task: TaskID | None = None
         self._stage, self._accuracy, self._logged = "", "", time.monotonic()
-        self._first = (0, time.monotonic())
+        self._first: tuple[int, float] | None = None  # the stage's first step, and when it ended
 
     def __enter__(self) -> Self:
         if err.is_terminal:
@@ -43,9 +43,10 @@ class Display(Reporter):
         if stage != self._stage or self._task is None:
             if self._task is not None:
                 self._bar.remove_task(self._task)
-            self._stage, self._task, self._first = stage, self._bar.add_task(stage, total=None, state=""), (done, now)
+            self._stage, self._task, self._first = stage, self._bar.add_task(stage, total=None, state=""), None
         if loss is None:
             return
+        self._first = self._first or (done, now)
         state = f"{done:,}/{total:,} loss {loss:.4f}{self._accuracy}"
         self._bar.update(self._task, completed=done, total=total, state=state)
         if not err.is_terminal and now - self._logged > _LOG_SECONDS and done > self._first[0]:

@@ -19,7 +19,7 @@ from satnet_cli.reason.rules import Rule, Rules, list_names, literal_name, one_o
 # A clause is borne out if it is broken at most this share as often as expected, and at least this many were expected.
 _BROKEN_SHARE, _LEAST_EXPECTED = 0.25, 3
 # The log-likelihood by which strong couplings must beat weaker ones at being borne out. Random weights stay below it.
-_SIGNIFICANT = 12
+_SIGNIFICANT = 9
 _ODDS_OF_CHANCE = 1e-3
 
 
@@ -174,10 +174,7 @@ def _clique_rule(clique: list[int], bits: ndarray, labelled: ndarray, schema: Sc
     none, several = (whole & (true == 0)).sum(), int((true > 1).sum())
     shares = (bits & labelled).sum(axis=1) / np.maximum(labelled.sum(axis=1), 1)
     expected = whole.sum() * np.prod(1 - shares)
-    # Whole cliques are seldom labelled when labels are sparse, but their members' shares must still add up to one.
-    adds_up = abs(shares.sum() - 1) < shares.mean() / 2
-    exactly = bool(adds_up and (expected >= _LEAST_EXPECTED or not whole.all()) and whole.any())
-    exactly = exactly and bool(within_noise(none, expected, 2 * noise))
+    exactly = bool(expected >= _LEAST_EXPECTED and within_noise(none, expected, 2 * noise))
     names = [schema.names[bit] for bit in clique]
     kind = "exactly one" if exactly else "at most one" if len(clique) > 2 else "excludes"
     text = " excludes ".join(names) if kind == "excludes" else f"{kind} of {list_names(names)}"

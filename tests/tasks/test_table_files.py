@@ -10,7 +10,7 @@ import pytest
 
 from satnet_cli import InputError
 from satnet_cli.learn.loop import Reporter
-from satnet_cli.tasks.table import sheet
+from satnet_cli.tasks.table import cells, sheet
 from satnet_cli.tasks.table.task import TableTask
 
 HEADER = ["id", "café", "paid", "price", "doors", "note"]
@@ -137,3 +137,20 @@ def test_row_limit(monkeypatch):
     monkeypatch.setattr(sheet, "MAX_ROWS", 20)
     with pytest.raises(InputError, match="limit of 20 rows"):
         prepare(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("text", "with_point", "with_comma"),
+    [
+        ("1,234", "1234", "1.234"),
+        ("0,234", None, "0.234"),
+        ("123.456,7", None, "123456.7"),
+        ("-$1 234.50", "-1234.5", None),
+        ("12%", "12", "12"),
+        ("1.5e-3", "0.0015", None),
+        ("1.2.3", None, None),
+    ],
+)
+def test_numbers_under_each_decimal_mark(text, with_point, with_comma):
+    values = (cells.number(text, mark) for mark in ".,")
+    assert [value and cells.number_key(value) for value in values] == [with_point, with_comma]

@@ -13,9 +13,10 @@ from satnet_cli.examples import Examples, Schema, Splits
 from satnet_cli.files import PathLike, Source, open_source
 from satnet_cli.layer.module import SATNet
 from satnet_cli.learn.loop import Reporter, Stage
-from satnet_cli.learn.models import Model
+from satnet_cli.learn.models import LayerModel, Model
 from satnet_cli.learn.recipes import FROM_RANDOM
 from satnet_cli.learn.settings import Settings
+from satnet_cli.reason.rules import Rules
 from satnet_cli.tasks.base import Task, make_splits, only_when_generating
 from satnet_cli.tasks.sudoku import board
 from satnet_cli.tasks.sudoku.solved import read_solved
@@ -24,6 +25,8 @@ from satnet_cli.tasks.visual.boards import Boards, generate_solved, holds_boards
 from satnet_cli.tasks.visual.models import PicturedConvNet, PicturedLayer
 from satnet_cli.tasks.visual.photo import read_photo
 from satnet_cli.tasks.visual.recipe import auto_stages
+
+_BOARDS_READ = 1000
 
 
 @dataclass(frozen=True)
@@ -121,6 +124,14 @@ class VisualSudoku(Task):
         if settings.recipe == "paper":
             return [Stage(FROM_RANDOM, epochs=settings.epochs)]
         return auto_stages(settings, self.labels)
+
+    def rules(self, model: LayerModel, examples: Examples) -> Rules:
+        """Blanks alone seldom label every cell of a rule, so some boards are completed with the model's readings."""
+        if self.labels == "blanks":
+            read = examples[:_BOARDS_READ]
+            bits = np.where(read.given, self.schema.choose(model.evidence(read)), read.bits)
+            examples = replace(read, bits=bits, labelled=np.ones_like(bits)) + examples[_BOARDS_READ:]
+        return super().rules(model, examples)
 
     def default_decoder(self, settings: Settings) -> str:
         return Sudoku(self.size).default_decoder(settings)
