@@ -1,5 +1,6 @@
 """The `satnet` command. Commands import their work when called, so help needs neither torch nor numba."""
 
+import io
 import os
 import signal
 import sys
@@ -45,6 +46,8 @@ def _root(
 
 def main() -> None:
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Some versions of torchrun pass on the `--` that keeps them from claiming our options.
     arguments = sys.argv[2:] if sys.argv[1:2] == ["--"] else sys.argv[1:]

@@ -51,7 +51,7 @@ class Display(Reporter):
         self._bar.update(self._task, completed=done, total=total, state=state)
         if not err.is_terminal and now - self._logged > _LOG_SECONDS and done > self._first[0]:
             left = (now - self._first[1]) * (total - done) / (done - self._first[0])
-            say(f"{stage}: step {state}, at most {left / 60:.0f} min left")
+            say(f"{stage}: step {state}, about {left / 60:.1f} min left")
             self._logged = now
 
     def check(self, check: dict[str, Any]) -> None:

@@ -142,7 +142,7 @@ class Trainer:
                 self._save()
         examples = stage.examples(self) if stage.examples else self.train
         per_epoch = math.ceil(len(examples) / batch_size)
-        total = stage.epochs * per_epoch
+        total, every = stage.epochs * per_epoch, stage.check_every or per_epoch
         if self._finished(stage, total):
             return
 
@@ -167,14 +167,23 @@ class Trainer:
             batch = examples[order[position * batch_size : (position + 1) * batch_size]]
             progress.losses.append(self.descend(optimiser, batch, loss_of))
             progress.step += 1
-            self.reporter.step(stage.name, progress.step, total, progress.losses[-1])
+            self.reporter.step(stage.name, progress.step, self._horizon(stage, total, every), progress.losses[-1])
             out_of_time = self._out_of_time()
-            due = progress.step % (stage.check_every or per_epoch) == 0 or progress.step == total or out_of_time
+            due = progress.step % every == 0 or progress.step == total or out_of_time
             if due:
                 self._check(stage, progress.step / per_epoch)
             self.state.store_optimiser(optimiser)
             if due or time.perf_counter() - self._saved > CHECKPOINT_SECONDS:
                 self._save()
+
+    def _horizon(self, stage: Stage, total: int, every: int) -> int:
+        """The step at which the stage will end, unless validation improves."""
+        step = self.progress.step or 1
+        if stage.patience is not None:
+            total = min(total, ((step - 1) // every + stage.patience - self.progress.stale) * every)
+        if self.settings.minutes is not None:
+            total = min(total, int(step * 60 * self.settings.minutes / (time.perf_counter() - self._started)))
+        return max(total, step)
 
     def _finished(self, stage: Stage, total: int) -> bool:
         progress = self.progress

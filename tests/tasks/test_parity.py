@@ -44,7 +44,7 @@ def test_lstm_does_not_learn_it():
 
 
 @pytest.mark.parametrize(
-    "text", ["0,1,1", "Title\nx1;x2;parity\n0; 1; 1\n;;", "01,1", "0 1 1", "0,1,2\nFALSE,TRUE,1.0"]
+    "text", ["0,1,1", "Title\nx1;x2;parity\n0; 1; 1\n;;", "01,1", "parity,a,b\n1,0,1", "0 1 1", "0,1,2\nFALSE,TRUE,1.0"]
 )
 def test_saved_forms_read_alike(text):
     assert read(text) == [[0, 1, 1]]
@@ -57,6 +57,8 @@ def test_saved_forms_read_alike(text):
         ("0,1,1\n0,2,1", "line 2: '2' is not a bit"),
         ("0,x,1\n0,1,1", "line 1: 'x' is not a bit"),
         ("0,,1,1", "line 1: '' is not a bit"),
+        ("0,1,1\n#DIV/0!,1,1", "line 2: '#DIV/0!' is not a bit"),
+        ("a,b,c,parity\n0,1,1,", "line 2: this row has 3 cells and the header has 4"),
         ("a,b,c", "no bit strings"),
     ],
 )

@@ -73,12 +73,14 @@ def test_saved_forms_read_alike(text):
         (f"{SOLUTION[2:]},{SOLUTION}", "leading zeros, a spreadsheet"),
         ("puzzle,solution\n4.00302E+78,8.64371E+80", "line 2: .* spreadsheet"),
         (f"{PUZZLE},{SOLUTION[:15]}{'0' * 66}", "spreadsheet"),
+        (f'"{int(PUZZLE):,}",{SOLUTION}', "spreadsheet"),
+        (f"{SOLUTION[50:]},{SOLUTION}", "31 cells"),
         (f"x{PUZZLE[1:]}", "'x' is not a symbol"),
         ("Grid 1\n" + "\n".join(ROWS[:8]) + "\nGrid 2", "line 2: this grid has 8 rows"),
         ("\n".join([*ROWS[:4], ROWS[4][1:], *ROWS[5:]]), "line 5: .* 8 cells"),
         ("some prose\n", "holds no puzzles"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_faults_name_the_line_and_cause(text, message):
     with pytest.raises(InputError, match=message):

@@ -123,10 +123,11 @@ def test_no_header():
         (workbook([HEADER, *ROWS])[:-99], {}, "not a readable .xlsx"),
         (b"\x89PNG\0\0\0", {}, "text"),
         ("", {}, "holds no table"),
+        (CLEAN.encode().replace(b"note 3\n", b"\xe9\n"), {}, "line 5: this line is not UTF-8"),
         (",".join(f"c{i}" for i in range(600)), {}, "limit of 500 columns, from 'c500'"),
         ("a,b\n" + "".join(f"v{i % 2500},x\n" for i in range(9000)), {}, "widest columns are 'a'"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_ambiguity_and_faults_are_named(content, options, message):
     with pytest.raises(InputError, match=message):

@@ -10,6 +10,7 @@ from numpy import ndarray
 from satnet_cli.errors import InputError, excerpt
 
 MAX_LENGTH, MAX_BITS = 100_000, 100_000_000
+_COMMENT = re.compile(r"#(?![A-Z/]+[!?0A]).*")  # but not a spreadsheet's #DIV/0!
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 _SPELLINGS = {"0": "0", "1": "1", "0.0": "0", "1.0": "1", "false": "0", "true": "1"}
 
@@ -46,18 +47,24 @@ def csv_lines(rows: ndarray, header: bool = True) -> Iterator[str]:
 
 
 def read_strings(lines: Iterable[tuple[int, str]], source: object, labelled: bool) -> Strings:
-    """Unless `labelled`, a last cell that is empty, `?` or headed `parity` is dropped."""
+    """The parity is the column of that name, or else the last. Unless `labelled`, it is absent or is dropped."""
     rows: list[str] = []
     header, first, as_words = None, 0, False
     for number, line in lines:
-        cells = _SEPARATOR.split(line.partition("#")[0].replace('"', "").replace("'", "").strip().rstrip(",; \t"))
+        cells = _SEPARATOR.split(_COMMENT.sub("", line).replace('"', "").replace("'", "").strip().rstrip(",; \t"))
         if cells == [""] or cells == header:
             continue
         if not rows and _is_header(cells):
             header = cells
             continue
-        has_parity = header is not None and header[-1].lower() == "parity" and len(cells) == len(header)
-        if not labelled and (cells[-1] == "?" or has_parity):
+        names = [name.lower() for name in header or []]
+        if "parity" in names and len(cells) == len(names):
+            cells.append(cells.pop(names.index("parity")))
+        elif "parity" in names and labelled and not rows:
+            raise InputError(
+                f"this row has {len(cells)} cells and the header has {len(names)}. Fill it.", source, number
+            )
+        if not labelled and (cells[-1] == "?" or ("parity" in names and len(cells) == len(names))):
             cells.pop()
         row = _bits(cells, source, number)
         first, as_words = first or number, len(cells) < len(row)

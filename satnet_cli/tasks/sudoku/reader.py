@@ -1,6 +1,7 @@
 """Puzzle files as people keep them: a puzzle a line, CSV with any other columns, or grids with rules and titles."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
@@ -17,6 +18,7 @@ _COMMENT = re.compile(r"^\s*[#%].*|\s#.*|(?<!:)//.*")
 _WORD = re.compile(r"""[^\s,;:|"'=]+""")
 _DRAWING = re.compile(r"""[\s|!+*="'\[\],;\u2500-\u257f-]""")
 _SCIENTIFIC = re.compile(r"(?<![\w.])\d([.,]\d+)?[eE]\+(\d{2,3})\b")
+_THOUSANDS = re.compile(r"\b\d{1,3}([,\s]\d{3}){5,}")
 _AS_NUMBER = "a spreadsheet has turned it into a number. Format the column as text, and paste the puzzles in again."
 
 
@@ -39,7 +41,7 @@ def read_puzzles(lines: Iterable[tuple[int, str]], size: int, source: object) ->
         return InputError(f"this grid has {len(grid)} rows, not {size}. Add the missing rows.", source, start)
 
     for number, line in lines:
-        text = _COMMENT.sub("", line)
+        text = _COMMENT.sub("", line if line.isascii() else unicodedata.normalize("NFKC", line))
         try:
             puzzle = _one_line(number, text, size)
             cells = None if puzzle else _cells(text, size, keep_empty=not on_one_line)
@@ -109,6 +111,12 @@ def _one_line(number: int, text: str, size: int) -> Puzzle | None:
         if len(word) > 0.6 * size * size and (_values(word) <= size).mean() > 0.85:
             boards.append(_check_symbols(word, size))
             if len(word) != size * size:
+                raise _wrong_length(word, size)
+    if len(boards) == 1 and (grouped := _THOUSANDS.search(text)):
+        raise _BadLine(f"{excerpt(grouped[0], 20)} is not a board: {_AS_NUMBER}")
+    if len(boards) == 1 and boards[0].all():
+        for word in words:
+            if word.isdecimal() and 15 < len(word) < size * size:
                 raise _wrong_length(word, size)
     if len(boards) < 2:
         return Puzzle(number, boards[0]) if boards else None

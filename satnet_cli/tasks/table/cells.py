@@ -35,7 +35,7 @@ def fold(cell: str) -> str:
 
 def number(text: str, mark: str) -> Decimal | None:
     """The value of folded text under a decimal mark."""
-    text = _UNITS.sub(r"\1", text)
+    text = _UNITS.sub(r"\1", unicodedata.normalize("NFKC", text))
     if len(text) > 60 or not _NUMBERS[mark].fullmatch(text):
         return None
     return Decimal(re.sub(rf"[^\de+{mark}-]", "", text).replace(mark, "."))

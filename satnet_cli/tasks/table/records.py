@@ -69,6 +69,9 @@ def _decode(data: bytes, encoding: str | None, source: Source) -> str:
         line = data.count(b"\n", 0, error.start) + 1
     if encoding or b"\0" in data:
         raise InputError(f"this is not {encoding or 'plain'} text. Save the file as UTF-8 CSV.", source, line)
+    decoded = data.decode(errors="replace")
+    if len(decoded) - len(decoded.encode("ascii", "ignore")) > 2 * decoded.count("\ufffd"):
+        raise InputError("this line is not UTF-8, though most of the file is. Retype it.", source, line)
     from charset_normalizer import from_bytes
 
     words = list(dict.fromkeys(word for word in re.split(rb"[,;\t\r\n]", data[:20_000_000]) if not word.isascii()))
