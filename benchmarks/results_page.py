@@ -21,7 +21,8 @@ The paper's experiments. `python benchmarks/results.py DATA WORK` runs them and 
 [Benchmarks](benchmarks.md) has the data, the machine, and the figures for speed, rules, tables and MAXSAT.
 
 Accuracy is the share of 1,000 test examples that are wholly right, from one seed unless a row says otherwise. Each
-command follows `satnet train`. PUZZLES stands for `DATA/sudoku/paper-train.csv.xz --test DATA/sudoku/paper-test.csv.xz`.
+command follows `satnet train`. PUZZLES stands for
+`DATA/sudoku/paper-train.csv.xz --test DATA/sudoku/paper-test.csv.xz`.
 Times are by the clock and include testing. Jobs shared the two cores, so the times are upper bounds.
 
 {table}
@@ -91,8 +92,8 @@ def _notes(results: dict[str, Any]) -> list[str]:
         f"Under the paper's recipe for visual Sudoku, validation went from {_percent(visual['checks'][0]['accuracy'])} "
         f"after one epoch to {_percent(visual['checks'][-1]['accuracy'])} after {visual['checks'][-1]['epoch']:g}, and "
         f"LeNet reads {_percent(digits['paper']['digit_accuracy'])} of the test digits.",
-        "The four ConvNets on symbols shared a budget of one hour, and those on pictures had less. An epoch is 213 steps "
-        "and the paper trained for 100 epochs, so these rows do not show what a ConvNet can reach.",
+        "The four ConvNets on symbols shared a budget of one hour, and those on pictures had less. An epoch is 213 "
+        "steps and the paper trained for 100 epochs, so these rows do not show what a ConvNet can reach.",
         "Test boards of size 4 repeat training boards with other blanks, since only 288 exist.",
     ]
 

@@ -14,9 +14,10 @@ from satnet_cli.errors import InputError, flag
 from satnet_cli.files import PathLike
 from satnet_cli.layer.devices import choose_device
 from satnet_cli.learn.curve import draw_curve
-from satnet_cli.learn.loop import Reporter, Trainer
+from satnet_cli.learn.loop import Trainer
+from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings
-from satnet_cli.learn.state import State, load_weights
+from satnet_cli.learn.state import State
 from satnet_cli.learn.store import CHECKPOINT, CURVE, DESCRIPTION, EXAMPLES, METRICS, WEIGHTS, RunFolder
 from satnet_cli.learn.team import Team, join_team
 from satnet_cli.run import Run, read_description
@@ -69,11 +70,11 @@ def train_reporting(
             return None
         try:
             folder = RunFolder(out if out is not None else latest_run(task) if resume else new_run_path(task))
-            if resume and folder.has(DESCRIPTION) and folder.has(EXAMPLES):
+            if resume and folder.has(DESCRIPTION) and (folder.has(EXAMPLES) or folder.has(WEIGHTS)):
                 _reopen(folder, task, options)
                 reporter.note(f"Resuming {folder.path}, with its own examples and settings")
             else:
-                folder.check_free(overwrite or (resume and not folder.has(WEIGHTS)))
+                folder.check_free(overwrite or resume)
                 _create(folder, task, data, test, options, reporter)
         except InputError:
             team.leaders_number(False)
@@ -166,7 +167,6 @@ def _fit(folder: RunFolder, team: Team, reporter: Reporter, seconds_so_far: floa
     schema, harder = task.schema_of(examples), task.harder(settings, validation)
     trainer = Trainer(state, settings, schema, examples, validation, harder, team, folder, reporter)
     trainer.run(task.stages(settings))
-    load_weights(state.model, state.best_weights)
     return trainer
 
 

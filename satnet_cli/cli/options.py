@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="S", help="Seed for all randomness.")]
 Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write here (.gz, .bz2, .xz compress).")]
-RunArgument = Annotated[Path | None, Argument(metavar="[RUN]", help="A run's folder. The latest by default.")]
+RunArgument = Annotated[Path | None, Argument(metavar="RUN", help="A run's folder. The latest by default.")]
 
 _TABLES: dict[str, Any] = {"rich_help_panel": "Tables"}
 Delimiter = Annotated[str | None, Option(metavar="CHAR", help="Between cells, if that is ambiguous.", **_TABLES)]

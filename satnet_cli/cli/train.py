@@ -22,7 +22,7 @@ _MODEL, _GENERATED, _TABLE = "Model (defaults suit the task)", "Generated data a
 
 def train(
     task: Annotated[str, Argument(metavar="TASK", help="sudoku, parity, visual-sudoku or table.")],
-    data: Annotated[str | None, Argument(metavar="[DATA]", help="A file, or - for a pipe. Else generated.")] = None,
+    data: Annotated[str | None, Argument(metavar="DATA", help="A file, or - for a pipe. Else generated.")] = None,
     test: Annotated[str | None, Option(metavar="FILE", help="Report on these, not on held-out examples.")] = None,
     out: Annotated[Path | None, Option(metavar="RUN", help="The run's folder. Under runs/ by default.")] = None,
     resume: Annotated[bool, Option("--resume", help="Continue --out, or the task's latest run.")] = False,

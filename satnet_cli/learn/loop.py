@@ -1,57 +1,28 @@
-"""The training loop. A recipe is a list of stages, and it can stop and resume at any step.
+"""The training loop, which can stop and resume at any step.
 
 All randomness is drawn from (seed, stage, step), so a resumed training ends with the same weights as an unbroken one.
 """
 
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
 
 import numpy as np
 import torch
-from numpy import ndarray
 from torch import Tensor
 
 from satnet_cli.errors import InputError
 from satnet_cli.examples import Examples, Schema
-from satnet_cli.learn.models import cross_entropy
+from satnet_cli.learn.checks import Check, is_better, is_improving, judge
+from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings
+from satnet_cli.learn.stage import Stage
 from satnet_cli.learn.state import State, weights_of
 from satnet_cli.learn.store import RunFolder
 from satnet_cli.learn.team import Team
 
 CHECKPOINT_SECONDS = 20
-
-
-class Reporter:
-    """Hears how a training goes. This one says nothing."""
-
-    def note(self, message: str) -> None: ...
-
-    def step(self, stage: str, done: int, total: int, loss: float | None) -> None: ...
-
-    def check(self, check: dict[str, Any]) -> None: ...
-
-
-@dataclass(frozen=True)
-class Stage:
-    name: str
-    prepare: Callable[["Trainer"], None] | None = None  # sets the weights that the stage starts from
-    epochs: int = 0
-    anneal: bool = False
-    weight_decay: float = 0
-    examples: Callable[["Trainer"], Examples] | None = None  # the training examples by default
-    validation: Callable[["Trainer"], Examples] | None = None  # the validation examples by default
-    held_out: bool = True  # False if the stage trains on the examples that it is checked on
-    loss: Callable[["Trainer", Examples], Tensor] | None = None  # the model's by default
-    parameters: Callable[["Trainer"], Iterable[Tensor]] | None = None  # all of the model's by default
-    check_every: int | None = None  # steps; an epoch by default
-    patience: int | None = None  # checks without improvement that end the stage
-    until_perfect: bool = False
-    keep: Literal["clear gain", "best", "last"] = "best"
-    wanted: Callable[["Trainer"], bool] | None = None
 
 
 @dataclass
@@ -61,9 +32,7 @@ class Trainer:
     schema: Schema
     train: Examples
     validation: Examples
-    harder: (
-        Examples | None
-    )  # validation examples with more hidden, which tell weights apart when the rest are all right
+    harder: Examples | None  # with more hidden, to tell apart weights that get all of `validation` right
     team: Team
     folder: RunFolder
     reporter: Reporter
@@ -76,7 +45,7 @@ class Trainer:
         self._saved = time.perf_counter()
 
     @property
-    def best(self) -> dict[str, Any] | None:
+    def best(self) -> Check | None:
         return None if self.progress.best is None else self.progress.checks[self.progress.best]
 
     def run(self, stages: Sequence[Stage]) -> None:
@@ -92,11 +61,11 @@ class Trainer:
             progress.stage, progress.step = progress.stage + 1, None
         self._save()
 
-    def reseed(self, *keys: int) -> None:
+    def _reseed(self, *keys: int) -> None:
         self.rng = np.random.default_rng([self.settings.seed, self.progress.stage, *keys])
         torch.manual_seed(int(self.rng.integers(2**62)) + self.team.rank)
 
-    def descend(
+    def _descend(
         self, optimiser: torch.optim.Optimizer, batch: Examples, loss_of: Callable[[Examples], Tensor]
     ) -> float:
         """One step on a batch that the team shares. Every process ends with the same weights."""
@@ -116,23 +85,11 @@ class Trainer:
             raise InputError("the training diverged. Start again with a lower --lr.")
         return value
 
-    def judge(self, examples: Examples) -> tuple[ndarray, float]:
-        """Which examples the model gets wholly right by thresholding, and its loss on the bits asked for."""
-        rows, results = self.team.share(len(examples)), np.zeros(len(examples) + 1)
-        if len(mine := examples[rows]):
-            self.model.eval()
-            scores = self.model.predict(mine)
-            self.model.train()
-            results[rows] = mine.right(self.schema.choose(scores))
-            results[-1] = float(cross_entropy(*map(torch.from_numpy, (scores, mine.bits, mine.asked)))) * scores.size
-        results = self.team.add_up_array(results)
-        return results[:-1] > 0, float(results[-1] / max(examples.asked.sum(), 1))
-
     def _run_stage(self, stage: Stage) -> None:
         progress, batch_size = self.progress, self.settings.batch_size
         if progress.step is None:
             self.reporter.step(stage.name, 0, 0, None)
-            self.reseed()
+            self._reseed()
             if stage.prepare:
                 stage.prepare(self)
             self.team.follow(self.model.state_dict().values())
@@ -162,10 +119,10 @@ class Trainer:
             if order is None or position == 0:
                 order = np.random.default_rng([self.settings.seed, progress.stage, epoch, 1]).permutation(len(examples))
             for group, rate in zip(optimiser.param_groups, rates, strict=True):
-                group["lr"] = rate * (annealed(progress.step / total) if stage.anneal else 1)
-            self.reseed(progress.step, 2)
+                group["lr"] = rate * (_annealed(progress.step / total) if stage.anneal else 1)
+            self._reseed(progress.step, 2)
             batch = examples[order[position * batch_size : (position + 1) * batch_size]]
-            progress.losses.append(self.descend(optimiser, batch, loss_of))
+            progress.losses.append(self._descend(optimiser, batch, loss_of))
             progress.step += 1
             self.reporter.step(stage.name, progress.step, self._horizon(stage, total, every), progress.losses[-1])
             out_of_time = self._out_of_time()
@@ -197,41 +154,25 @@ class Trainer:
 
     def _check(self, stage: Stage, epoch: float) -> None:
         progress = self.progress
-        right, loss = self.judge(stage.validation(self) if stage.validation else self.validation)
-        check: dict[str, Any] = {"stage": stage.name, "step": progress.step, "epoch": round(epoch, 2)}
+        examples = stage.validation(self) if stage.validation else self.validation
+        right, loss = judge(self.model, examples, self.schema, self.team)
+        check: Check = {"stage": stage.name, "step": progress.step, "epoch": round(epoch, 2)}
         check |= {"train_loss": float(np.mean(progress.losses)) if progress.losses else None}
         check |= {"loss": loss, "accuracy": float(right.mean()), "held_out": stage.held_out}
         if self.harder is not None:
-            harder_right, _ = self.judge(self.harder)
+            harder_right, _ = judge(self.model, self.harder, self.schema, self.team)
             check["harder_accuracy"] = float(harder_right.mean())
             right = np.concatenate([right, harder_right])
         check["seconds"] = round(time.perf_counter() - self._started, 2)
-        check["kept"] = self._is_better(stage, check, right)
+        check["kept"] = self.best is None or is_better(stage, check, right, self.best, self.state.memory["best_right"])
 
-        progress.stale = 0 if self._is_improving(check) else progress.stale + 1
+        progress.stale = 0 if is_improving(check, progress.checks, self.best) else progress.stale + 1
         progress.checks.append(check)
         progress.losses = []
         if check["kept"]:
             progress.best = len(progress.checks) - 1
             self.state.best_weights, self.state.memory["best_right"] = weights_of(self.model), right
         self.reporter.check(check)
-
-    def _is_improving(self, check: dict[str, Any]) -> bool:
-        """On the stage's own earlier checks, since it may start far below the kept weights."""
-        earlier = [other for other in self.progress.checks if other["stage"] == check["stage"]]
-        if not earlier and self.best is not None:
-            earlier = [self.best]
-        climbing = all(_score(check) > _score(other) + 0.02 for other in earlier)
-        return climbing or (check["accuracy"] < 0.99 and all(check["loss"] < 0.95 * other["loss"] for other in earlier))
-
-    def _is_better(self, stage: Stage, check: dict[str, Any], right: ndarray) -> bool:
-        if self.best is None or stage.keep == "last":
-            return True
-        before = self.state.memory["best_right"]
-        wins, losses = int((right & ~before).sum()), int((before & ~right).sum())
-        if stage.keep == "clear gain" and self.best["stage"] != stage.name:
-            return wins - losses > 2 * math.sqrt(wins + losses) and check["accuracy"] >= self.best["accuracy"]
-        return wins > losses or (wins == losses and check["loss"] < self.best["loss"])
 
     def _save(self) -> None:
         self.progress.seconds = time.perf_counter() - self._started
@@ -241,9 +182,5 @@ class Trainer:
         self._saved = time.perf_counter()
 
 
-def annealed(done: float) -> float:
+def _annealed(done: float) -> float:
     return (1 + math.cos(math.pi * done)) / 2
-
-
-def _score(check: dict[str, Any]) -> float:
-    return (check["accuracy"] + check.get("harder_accuracy", check["accuracy"])) / 2

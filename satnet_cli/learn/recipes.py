@@ -1,9 +1,10 @@
 """Stages that several tasks share."""
 
 from satnet_cli.layer.module import SATNet
-from satnet_cli.learn.loop import Stage, Trainer
+from satnet_cli.learn.loop import Trainer
 from satnet_cli.learn.models import LayerModel
 from satnet_cli.learn.settings import Settings
+from satnet_cli.learn.stage import Stage
 from satnet_cli.learn.start import start_from_data, wake_unused_weights
 
 FROM_RANDOM = "gradient from random"

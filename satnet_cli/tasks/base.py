@@ -10,9 +10,9 @@ from numpy import ndarray
 from satnet_cli.errors import InputError
 from satnet_cli.examples import Examples, Schema, Splits, split_rows
 from satnet_cli.files import PathLike
-from satnet_cli.learn.loop import Stage
 from satnet_cli.learn.models import LayerModel, Model
 from satnet_cli.learn.settings import Settings
+from satnet_cli.learn.stage import Stage
 from satnet_cli.reason.decoding import Answers, Decoder
 from satnet_cli.reason.pairs import pairwise_rules
 from satnet_cli.reason.rules import Rules

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from satnet_cli import InputError
-from satnet_cli.learn.loop import Reporter
+from satnet_cli.learn.reporter import Reporter
 from satnet_cli.tasks.table import cells, sheet
 from satnet_cli.tasks.table.task import TableTask
 

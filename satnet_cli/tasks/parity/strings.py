@@ -93,5 +93,6 @@ def _bits(cells: list[str], source: object, line: int) -> str:
         return "".join(cells)
     try:
         return "".join([_SPELLINGS[cell.lower()] for cell in cells])
-    except KeyError as error:
-        raise InputError(f"{excerpt(error.args[0])} is not a bit. Use only 0 and 1.", source, line) from None
+    except KeyError:
+        wrong = next(cell for cell in cells if cell.lower() not in _SPELLINGS)
+        raise InputError(f"{excerpt(wrong)} is not a bit. Use only 0 and 1.", source, line) from None

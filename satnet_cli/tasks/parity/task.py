@@ -13,10 +13,12 @@ from satnet_cli.files import PathLike, open_source
 from satnet_cli.layer.inference import Solver
 from satnet_cli.layer.module import SATNet
 from satnet_cli.learn.baselines import LSTM
-from satnet_cli.learn.loop import Reporter, Stage, Trainer
+from satnet_cli.learn.loop import Trainer
 from satnet_cli.learn.models import LayerModel, Model
 from satnet_cli.learn.recipes import FROM_RANDOM, layer_of
+from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings
+from satnet_cli.learn.stage import Stage
 from satnet_cli.reason.decoding import Answers, Decoder
 from satnet_cli.reason.rules import Rule, Rules, literal_name
 from satnet_cli.tasks.base import Task, make_splits, only_when_generating

@@ -8,9 +8,10 @@ import numpy as np
 from torch import Tensor
 
 from satnet_cli.examples import Examples
-from satnet_cli.learn.loop import Stage, Trainer
+from satnet_cli.learn.loop import Trainer
 from satnet_cli.learn.recipes import FROM_RANDOM, START_FROM_DATA, layer_of
 from satnet_cli.learn.settings import Settings
+from satnet_cli.learn.stage import Stage
 from satnet_cli.learn.start import start_from_data
 
 FEW_ROWS = 500  # below this a tenth of the rows says too little, so folds take turns to validate

@@ -14,9 +14,10 @@ from satnet_cli.errors import InputError
 from satnet_cli.examples import Examples, Schema, Splits, split_rows
 from satnet_cli.files import PathLike, Source, open_source
 from satnet_cli.layer.module import SATNet
-from satnet_cli.learn.loop import Reporter, Stage
 from satnet_cli.learn.models import LayerModel, Model
+from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings, check_range
+from satnet_cli.learn.stage import Stage
 from satnet_cli.reason.rules import Rules
 from satnet_cli.tasks.base import Task, check_enough
 from satnet_cli.tasks.table.cells import UNKNOWN, fold, quoted

@@ -10,9 +10,10 @@ from torch.nn.functional import cross_entropy
 
 from satnet_cli.examples import Examples
 from satnet_cli.layer.inference import Solver
-from satnet_cli.learn.loop import Stage, Trainer
+from satnet_cli.learn.loop import Trainer
 from satnet_cli.learn.recipes import START_FROM_DATA, layer_of
 from satnet_cli.learn.settings import Settings
+from satnet_cli.learn.stage import Stage
 from satnet_cli.learn.start import start_from_data
 from satnet_cli.tasks.visual.models import PicturedLayer
 

@@ -12,10 +12,11 @@ from satnet_cli.errors import InputError
 from satnet_cli.examples import Examples, Schema, Splits
 from satnet_cli.files import PathLike, Source, open_source
 from satnet_cli.layer.module import SATNet
-from satnet_cli.learn.loop import Reporter, Stage
 from satnet_cli.learn.models import LayerModel, Model
 from satnet_cli.learn.recipes import FROM_RANDOM
+from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings
+from satnet_cli.learn.stage import Stage
 from satnet_cli.reason.rules import Rules
 from satnet_cli.tasks.base import Task, make_splits, only_when_generating
 from satnet_cli.tasks.sudoku import board
