@@ -17,7 +17,7 @@ def doctor(json_output: Json = False) -> None:
         print_json(report)
     else:
         print(", ".join(f"{name} {version}" for name, version in report["versions"].items()))
-        print(f"CPU: {report['threads']} threads, {report['vector_bits']}-bit vectors")
+        print(f"CPU threads: {report['threads']}, vector width: {report['vector_bits']} bits")
         print("CUDA: " + ("not available" if report["cuda_missing"] else "available"))
         for name, advice in report["cuda_missing"].items():
             print(f"  missing {name}: {advice}")

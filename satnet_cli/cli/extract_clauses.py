@@ -39,7 +39,7 @@ def extract_clauses(
     if picture:
         from satnet_cli.reason.picture import draw_couplings
 
-        draw_couplings(run.layer, names, picture)
+        draw_couplings(run.layer, run._task.schema, picture)
         say(f"Saved {picture}")
     if (form != "wcnf" or against) and not run.rules():
         warn("the weights propose no rule that the examples confirm. The run is untrained, or the data has none.")

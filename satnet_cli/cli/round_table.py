@@ -11,6 +11,7 @@ from satnet_cli.cli.console import emit, print_json, say, warn
 from satnet_cli.cli.round_examples import Completion
 from satnet_cli.errors import printable
 from satnet_cli.files import Source
+from satnet_cli.reason.confidence import confidences
 from satnet_cli.reason.rules import broken_rules
 from satnet_cli.run import Run
 from satnet_cli.tasks.table.cells import as_text
@@ -24,7 +25,10 @@ def round_table(completion: Completion, confidence: bool) -> None:
     sheet = task.open(completion.source)
     examples = task.encode(sheet)
     answers = completion.answer(examples)
-    scores = run._model.predict(examples) if confidence else None
+    scores = None
+    if confidence:
+        seen = run._splits.train + run._splits.validation
+        scores = confidences(run._decoder(completion.seed), seen, examples, answers.bits, task.target)
     names, rows = fill(task, sheet, answers.bits, scores, for_spreadsheet=not completion.json_output)
     if completion.json_output:
         completion.results = [dict(zip(names, row, strict=True)) for row in rows]

@@ -24,9 +24,7 @@ def _flag(name: str, panel: str, text: str) -> Any:
 
 
 def round_input(
-    file: Annotated[
-        str, Argument(metavar="FILE", help="DIMACS, puzzles, bit strings, a table or a picture.")
-    ] = "-",
+    file: Annotated[str, Argument(metavar="FILE", help="DIMACS, puzzles, bit strings, a table or a picture.")] = "-",
     run_path: Annotated[
         Path | None, Option("--run", metavar="RUN", help="For examples. The latest by default.")
     ] = None,

@@ -50,5 +50,8 @@ def _ridge(variances: Tensor, groups: int, count: int) -> float:
     floor = float(variances[min(groups + (len(variances) - groups) // 20, len(variances) - 1)])
     # With few examples the least variances come out too small, by the Marchenko-Pastur law.
     floor *= max(2, max(1 - (len(variances) / count) ** 0.5, 0.1) ** -2)
+    # A few wrong labels lift only some equalities, which then lie just below a wide gap in the spectrum.
+    lower = variances[: len(variances) // 2 + 1].clamp_min(1e-9)
+    floor = max([floor, *(4 * lower[:-1][lower[1:] > 4 * lower[:-1]]).tolist()])
     # Missing labels make some variances negative, by as much as the estimate is in error.
     return float(np.clip(max(floor, -float(variances[0])), *_RIDGES))

@@ -27,6 +27,14 @@ class RuleSolver:
         """Whether the answer keeps the rules and the given bits."""
         return self._checker.solve(to_literals(bits, given) + to_literals(answer))
 
+    def forced(self, answer: ndarray, given: ndarray) -> ndarray:
+        """The answer's true bits that follow from the given ones and the rules."""
+        assumptions, forced = to_literals(answer, given), np.zeros_like(answer)
+        if self._checker.solve(assumptions):
+            for bit in np.flatnonzero(answer & ~given).tolist():
+                forced[bit] = not self._checker.solve([*assumptions, -bit - 1])
+        return forced
+
     def complete(self, bits: ndarray, given: ndarray) -> tuple[ndarray | None, bool]:
         """A completion that keeps the rules, if there is one, and whether it is the only one."""
         if self._searcher is None or self._uses == _USES:

@@ -63,7 +63,7 @@ def confirmed_pairs(layer: SATNet, examples: Examples, schema: Schema) -> tuple[
     """The clauses that hold, and the share of their expected exceptions that wrong labels account for."""
     S, counts = layer.S.detach()[1 : 1 + layer.n].cpu().float().numpy(), _Counts(examples)
     # Centring shows rules between small groups that a bias would hide, but blurs some that are plain without it.
-    couplings = S @ S.T, _centred_couplings(S, schema)
+    couplings = S @ S.T, centred_couplings(S, schema)
     found = np.concatenate([_walk(C, sign, counts, schema) for C in couplings for sign in (1, -1)])
     others = counts.of(-found)
     both_hold = others.borne_out & (np.exp(-others.expected) <= _ODDS_OF_CHANCE)
@@ -109,7 +109,7 @@ def pairwise_rules(layer: SATNet, examples: Examples, schema: Schema) -> Rules:
     return Rules(rules, schema, len(examples))
 
 
-def _centred_couplings(S: ndarray, schema: Schema) -> ndarray:
+def centred_couplings(S: ndarray, schema: Schema) -> ndarray:
     """The couplings, less what a group's members share: one of them is always true, so that part is only a bias."""
     centred = S.copy()
     for group in map(list, schema.groups):

@@ -1,26 +1,27 @@
 """The couplings as a picture."""
 
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from satnet_cli.errors import InputError, printable
+from satnet_cli.examples import Schema
 from satnet_cli.files import PathLike, atomic_write
 from satnet_cli.layer.module import SATNet
-from satnet_cli.reason.objective import coupling_matrix
+from satnet_cli.reason.pairs import centred_couplings
 
 _MOST_LABELS = 48
 
 
-def draw_couplings(layer: SATNet, names: Sequence[str], path: PathLike) -> None:
+def draw_couplings(layer: SATNet, schema: Schema, path: PathLike) -> None:
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in ("png", "pdf", "svg", "jpg", "jpeg"):
         raise InputError("pictures are .png, .jpg, .pdf or .svg. Change the name.", path)
-    C = coupling_matrix(layer.S[1 : 1 + layer.n])
-    limit = np.quantile(np.abs(C), 0.99) or 1
+    C, names = centred_couplings(layer.S.detach()[1 : 1 + layer.n].numpy(), schema), schema.names
+    np.fill_diagonal(C, 0)
+    limit = np.quantile(np.abs(C[schema.unit_of[:, None] != schema.unit_of]), 0.99) or 1
     figure = Figure(figsize=(11, 9.6), layout="constrained")
     axes = figure.subplots()
     image = axes.imshow(C, cmap="RdBu_r", vmin=-limit, vmax=limit)
@@ -28,7 +29,7 @@ def draw_couplings(layer: SATNet, names: Sequence[str], path: PathLike) -> None:
     labels = [printable(names[tick])[:30] for tick in ticks]
     axes.set_xticks(ticks, labels, rotation=90, fontsize=8, parse_math=False)
     axes.set_yticks(ticks, labels, fontsize=8, parse_math=False)
-    axes.set_title("Learned couplings between the visible variables")
+    axes.set_title("Learned couplings between the visible variables, centred within each group")
     figure.colorbar(image, shrink=0.6, label="blue: tend to agree     red: tend to differ")
     with atomic_write(path) as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")

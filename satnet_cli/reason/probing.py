@@ -41,7 +41,7 @@ def matching(codes: ndarray, premise: Premise) -> ndarray:
     return rows
 
 
-def _ask(solver: Solver, schema: Schema, codes: ndarray, group: int) -> ndarray:
+def ask(solver: Solver, schema: Schema, codes: ndarray, group: int) -> ndarray:
     """The layer's score for each value of one group, given all the others."""
     position = np.empty(len(schema.names), int)
     for members in schema.groups:
@@ -51,14 +51,14 @@ def _ask(solver: Solver, schema: Schema, codes: ndarray, group: int) -> ndarray:
     return solver.probabilities(spread == position, given)[:, list(schema.groups[group])]
 
 
-def _sample(codes: ndarray, count: int) -> ndarray:
+def sample(codes: ndarray, count: int) -> ndarray:
     return codes[np.sort(np.random.default_rng(0).permutation(len(codes))[:count])]
 
 
 def predictions(solver: Solver, schema: Schema, codes: ndarray, target: int) -> list[Prediction]:
     """Short premises under which the layer always gives the target one value, and the examples agree."""
     codes = codes[codes[:, target] >= 0]
-    search = _PremiseSearch(solver, schema, _sample(codes, _SAMPLE), target)
+    search = _PremiseSearch(solver, schema, sample(codes, _SAMPLE), target)
     labels = search.real[:, target]
     if search.error > 0.6 * (1 - search.shares.max()):
         return []  # little better than guessing, so whatever it agrees with is luck
@@ -92,7 +92,7 @@ class _PremiseSearch:
         self.real, self.target, self.sizes = np.asfortranarray(real), target, list(map(len, schema.groups))
         self.invented = np.stack([rng.choice(column, _INVENTED) for column in real.T]).T
         self.answers, self.invented_answers = (
-            _ask(solver, schema, rows, target).argmax(axis=1) for rows in (real, self.invented)
+            ask(solver, schema, rows, target).argmax(axis=1) for rows in (real, self.invented)
         )
         self.error = float((self.answers != real[:, target]).mean())
         self.shares = np.bincount(real[:, target]) / len(real)
@@ -139,11 +139,11 @@ def forbidden_triples(solver: Solver, schema: Schema, codes: ndarray) -> Iterato
     """Bits of which two together turn the layer against the third, and which the examples never have all at once."""
     if len(schema.names) > MOST_TRIPLE_BITS:
         return
-    codes = _sample(codes, _SAMPLE)
+    codes = sample(codes, _SAMPLE)
     x = np.zeros((len(codes), len(schema.names)), np.float32)
     for group, members in enumerate(schema.groups):
         x[:, members] = codes[:, [group]] == range(len(members))
-    scores = [_ask(solver, schema, codes, group) for group in range(len(schema.groups))]
+    scores = [ask(solver, schema, codes, group) for group in range(len(schema.groups))]
     hits = sum((score.argmax(axis=1) == column).sum() for score, column in zip(scores, codes.T, strict=True))
     if hits < x.sum(axis=0)[schema.members].max(axis=1).sum():
         return  # no better than guessing

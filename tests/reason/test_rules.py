@@ -33,15 +33,14 @@ def test_sudoku_is_324_rules_and_proved(satnet, sudoku_run):
     assert {frozenset(clause) for clause, _ in read_dimacs("rules.cnf")} == SUDOKU
 
 
-@pytest.mark.parametrize(("count", "wrong"), [(900, 0), (2000, 0.01)])
+@pytest.mark.parametrize(("count", "wrong"), [(900, 0), (2000, 0.01), (2000, 0.0002)])
 def test_few_or_noisy_examples(sudoku_run, count, wrong):
     examples, rng = sudoku_run._splits.train[:count], np.random.default_rng(0)
     boards = board.to_boards(examples.bits, 9)
     boards = np.where(rng.random(boards.shape) < wrong, (boards + rng.integers(0, 8, boards.shape)) % 9 + 1, boards)
     rules = rules_from(replace(examples, bits=board.to_bits(boards, 9)[0]), board.schema(9))
-    assert set(map(frozenset, rules.clauses())) == SUDOKU and (rules[0].exceptions + rules[99].exceptions > 0) == (
-        wrong > 0
-    )
+    assert set(map(frozenset, rules.clauses())) == SUDOKU
+    assert any(rule.exceptions for rule in rules) == (wrong > 0)
 
 
 def test_rules_of_any_polarity_in_bits_that_are_no_sudoku():

@@ -44,7 +44,8 @@ def test_round_fills_blanks_by_name_and_leaves_the_rest(satnet, planted):
     first, second = csv.DictReader(io.StringIO(result.out), delimiter=";")
     assert [first[name] for name in ("Rack", "note", "ROOF", "engine")] == ["no", " as  typed; ", "Open", "steam"]
     assert (second["Rack"], second["gearbox"], second["rack_confidence"]) == (" no ", "automatic", "")
-    assert float(first["rack_confidence"]) > 0.5 and "line 2: 'steam' was not seen" in result.err
+    assert float(first["rack_confidence"]) > 0.9 > 0.45 > float(first["colour_confidence"])
+    assert "line 2: 'steam' was not seen" in result.err
     assert planted.complete([{"roof": "open", "rack": None}])[0]["rack"] == "no"
 
 

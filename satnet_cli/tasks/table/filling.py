@@ -9,12 +9,9 @@ from satnet_cli.tasks.table.task import TableTask
 
 
 def fill(
-    task: TableTask, sheet: Sheet, answers: ndarray, scores: ndarray | None, for_spreadsheet: bool
+    task: TableTask, sheet: Sheet, answers: ndarray, confidences: ndarray | None, for_spreadsheet: bool
 ) -> tuple[list[str], list[list[str]]]:
-    """The header and rows, with other cells as they were. Adds missing columns and, given scores, confidences.
-
-    A confidence is the layer's score for the value as a share of its scores for the column. It is not calibrated.
-    """
+    """The header and rows, with other cells as they were. Adds missing columns, and confidences if given."""
     write = as_text if for_spreadsheet else str
     written = sheet.header if for_spreadsheet and sheet.header else sheet.names
     names, rows = (written + [""] * len(sheet.names))[: len(sheet.names)], [list(row) for row in sheet.rows]
@@ -32,12 +29,11 @@ def fill(
         found = sheet.find(column.name)
         place = add_column(column.name) if found is None else found
         blanks = [number for number, row in enumerate(rows) if fold(row[place]) in UNKNOWN]
-        beside = add_column(f"{column.name}_confidence") if scores is not None and blanks else None
+        beside = add_column(f"{column.name}_confidence") if confidences is not None and blanks else None
         mark = sheet.written_mark
         values = [v.replace(".", mark) if column.kind in (NUMBERS, FEW_NUMBERS) else write(v) for v in column.values]
         for number, code in zip(blanks, answers[blanks][:, bits].argmax(axis=1), strict=True):
             rows[number][place] = values[code]
-            if scores is not None and beside is not None:
-                share = (scores[number, bits[code]] + 1e-9) / (scores[number, bits] + 1e-9).sum()
-                rows[number][beside] = f"{share:.2f}".replace(".", mark)
+            if confidences is not None and beside is not None:
+                rows[number][beside] = f"{confidences[number, bits[code]]:.2f}".replace(".", mark)
     return names, rows
