@@ -39,9 +39,7 @@ EXPERIMENTS = {
     },
     "visual-all": Experiment("visual, all labels", 0.632, VISUAL, ("threshold", "exact")),
     "visual-blanks": Experiment("visual, blanks' labels", None, f"{VISUAL} --labels blanks", ("threshold", "exact")),
-    "visual-paper": Experiment(
-        "visual, all labels", 0.632, f"{VISUAL} --recipe paper --epochs 4", ("threshold", "exact")
-    ),
+    "visual-paper": Experiment("visual, all labels", 0.632, f"{VISUAL} --recipe paper --epochs 3"),
     **{f"lstm-{n}": Experiment(f"parity {n}, lstm", 0.524, f"parity --len {n} --model lstm") for n in (20, 40)},
     **_baselines("plain", "9x9", f"{SUDOKU} --minutes 15", (0.0004, 0.151)),
     **_baselines("permuted", "9x9 permuted", f"{SUDOKU} --permute 1 --minutes 15", (0, 0)),

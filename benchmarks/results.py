@@ -51,7 +51,9 @@ def run_sizes(data: Path, work: Path) -> dict[str, Any]:
     for count in TRAINING_SIZES:
         write_file(path := work / f"first-{count}.csv", "\n".join(lines[:count]))
         runs.append(
-            train("sudoku", path, test=data / "sudoku/paper-test.csv.xz", out=path.with_suffix(""), resume=True)
+            train(
+                "sudoku", path, test=data / "sudoku/paper-test.csv.xz", epochs=0, out=path.with_suffix(""), resume=True
+            )
         )
     return {decode: [run.evaluate(decode=decode)["accuracy"] for run in runs] for decode in ("threshold", "auto")}
 

@@ -38,7 +38,8 @@ Times are by the clock and include testing. Jobs shared the two cores, so the ti
 
 ## Accuracy against the number of examples
 
-The default recipe on the first rows of `paper-train.csv.xz`, validation rows included, tested on `paper-test.csv.xz`.
+The start from data alone (`--epochs 0`), on the first rows of `paper-train.csv.xz` with validation rows included,
+tested on `paper-test.csv.xz`.
 
 {sizes}
 ![Accuracy against the number of examples](training-size.png)

@@ -122,7 +122,8 @@ def round_picture(completion: Completion, draw: Path | None) -> None:
     for change in changes:
         say("Row {row}, column {column} was read as {read}, and the rules make it {digit}.".format(**change))
     if not answers.passed[0]:
-        completion.fail()
+        uncorrectable = "the digits as read break the rules, and no small correction was found. Check the picture"
+        completion.fail(reason=uncorrectable if completion.method in ("auto", "exact") else None)
     elif len(changes) > _MOST_CORRECTED * np.count_nonzero(read):
         completion.fail(reason="too many digits had to be corrected to trust this. Check the picture")
     if draw:

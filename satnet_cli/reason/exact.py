@@ -1,5 +1,7 @@
 """The extracted rules in python-sat: checking answers, and finding them."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy import ndarray
 from pysat.examples.rc2 import RC2Stratified
@@ -13,6 +15,16 @@ from satnet_cli.reason.rules import Rules, group_clauses
 _SOLVER = "minisat22"
 # A solver slows down as it gathers clauses from earlier examples.
 _USES = 200
+_MOST_PROPAGATIONS = 3_000_000
+
+
+class _BoundedRC2(RC2Stratified):
+    """A few misread givens take little work. With many, RC2 would run for hours, and for an answer of no use."""
+
+    def process_core(self) -> None:
+        if self.oracle.accum_stats()["propagations"] > _MOST_PROPAGATIONS:
+            raise TimeoutError
+        super().process_core()
 
 
 class RuleSolver:
@@ -76,9 +88,10 @@ class RuleSolver:
         formula.hard, formula.nv = [list(clause) for clause in self._clauses], self._n
         for bit in np.flatnonzero(given & (regret > 0)).tolist():
             formula.append([-bit - 1], weight=1 + int(10 * regret[bit]))
-        with RC2Stratified(formula, solver=_SOLVER, minz=True) as optimiser:
+        with suppress(TimeoutError), _BoundedRC2(formula, solver=_SOLVER, minz=True) as optimiser:
             model = optimiser.compute()
-        return None if model is None else self._bits(model)
+            return None if model is None else self._bits(model)
+        return None
 
     def _bits(self, model: list[int]) -> ndarray:
         return to_values(model, self._n)

@@ -103,6 +103,18 @@ def test_cells_are_found_in_any_style(name, invert, side, lines, margin):
         assert read_photo(source, 9)[0].tolist() == (puzzle > 0).tolist()
 
 
+def test_a_missing_border_does_not_shift_the_grid():
+    puzzle = next(generate(1))[0]
+    printed(puzzle).crop((0, 0, 296, 296)).save("a.png")
+    with open_source("a.png") as source:
+        assert read_photo(source, 9)[0].tolist() == (puzzle > 0).tolist()
+
+
+def test_hopeless_readings_are_given_up(sudoku_run):
+    z = np.random.default_rng(0).dirichlet(np.full(9, 0.2), 81).reshape(1, -1)
+    assert not sudoku_run._decoder(0).decode(z, z >= 0, "exact", check=True).passed.any()
+
+
 def test_round_solves_and_draws_a_picture(satnet, run):
     puzzle, solution = next(generate(1, 6, "20", seed=9))
     printed(puzzle).save("board.jpg")

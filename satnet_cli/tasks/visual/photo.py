@@ -62,8 +62,10 @@ def _ink(grey: ndarray, size: int) -> ndarray:
     for _ in range(2):
         # Only a line is inked along nearly all of its length.
         lines = np.flatnonzero(np.quantile(grey, 0.25, axis=1) > max(0.15 * grey.max(), 0.04))
-        if lines.size and lines[-1] - lines[0] > (1 - 1.5 / size) * len(grey):
-            grey = grey[lines[0] : lines[-1] + 1]
+        # Either border may be missing, so the outermost line is one only if all are there or it is near the edge.
+        near = len(grey) if (np.diff(lines) > 1).sum() >= size else 0.6 * len(grey) / size
+        top, bottom = lines[lines < near], lines[lines >= len(grey) - near]
+        grey = grey[top[0] if top.size else 0 : bottom[-1] + 1 if bottom.size else None]
         grey = grey.T
     for _ in range(2):
         strength = np.quantile(grey, 0.2, axis=1)
