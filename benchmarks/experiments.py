@@ -29,7 +29,7 @@ EXPERIMENTS = {
     "sudoku-permuted": Experiment("9x9 permuted", 0.983, f"{SUDOKU} --permute 1", ("threshold", "auto")),
     "size-4": Experiment("4x4", 1, "sudoku --size 4 --recipe paper --epochs 2"),
     "size-6": Experiment("6x6", None, "sudoku --size 6", ("threshold", "auto")),
-    "size-16": Experiment("16x16", None, "sudoku --size 16", ("threshold", "auto")),
+    "size-16": Experiment("16x16", None, "sudoku --size 16", ("auto",)),
     **{
         f"parity-{length}-{recipe}": Experiment(
             f"parity {length}", 1, f"parity --len {length} --recipe {recipe}", seeds=SEEDS

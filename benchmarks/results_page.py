@@ -102,8 +102,8 @@ def _notes(results: dict[str, Any]) -> list[str]:
 def _shortfalls(results: dict[str, Any]) -> list[str]:
     found = []
     for name, experiment in EXPERIMENTS.items():
-        run, ours = results[name]["runs"][0], _accuracy(results[name])
-        if experiment.paper is not None and ours < experiment.paper:
+        run = results[name]["runs"][0]
+        if experiment.paper is not None and (ours := _accuracy(results[name])) < experiment.paper:
             length = f"{run['checks'][-1]['epoch']:g} epochs" + ", mean of the seeds" * (experiment.seeds > 1)
             found.append(
                 f"{experiment.title}, `{run['recipe']}` recipe: {_percent(ours)} against {_percent(experiment.paper)} "

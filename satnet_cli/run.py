@@ -34,7 +34,7 @@ def read_description(folder: RunFolder) -> tuple[Task, Settings]:
         task = task_class(description["task"]).from_json(description["options"])
         settings = Settings(**description["settings"])
         settings.check_size(len(task.schema.names))
-    except (KeyError, TypeError, ValueError):
+    except (LookupError, TypeError, ValueError, AttributeError):
         raise folder.damaged(DESCRIPTION) from None
     return task, settings
 

@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 from satnet_cli.cli.options import Decimal, Delimiter, Encoding, Json, Seed, SheetName, open_run, refuse
 from satnet_cli.cli.sniff import looks_like_dimacs
 from satnet_cli.errors import InputError
-from satnet_cli.files import open_source
+from satnet_cli.files import Source, open_source
 from satnet_cli.run_names import latest_run
 
 EXAMPLE = "Example: satnet round puzzles.txt\n\nExample: satnet round instance.wcnf --exact --time-limit 5"
@@ -48,7 +48,7 @@ def round_input(
     """Solve a MAXSAT formula, or complete examples with a run."""
     table_format = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     with open_source(file) as source:
-        if run_path is None and looks_like_dimacs(source):
+        if run_path is None and (time_limit is not None or falsified or competition or looks_like_dimacs(source)):
             refuse("a formula", confidence=confidence, check=check, draw=draw, **table_format)
             if decode not in ("auto", "hyperplane", "exact"):
                 raise InputError(f"--decode for a formula must be auto, hyperplane or exact, not {decode!r}.")
@@ -57,15 +57,9 @@ def round_input(
             how = decode != "hyperplane", time_limit, exact or decode == "exact", seed
             raise Exit(round_formula(source, *how, json_output, falsified, competition))
 
-        try:
-            refuse("examples", time_limit=time_limit, falsified=falsified, competition=competition)
-            if run_path is None:
-                latest_run()
-        except InputError as error:
-            if run_path is not None:
-                raise
-            line = next((number for number, text in source.lines() if text.strip() and text[0] != "c"), 1)
-            raise InputError(f"this is not DIMACS, so it is taken for examples, but {error}", source, line) from None
+        refuse("examples", time_limit=time_limit, falsified=falsified, competition=competition)
+        if run_path is None:
+            _require_a_run(source)
         if exact and decode not in ("auto", "exact"):
             raise InputError(f"--exact contradicts --decode {decode}. Give one.")
         run = open_run(run_path, **table_format)
@@ -87,3 +81,11 @@ def round_input(
         else:
             (round_strings if run.task == "parity" else round_puzzles)(completion)
         raise Exit(completion.finish())
+
+
+def _require_a_run(source: Source) -> None:
+    try:
+        latest_run()
+    except InputError as error:
+        line = next((number for number, text in source.lines() if text.strip() and text[0] != "c"), 1)
+        raise InputError(f"this is not DIMACS, so it is taken for examples, but {error}", source, line) from None

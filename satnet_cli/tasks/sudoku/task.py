@@ -94,7 +94,9 @@ class Sudoku(Task):
     def defaults(self, recipe: str, model: str) -> dict[str, Any]:
         aux, m = LAYERS[self.size]
         lr = 1e-4 if model != "satnet" else 2e-3 if recipe == "paper" else 2e-4
-        return {"aux": aux, "m": m, "lr": lr, "batch_size": 40, "epochs": 100 if self.size > 4 else 20}
+        # At 16x16 a step takes seconds, so gradient training after the start from data must be asked for.
+        epochs = 20 if self.size == 4 else 0 if (self.size, recipe) == (16, "auto") else 100
+        return {"aux": aux, "m": m, "lr": lr, "batch_size": 40, "epochs": epochs}
 
     def build_model(self, settings: Settings) -> Model:
         if settings.model != "satnet":

@@ -1,0 +1,27 @@
+"""Files that format 1 wrote. They must open in every later release, so never regenerate them."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from satnet_cli import load_run, train
+from satnet_cli.files import open_source
+from satnet_cli.tasks.visual.boards import read_boards
+
+STORED = Path(__file__).parent / "format1"
+
+
+@pytest.mark.parametrize("task", ["sudoku", "parity", "table"])
+def test_runs_open_and_resume(task):
+    run = load_run(shutil.copytree(STORED / task, task))
+    stored = run.metrics
+    assert run.evaluate()["accuracy"] == pytest.approx(stored["accuracy"], abs=0.04) and run.rules()
+    checks = train(task, out=task, resume=True, epochs=9).metrics["checks"]
+    assert checks[: len(stored["checks"])] == stored["checks"]
+
+
+def test_boards_open():
+    with open_source(STORED / "boards.safetensors") as source:
+        for boards in read_boards(source):
+            assert boards.solutions.sum() == 40 and len(boards.pictures) == (boards.shown >= 0).sum() > 3
