@@ -23,7 +23,8 @@ The paper's experiments. `python benchmarks/results.py DATA WORK` runs them and 
 Accuracy is the share of 1,000 test examples that are wholly right, from one seed unless a row says otherwise. Each
 command follows `satnet train`. PUZZLES stands for
 `DATA/sudoku/paper-train.csv.xz --test DATA/sudoku/paper-test.csv.xz`.
-Times are by the clock and include testing. Jobs shared the two cores, so the times are upper bounds.
+Times are by the clock, and include reading and testing. A time with `CPU` is from a job that had one thread and may
+have shared the machine with several others: the figure in brackets is the processor time of its training.
 
 {table}
 {notes}
@@ -50,8 +51,8 @@ def _percent(share: float | None) -> str:
     return "-" if share is None else f"{100 * share:.4g}%"
 
 
-def _duration(seconds: float, threads: int) -> str:
-    return (f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min") + ", 1 thread" * (threads == 1)
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
 
 
 def _accuracy(result: dict[str, Any]) -> float:
@@ -61,7 +62,9 @@ def _accuracy(result: dict[str, Any]) -> float:
 
 def _row(name: str, result: dict[str, Any]) -> list[str]:
     experiment, runs = EXPERIMENTS[name], result["runs"]
-    cost = _duration(mean(run["seconds"] for run in runs), runs[0]["threads"])
+    cost = _duration(mean(run["seconds"] for run in runs))
+    if runs[0]["threads"] == 1:
+        cost += f" (CPU {_duration(mean(run['cpu_seconds'] for run in runs))})"
     if experiment.seeds > 1:
         ours, decoder = f"100% on {sum(run['accuracy'] == 1 for run in runs)} of {len(runs)} seeds", "threshold"
     else:
@@ -138,7 +141,7 @@ def _draw(results: dict[str, Any], folder: Path) -> None:
 def write_page(results: dict[str, Any], folder: Path) -> None:
     rows, optnet = [_row(name, results[name]) for name in EXPERIMENTS], results["optnet"]
     ours = f"{_percent(optnet['accuracy'])} after {optnet['epochs']} epochs" if optnet else "not run: no `qpth`"
-    cost = _duration(optnet["seconds"], optnet["threads"]) if optnet else "-"
+    cost = _duration(optnet["seconds"]) if optnet else "-"
     rows.append(["4x4, OptNet", "100%", ours, "paper", "threshold", cost, "`benchmarks/optnet.py` alone"])
     sizes = [[decoder, *map(_percent, accuracies)] for decoder, accuracies in results["sizes"].items()]
     page = _PAGE.format(

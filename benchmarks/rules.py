@@ -30,8 +30,8 @@ def rules_row(name: str, run: Run) -> list[object]:
     ours, truth = run.rules().clauses(), true_clauses(9, run._task.permute)
     true_pairs = {frozenset(clause) for clause in truth if len(clause) == 2}
     sound, complete = implies(truth, ours, 729, 600).holds, implies(ours, truth, 729, 600).holds
-    found = len(true_pairs & set(map(frozenset, ours))) / len(true_pairs)
-    return [name, f"{len(run.rules()):,}", f"{found:.1%}", *("proved" if x else "no" for x in (sound, complete))]
+    found = len(true_pairs & set(map(frozenset, ours)))
+    return [name, f"{len(run.rules()):,}", f"{found:,}", *("proved" if x else "no" for x in (sound, complete))]
 
 
 def main(data: Path, work: Path) -> None:
@@ -49,7 +49,9 @@ def main(data: Path, work: Path) -> None:
     for folder, name in [("sudoku-permuted", "permuted"), ("sudoku-paper", "`paper` recipe")]:
         if (work / folder).exists():
             rows.append(rules_row(name, load_run(work / folder)))
-    print(markdown(["run", "rules", "exclusions found", "no false rule", "implies Sudoku"], rows), flush=True)
+    print(
+        markdown(["run", "rules", "exclusions found, of 10,206", "no false rule", "implies Sudoku"], rows), flush=True
+    )
 
     run, decoders, rows = load_run(work / "sudoku"), ("threshold", "hyperplane", "decimate", "exact", "auto"), []
     for name, skipped in [("as-saved/top95.txt", 0), ("rrn-test-17.csv.xz", 0), ("rrn-test.csv.xz", 2)]:

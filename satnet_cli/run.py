@@ -158,9 +158,8 @@ class Run:
         }
         if method == "auto":
             report["solved_by"] = answers.tally()
-            report["threshold_accuracy"] = float(
-                (examples.right(answers.bits) & (answers.methods == "threshold")).mean()
-            )
+            at_once = examples.right(answers.bits) & (answers.methods == "threshold")
+            report["threshold_accuracy"] = float(at_once.mean())
         return report, answers
 
 

@@ -13,11 +13,9 @@ from scipy.special import pdtr, pdtrc, xlogy
 
 from satnet_cli.examples import Examples, Schema
 from satnet_cli.layer.module import SATNet
-from satnet_cli.reason.cliques import cover_with_cliques
-from satnet_cli.reason.rules import Rule, Rules, list_names, literal_name, one_of_clauses
 
 # A clause is borne out if it is broken at most this share as often as expected, and at least this many were expected.
-_BROKEN_SHARE, _LEAST_EXPECTED = 0.25, 3
+_BROKEN_SHARE, LEAST_EXPECTED = 0.25, 3
 # The log-likelihood by which strong couplings must beat weaker ones at being borne out. Random weights stay below it.
 _SIGNIFICANT = 9
 _ODDS_OF_CHANCE = 1e-3
@@ -76,7 +74,7 @@ def confirmed_pairs(layer: SATNet, examples: Examples, schema: Schema) -> tuple[
 def _walk(C: ndarray, sign: int, counts: _Counts, schema: Schema) -> ndarray:
     pairs = _proposals(C, sign, counts)
     by_encoding = np.equal(*schema.unit_of[np.abs(pairs.literals.T) - 1]) & (pairs.literals < 0).all(axis=1)
-    pairs = pairs.select((pairs.expected >= _LEAST_EXPECTED) | by_encoding)
+    pairs = pairs.select((pairs.expected >= LEAST_EXPECTED) | by_encoding)
     rates = _head_rates(pairs.borne_out, sign * C[tuple(np.abs(pairs.literals.T) - 1)])
     head = pairs.select(np.arange(len(rates)))
     # The weights were fitted to these examples, so coincidences rank high. Where the weights are often wrong, the
@@ -89,24 +87,6 @@ def _walk(C: ndarray, sign: int, counts: _Counts, schema: Schema) -> ndarray:
 def within_noise(broken: ndarray, expected: ndarray, noise: float) -> ndarray:
     plausible = pdtrc(np.maximum(broken - 1, 0), noise * expected) > 1e-9
     return (broken <= 0.02 * expected) | (plausible & (broken <= 2 * _BROKEN_SHARE * expected))
-
-
-def pairwise_rules(layer: SATNet, examples: Examples, schema: Schema) -> Rules:
-    """Confirmed pairs, with cliques of exclusions merged."""
-    pairs, noise = confirmed_pairs(layer, examples, schema)
-    exclusion = (pairs.literals < 0).all(axis=1)
-    cliques = cover_with_cliques(-pairs.literals[exclusion] - 1, schema)
-    bits, labelled = np.ascontiguousarray(examples.bits.T), np.ascontiguousarray(examples.labelled.T)
-    rules = [_clique_rule(clique, bits[clique], labelled[clique], schema, noise) for clique in cliques]
-    known = {frozenset(clause) for rule in rules for clause in rule.clauses}
-    for (a, b), tested, broken, _ in zip(
-        *(column.tolist() for column in pairs.select(np.flatnonzero(~exclusion))), strict=True
-    ):
-        if frozenset((a, b)) not in known:
-            a, b = sorted((a, b))
-            text = f"{literal_name(-a, schema.names)} -> {literal_name(b, schema.names)}"
-            rules.append(Rule("implies", text, ((a, b),), int(tested - broken), int(broken)))
-    return Rules(rules, schema, len(examples))
 
 
 def centred_couplings(S: ndarray, schema: Schema) -> ndarray:
@@ -167,15 +147,3 @@ def _noise(broken: ndarray, expected: ndarray) -> float:
         return float(np.exp(-noise * expected.astype(float)).sum() - (broken == 0).sum())
 
     return pooled if surplus(pooled) >= 0 else brentq(surplus, 0, pooled)
-
-
-def _clique_rule(clique: list[int], bits: ndarray, labelled: ndarray, schema: Schema, noise: float) -> Rule:
-    true, whole = (bits & labelled).sum(axis=0), labelled.all(axis=0)
-    none, several = (whole & (true == 0)).sum(), int((true > 1).sum())
-    shares = (bits & labelled).sum(axis=1) / np.maximum(labelled.sum(axis=1), 1)
-    expected = whole.sum() * np.prod(1 - shares)
-    exactly = bool(expected >= _LEAST_EXPECTED and within_noise(none, expected, 2 * noise))
-    names = [schema.names[bit] for bit in clique]
-    kind = "exactly one" if exactly else "at most one" if len(clique) > 2 else "excludes"
-    text = " excludes ".join(names) if kind == "excludes" else f"{kind} of {list_names(names)}"
-    return Rule(kind, text, one_of_clauses(clique, exactly), int((true == 1).sum()), several + int(none) * exactly)

@@ -13,8 +13,8 @@ from satnet_cli.files import PathLike
 from satnet_cli.learn.models import LayerModel, Model
 from satnet_cli.learn.settings import Settings
 from satnet_cli.learn.stage import Stage
+from satnet_cli.reason.cliques import pairwise_rules
 from satnet_cli.reason.decoding import Answers, Decoder
-from satnet_cli.reason.pairs import pairwise_rules
 from satnet_cli.reason.rules import Rules
 
 FEWEST_EXAMPLES = 10

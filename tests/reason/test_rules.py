@@ -11,8 +11,8 @@ from satnet_cli import SATNet, read_dimacs, train
 from satnet_cli.examples import Examples, Schema
 from satnet_cli.learn.start import start_from_data
 from satnet_cli.learn.team import Team
+from satnet_cli.reason.cliques import pairwise_rules
 from satnet_cli.reason.objective import objective_wcnf
-from satnet_cli.reason.pairs import pairwise_rules
 from satnet_cli.tasks.sudoku import board
 
 SUDOKU = set(map(frozenset, board.true_clauses(9)))
