@@ -49,9 +49,7 @@ def main(data: Path, work: Path) -> None:
     for folder, name in [("sudoku-permuted", "permuted"), ("sudoku-paper", "`paper` recipe")]:
         if (work / folder).exists():
             rows.append(rules_row(name, load_run(work / folder)))
-    print(
-        markdown(["run", "rules", "exclusions found, of 10,206", "no false rule", "implies Sudoku"], rows), flush=True
-    )
+    print(markdown(["run", "rules", "of 10,206 exclusions", "no false rule", "implies Sudoku"], rows), flush=True)
 
     run, decoders, rows = load_run(work / "sudoku"), ("threshold", "hyperplane", "decimate", "exact", "auto"), []
     for name, skipped in [("as-saved/top95.txt", 0), ("rrn-test-17.csv.xz", 0), ("rrn-test.csv.xz", 2)]:

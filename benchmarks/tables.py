@@ -1,6 +1,6 @@
 """The table task on UCI tables, beside scikit-learn on the same splits if it is installed.
 
-python benchmarks/tables.py DATA/tables
+python benchmarks/tables.py DATA/tables [NAME ...]. With names, it measures only the accuracy on those.
 """
 
 import argparse
@@ -50,9 +50,9 @@ def planted_found(rules: Rules) -> tuple[int, int]:
         return sum(not ours.solve(pair) for pair in planted), false
 
 
-def main(data: Path, work: Path) -> None:
-    results, monk = {name: [] for name in TABLES}, []
-    for name, seed in product(TABLES, SEEDS):
+def main(data: Path, names: list[str], work: Path) -> None:
+    results, monk = {name: [] for name in names or TABLES}, []
+    for name, seed in product(results, SEEDS):
         own_test = name.startswith("monks")
         table, test = (
             (data / f"{name}.train.csv", data / f"{name}.test.csv") if own_test else (data / f"{name}.csv", None)
@@ -65,6 +65,8 @@ def main(data: Path, work: Path) -> None:
             monk.append(f"{cases_decided(run)} by {len(run.rules())}")
     rows = [[name, *(f"{mean:.2%}" for mean in np.mean(found, axis=0))] for name, found in results.items()]
     print(markdown(["table", "satnet", "decision tree", "gradient boosting", "commonest value"], rows), flush=True)
+    if names:
+        return
 
     planted, costs = [], []
     for seed in SEEDS:
@@ -86,5 +88,6 @@ def main(data: Path, work: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
+    parser.add_argument("names", nargs="*")
     with tempfile.TemporaryDirectory() as scratch:
-        main(parser.parse_args().data, Path(scratch))
+        main(**vars(parser.parse_args()), work=Path(scratch))

@@ -147,7 +147,8 @@ class TableTask(Task):
         return row
 
     def defaults(self, recipe: str, model: str) -> dict[str, Any]:
-        epochs = math.ceil((500 if self.rows < FEW_ROWS else 800) / math.ceil(self.rows / 64))
+        steps = 500 if self.rows < FEW_ROWS else 800 if self.target is None else 1600
+        epochs = math.ceil(steps / math.ceil(self.rows / 64))
         return {"aux": 32, "m": max(64, len(self.schema.names) + 1), "lr": 0.03, "batch_size": 64, "epochs": epochs}
 
     def build_model(self, settings: Settings) -> Model:
