@@ -43,5 +43,4 @@ EXPERIMENTS = {
     **{f"lstm-{n}": Experiment(f"parity {n}, lstm", 0.524, f"parity --len {n} --model lstm") for n in (20, 40)},
     **_baselines("plain", "9x9", f"{SUDOKU} --minutes 15", (0.0004, 0.151)),
     **_baselines("permuted", "9x9 permuted", f"{SUDOKU} --permute 1 --minutes 15", (0, 0)),
-    **_baselines("visual", "visual", f"{VISUAL} --minutes 2", (0, 0.001)),
 }

@@ -96,8 +96,9 @@ def _notes(results: dict[str, Any]) -> list[str]:
         f"Under the paper's recipe for visual Sudoku, validation went from {_percent(visual['checks'][0]['accuracy'])} "
         f"after one epoch to {_percent(visual['checks'][-1]['accuracy'])} after {visual['checks'][-1]['epoch']:g}, and "
         f"LeNet reads {_percent(digits['paper']['digit_accuracy'])} of the test digits.",
-        "The four ConvNets on symbols shared a budget of one hour, and those on pictures had less. An epoch is 213 "
-        "steps and the paper trained for 100 epochs, so these rows do not show what a ConvNet can reach.",
+        "The four ConvNets shared a budget of one hour. An epoch is 213 steps and the paper trained for 100 epochs, so "
+        "these rows do not show what a ConvNet can reach. Those for visual Sudoku, at 0% and 0.1% in the paper, are "
+        "available through `--model` but are not measured here.",
         "Test boards of size 4 repeat training boards with other blanks, since only 288 exist.",
     ]
 
