@@ -86,7 +86,7 @@ class Trainer:
         return value
 
     def _run_stage(self, stage: Stage) -> None:
-        progress, batch_size = self.progress, self.settings.batch_size
+        progress = self.progress
         if progress.step is None:
             self.reporter.step(stage.name, 0, 0, None)
             self._reseed()
@@ -96,25 +96,24 @@ class Trainer:
             progress.step, progress.stale, progress.losses, self.state.moments = 0, 0, [], {}
             if not stage.epochs:
                 self._check(stage, 0)
-                self._save()
         examples = stage.examples(self) if stage.examples else self.train
-        per_epoch = math.ceil(len(examples) / batch_size)
-        total, every = stage.epochs * per_epoch, stage.check_every or per_epoch
-        if self._finished(stage, total):
-            return
+        per_epoch = math.ceil(len(examples) / self.settings.batch_size)
+        self._take_steps(stage, examples, per_epoch)
+        if progress.losses:  # steps that no check has seen
+            self._check(stage, progress.step / per_epoch)
 
-        lr = self.settings.lr
-        groups = (
-            [{"params": list(stage.parameters(self)), "lr": lr}]
-            if stage.parameters
-            else self.model.parameter_groups(lr)
-        )
+    def _take_steps(self, stage: Stage, examples: Examples, per_epoch: int) -> None:
+        progress, batch_size, lr = self.progress, self.settings.batch_size, self.settings.lr
+        total, every = stage.epochs * per_epoch, stage.check_every or per_epoch
+        groups = self.model.parameter_groups(lr)
+        if stage.parameters:
+            groups = [{"params": list(stage.parameters(self)), "lr": lr}]
         optimiser = torch.optim.AdamW(groups, weight_decay=stage.weight_decay)
         rates = [group["lr"] for group in optimiser.param_groups]
         self.state.load_optimiser(optimiser)
         loss_of = (lambda batch: stage.loss(self, batch)) if stage.loss else self.model.loss
-        order, out_of_time = None, False
-        while not out_of_time and not self._finished(stage, total):
+        order = None
+        while progress.step is not None and not self._finished(stage, total):
             epoch, position = divmod(progress.step, per_epoch)
             if order is None or position == 0:
                 order = np.random.default_rng([self.settings.seed, progress.stage, epoch, 1]).permutation(len(examples))
@@ -125,12 +124,10 @@ class Trainer:
             progress.losses.append(self._descend(optimiser, batch, loss_of))
             progress.step += 1
             self.reporter.step(stage.name, progress.step, self._horizon(stage, total, every), progress.losses[-1])
-            out_of_time = self._out_of_time()
-            due = progress.step % every == 0 or progress.step == total or out_of_time
-            if due:
-                self._check(stage, progress.step / per_epoch)
             self.state.store_optimiser(optimiser)
-            if due or time.perf_counter() - self._saved > CHECKPOINT_SECONDS:
+            if progress.step % every == 0:
+                self._check(stage, progress.step / per_epoch)
+            elif time.perf_counter() - self._saved > CHECKPOINT_SECONDS:
                 self._save()
 
     def _horizon(self, stage: Stage, total: int, every: int) -> int:
@@ -172,6 +169,7 @@ class Trainer:
         if check["kept"]:
             progress.best = len(progress.checks) - 1
             self.state.best_weights, self.state.memory["best_right"] = weights_of(self.model), right
+        self._save()
         self.reporter.check(check)
 
     def _save(self) -> None:

@@ -61,6 +61,14 @@ def test_a_killed_training_resumes(satnet, number):
     assert [check["epoch"] for check in checks] == list(range(1, len(checks) + 1)) and len(checks) >= 30
 
 
+@pytest.mark.parametrize("asked", [1, 2, 3, 4])
+def test_the_last_steps_are_checked_whenever_time_runs_out(monkeypatch, asked):
+    answers = iter([False] * asked)
+    monkeypatch.setattr(loop.Trainer, "_out_of_time", lambda self: next(answers, True))
+    metrics = train("sudoku", size=4, count=400, recipe="paper", minutes=1).metrics
+    assert metrics["kept"]["step"] == asked + 1
+
+
 def test_nothing_is_overwritten_unasked(satnet):
     satnet("train", *QUICK, 1, "--out", "run")
     before = weights("run")
