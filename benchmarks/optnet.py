@@ -15,7 +15,7 @@ from torch import Tensor
 from satnet_cli.tasks.sudoku.board import to_bits
 from satnet_cli.tasks.sudoku.generate import generate
 
-EPOCHS, CONSTRAINTS, BITS, BATCH = 6, 40, 64, 150
+EPOCHS, CONSTRAINTS, BITS, BATCH = 4, 40, 64, 150
 
 
 def main() -> None:
