@@ -15,6 +15,8 @@ from satnet_cli.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+# On a busy machine, threads that wait for each other make the many small operations very slow.
+torch.set_num_threads(1)
 
 
 @pytest.fixture(scope="session", autouse=True)

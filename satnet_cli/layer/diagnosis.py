@@ -45,7 +45,7 @@ def diagnose() -> dict[str, Any]:
 
     missing, backends = missing_for_cuda(), []
     for name, device in [("reference", "cpu"), ("cpu", "cpu")] + [("cuda", "cuda")] * (not missing):
-        layer = SATNet(64, 100, aux=40, backend=name).to(device)
+        layer = SATNet(64, 100, aux=40, max_iter=10, backend=name).to(device)
         error = error_against_reference(choose_backend(layer.S, name), device)
         backends.append({"name": name, "ok": error < TOLERANCE, "error": error, "seconds": _step_seconds(layer)})
     packages = {name: version(name) for name in ("torch", "numpy", "numba", "python-sat")}

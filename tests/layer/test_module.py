@@ -39,6 +39,15 @@ def test_empty_batch_has_a_zero_gradient():
     assert output.shape == (0, 4) and not layer.S.grad.any()
 
 
+def test_threads_do_not_change_the_result(monkeypatch):
+    layer, z, outputs = SATNet(40, 30, aux=5), torch.rand(50, 40), []
+    for threads in (1, 3):
+        monkeypatch.setattr(torch, "get_num_threads", lambda threads=threads: threads)
+        torch.manual_seed(0)
+        outputs.append(layer(z, z < 0.3))
+    assert torch.equal(*outputs)
+
+
 def test_form_follows_the_size():
     assert not Weights(torch.empty(1030, 600)).prefer_factored(torch.ones(1, 1030, dtype=torch.bool))
     assert Weights(torch.empty(20_000, 200)).prefer_factored(torch.ones(1, 20_000, dtype=torch.bool))
