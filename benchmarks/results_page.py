@@ -93,9 +93,9 @@ def _notes(results: dict[str, Any]) -> list[str]:
         "Boards with every digit read right, which the paper takes as a ceiling of 74.7%: "
         f"{_percent(digits['all']['all_read_accuracy'])} with all labels and "
         f"{_percent(digits['blanks']['all_read_accuracy'])} with the blanks' alone.",
-        f"Under the paper's recipe for visual Sudoku, validation went from {_percent(visual['checks'][0]['accuracy'])} "
-        f"after one epoch to {_percent(visual['checks'][-1]['accuracy'])} after {visual['checks'][-1]['epoch']:g}, and "
-        f"LeNet reads {_percent(digits['paper']['digit_accuracy'])} of the test digits.",
+        f"The paper's recipe for visual Sudoku ran for {visual['checks'][-1]['epoch']:g} of the paper's 100 epochs. "
+        f"From chance, which is 11%, it rose to {_percent(digits['paper']['digit_accuracy'])} of test digits and "
+        f"{_percent(digits['paper']['cell_accuracy'])} of blank cells.",
         "The four ConvNets shared a budget of one hour. An epoch is 213 steps and the paper trained for 100 epochs, so "
         "these rows do not show what a ConvNet can reach. Those for visual Sudoku, at 0% and 0.1% in the paper, are "
         "available through `--model` but are not measured here.",
