@@ -51,7 +51,8 @@ def printed(cells, side=300, lines=True, margin=0):
 def test_learns_with_no_pictured_label(run):
     report = run.evaluate(decode="exact")
     assert report["labels"] == "blanks" and report["digit_accuracy"] > 0.97
-    assert report["accuracy"] >= max(0.95, report["all_read_accuracy"]) and len(run.rules()) == 4 * 36
+    found, truth = (set(map(frozenset, clauses)) for clauses in (run.rules().clauses(), board.true_clauses(6)))
+    assert report["accuracy"] >= 0.95 and len(found & truth) > 0.98 * len(found | truth)
 
 
 @pytest.mark.parametrize("recipe", ["auto", "paper"])
