@@ -42,7 +42,7 @@ def test_resuming_mid_epoch_gives_the_same_weights(satnet, monkeypatch):
     satnet("train", *QUICK, 3, "--out", "whole")
     with monkeypatch.context() as patch:
         patch.setattr(loop, "CHECKPOINT_SECONDS", 0)
-        patch.setattr(Display, "step", lambda self, stage, done, *_: done == 12 and signal.raise_signal(signal.SIGINT))
+        patch.setattr(Display, "step", lambda self, stage, done, *_: done == 12 and signal.raise_signal(signal.SIGTERM))
         assert "--resume" in satnet("train", *QUICK, 2, "--out", "broken", status=130).err
     assert "not finished" in satnet("eval", "broken").err
     satnet("train", "sudoku", "--resume")
