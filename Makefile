@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/satnet gen-data sudoku --rules | $(BIN)/satnet extract-clauses --against -
 
 test: $(READY)
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -17,6 +17,13 @@ from satnet_cli.maxsat.search import Searcher
 WEIGHTS = st.one_of(st.none(), st.integers(0, 9), st.integers(1, 3))
 
 
+@pytest.fixture(autouse=True, scope="module")
+def two_threads():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("satnet_cli.maxsat.solve.core_count", lambda: 2)
+        yield
+
+
 def formulas(weights=WEIGHTS, width=4):
     clauses = st.lists(st.integers(-6, 6).filter(bool), max_size=width)
     return st.lists(st.tuples(clauses, weights), max_size=25).map(
