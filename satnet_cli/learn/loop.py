@@ -93,7 +93,8 @@ class Trainer:
             if stage.prepare:
                 stage.prepare(self)
             self.team.follow(self.model.state_dict().values())
-            progress.step, progress.stale, progress.losses, self.state.moments = 0, 0, [], {}
+            progress.step, progress.stale, progress.losses = 0, 0, []
+            self.state.moments, self.state.optimiser = {}, None
             if not stage.epochs:
                 self._check(stage, 0)
         examples = stage.examples(self) if stage.examples else self.train
@@ -110,7 +111,7 @@ class Trainer:
             groups = [{"params": list(stage.parameters(self)), "lr": lr}]
         optimiser = torch.optim.AdamW(groups, weight_decay=stage.weight_decay)
         rates = [group["lr"] for group in optimiser.param_groups]
-        self.state.load_optimiser(optimiser)
+        self.state.attach_optimiser(optimiser)
         loss_of = (lambda batch: stage.loss(self, batch)) if stage.loss else self.model.loss
         order = None
         while progress.step is not None and not self._finished(stage, total):
@@ -124,7 +125,6 @@ class Trainer:
             progress.losses.append(self._descend(optimiser, batch, loss_of))
             progress.step += 1
             self.reporter.step(stage.name, progress.step, self._horizon(stage, total, every), progress.losses[-1])
-            self.state.store_optimiser(optimiser)
             if progress.step % every == 0:
                 self._check(stage, progress.step / per_epoch)
             elif time.perf_counter() - self._saved > CHECKPOINT_SECONDS:

@@ -29,8 +29,12 @@ class State:
     best_weights: dict[str, ndarray] = field(default_factory=dict)
     moments: dict[str, ndarray] = field(default_factory=dict)  # the optimiser's
     memory: dict[str, ndarray] = field(default_factory=dict)  # what one stage or check hands to a later one
+    optimiser: torch.optim.Optimizer | None = None  # while there is one, it has newer moments than `moments`
 
     def save(self, folder: RunFolder) -> None:
+        if self.optimiser is not None:
+            entries = self.optimiser.state_dict()["state"].items()
+            self.moments = {f"{i}.{key}": value.cpu().numpy() for i, entry in entries for key, value in entry.items()}
         parts = {
             "model": weights_of(self.model),
             "best": self.best_weights,
@@ -53,16 +57,13 @@ class State:
             raise folder.damaged(CHECKPOINT) from None
         self.progress = Progress(**description["progress"])
 
-    def store_optimiser(self, optimiser: torch.optim.Optimizer) -> None:
-        entries = optimiser.state_dict()["state"].items()
-        self.moments = {f"{i}.{key}": value.cpu().numpy() for i, entry in entries for key, value in entry.items()}
-
-    def load_optimiser(self, optimiser: torch.optim.Optimizer) -> None:
+    def attach_optimiser(self, optimiser: torch.optim.Optimizer) -> None:
         entries: dict[int, dict[str, torch.Tensor]] = {}
         for name, array in self.moments.items():
             index, key = name.split(".")
             entries.setdefault(int(index), {})[key] = torch.tensor(array)
         optimiser.load_state_dict({**optimiser.state_dict(), "state": entries})
+        self.optimiser = optimiser
 
 
 def weights_of(model: Model) -> dict[str, ndarray]:
