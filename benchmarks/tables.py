@@ -24,7 +24,7 @@ def scikit_accuracies(run: Run, seed: int) -> list[float]:
     if tree is None or ensemble is None:
         return [np.nan, np.nan]
     target = list(run._task.schema.groups[run._task.target])
-    parts = run._splits.train + run._splits.validation, run._splits.test
+    parts = run._splits.seen, run._splits.test
     seen, test = ((part.bits & part.given, part.bits[:, target].argmax(axis=1)) for part in parts)
     models = tree.DecisionTreeClassifier(random_state=seed), ensemble.GradientBoostingClassifier(random_state=seed)
     return [model.fit(*seen).score(*test) for model in models]

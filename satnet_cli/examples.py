@@ -99,6 +99,11 @@ class Splits(NamedTuple):
     validation: Examples
     test: Examples
 
+    @property
+    def seen(self) -> Examples:
+        """All that the learner may use."""
+        return self.train + self.validation
+
 
 def split_rows(count: int, seed: int, hold_out_test: bool) -> tuple[ndarray, ndarray, ndarray]:
     """Row numbers for training, validation (a tenth, at most 500) and testing (a tenth, at most 1,000)."""

@@ -112,7 +112,7 @@ class Run:
 
     @cached_property
     def _rules(self) -> Rules:
-        return self._task.rules(self._layer_model, self._splits.train + self._splits.validation)
+        return self._task.rules(self._layer_model, self._splits.seen)
 
     @cached_property
     def _decoders(self) -> dict[int, Decoder]:

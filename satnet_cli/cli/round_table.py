@@ -27,8 +27,7 @@ def round_table(completion: Completion, confidence: bool) -> None:
     answers = completion.answer(examples)
     scores = None
     if confidence:
-        seen = run._splits.train + run._splits.validation
-        scores = confidences(run._decoder(completion.seed), seen, examples, answers.bits, task.target)
+        scores = confidences(run._decoder(completion.seed), run._splits.seen, examples, answers.bits, task.target)
     names, rows = fill(task, sheet, answers.bits, scores, for_spreadsheet=not completion.json_output)
     if completion.json_output:
         completion.results = [dict(zip(names, row, strict=True)) for row in rows]

@@ -55,7 +55,7 @@ class Decoder:
     def decode(self, z: ndarray, given: ndarray, method: str, check: bool = False) -> Answers:
         answers = Answers(np.zeros(z.shape, bool), np.full(len(z), method, object), np.ones(len(z), bool))
         for start in range(0, len(z), self.solver.batch_size):
-            rows, vectors = np.arange(len(z))[start : start + self.solver.batch_size], None
+            rows, vectors = np.arange(start, min(start + self.solver.batch_size, len(z))), None
             for step in _CHEAPEST_FIRST if method == "auto" else (method,):
                 if step == "exact":
                     bits = np.array([self._exact(z[row], given[row]) for row in rows])

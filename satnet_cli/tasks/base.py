@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 from numpy import ndarray
 
-from satnet_cli.errors import InputError
+from satnet_cli.errors import InputError, flag
 from satnet_cli.examples import Examples, Schema, Splits, split_rows
 from satnet_cli.files import PathLike
 from satnet_cli.learn.models import LayerModel, Model
@@ -97,4 +97,4 @@ def check_enough(count: int, source: object) -> None:
 def only_when_generating(**options: object) -> None:
     for name, value in options.items():
         if value is not None:
-            raise InputError(f"--{name} is for generated data. Leave out either it or the data file.")
+            raise InputError(f"{flag(name)} is for generated data. Leave out either it or the data file.")

@@ -49,7 +49,7 @@ class Parity(Task):
         if data is None:
             examples = _examples(generate(10_000 if count is None else count, 20 if length is None else length, seed))
         else:
-            only_when_generating(len=length, count=count)
+            only_when_generating(length=length, count=count)
             examples = task.read(data)
         if examples.bits.shape[1] % 2 == 0:
             reporter.note(
