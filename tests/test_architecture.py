@@ -9,13 +9,14 @@ import pytest
 import satnet_cli
 
 PACKAGE = Path(satnet_cli.__file__).parent
-BASICS = {"errors", "files", "threads", "examples", "tensor_file"}
+BASICS = {"errors", "files", "threads", "examples", "tensor_file", "cells", "variables"}
 MAY_IMPORT = {
     "layer": set(),
     "maxsat": set(),
     "learn": {"layer"},
     "reason": {"layer", "maxsat"},
-    "tasks": {"layer", "maxsat", "learn", "reason"},
+    "tasks": {"layer", "maxsat", "learn", "reason", "tables"},
+    "tables": set(),
 }
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from satnet_cli.cells import as_text
 from satnet_cli.cli.console import emit, print_json, say, warn
 from satnet_cli.cli.round_examples import Completion
 from satnet_cli.errors import printable
@@ -14,7 +15,6 @@ from satnet_cli.files import Source
 from satnet_cli.reason.confidence import confidences
 from satnet_cli.reason.rules import broken_rules
 from satnet_cli.run import Run
-from satnet_cli.tasks.table.cells import as_text
 from satnet_cli.tasks.table.filling import fill
 from satnet_cli.tasks.table.task import TableTask
 

@@ -2,10 +2,10 @@
 
 from numpy import ndarray
 
-from satnet_cli.tasks.table.cells import UNKNOWN, as_text, fold
-from satnet_cli.tasks.table.columns import FEW_NUMBERS, NUMBERS
-from satnet_cli.tasks.table.sheet import Sheet
+from satnet_cli.cells import UNKNOWN, as_text, fold
+from satnet_cli.tables.sheet import Sheet
 from satnet_cli.tasks.table.task import TableTask
+from satnet_cli.variables import FEW_NUMBERS, NUMBERS
 
 
 def fill(

@@ -14,11 +14,11 @@ from satnet_cli.layer.module import SATNet
 from satnet_cli.reason.pairs import confirmed_pairs
 from satnet_cli.reason.probing import MOST_RULES, Premise, forbidden_triples, matching, predictions, to_codes
 from satnet_cli.reason.rules import Clause, Rule, Rules, group_clauses
-from satnet_cli.tasks.table.columns import Column
+from satnet_cli.variables import Variable
 
 
 def table_rules(
-    layer: SATNet, examples: Examples, schema: Schema, columns: Sequence[Column], target: int | None
+    layer: SATNet, examples: Examples, schema: Schema, columns: Sequence[Variable], target: int | None
 ) -> Rules:
     """With a target, the rules that decide it. Without, the combinations that never occur."""
     writer, solver = _Writer(schema, columns, to_codes(examples, schema)), Solver(layer)
@@ -55,7 +55,7 @@ def _exclusions(clauses: ndarray, schema: Schema) -> set[tuple[int, int]]:
 
 
 class _Writer:
-    def __init__(self, schema: Schema, columns: Sequence[Column], codes: ndarray) -> None:
+    def __init__(self, schema: Schema, columns: Sequence[Variable], codes: ndarray) -> None:
         self.schema, self.columns, self.codes = schema, columns, np.asfortranarray(codes)
 
     def merge(self, excluded: set[tuple[int, int]], target: int | None) -> Iterator[Rule]:
@@ -81,11 +81,11 @@ class _Writer:
     def rule(self, premise: Premise, group: int, allowed: tuple[int, ...], arrow: bool = True) -> Rule:
         members, column = self.schema.groups[group], self.columns[group]
         banned = [code for code in range(len(members)) if code not in allowed]
-        conditions = " and ".join(self.columns[g].describe(values) for g, values in premise.items())
+        conditions = " and ".join(_describe(self.columns[g], values) for g, values in premise.items())
         text = (
-            f"{conditions} -> {column.describe(allowed)}"
+            f"{conditions} -> {_describe(column, allowed)}"
             if arrow
-            else f"{conditions} excludes {column.describe(banned)}"
+            else f"{conditions} excludes {_describe(column, banned)}"
         )
         escapes = tuple(literal for g, values in premise.items() for literal in self._outside(g, values))
         clauses = tuple((*escapes, -members[code] - 1) for code in banned)
@@ -99,3 +99,9 @@ class _Writer:
         if len(values) == 1:
             return (-members[values[0]] - 1,)
         return tuple(bit + 1 for code, bit in enumerate(members) if code not in values)
+
+
+def _describe(column: Variable, chosen: Sequence[int]) -> str:
+    if len(chosen) == 1:
+        return column.names[chosen[0]]
+    return f"({' or '.join(column.names[code] for code in chosen)})"

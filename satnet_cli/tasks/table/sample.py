@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from satnet_cli.errors import InputError
-from satnet_cli.tasks.table.sheet import MAX_ROWS
+from satnet_cli.tables.sheet import MAX_ROWS
 
 OPTIONS = {
     "body": ("hatchback", "saloon", "estate", "coupe"),

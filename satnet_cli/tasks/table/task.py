@@ -1,6 +1,7 @@
 """Any table as a task for the learner."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -10,7 +11,8 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.errors import InputError
+from satnet_cli.cells import UNKNOWN, fold, quoted
+from satnet_cli.errors import InputError, excerpt
 from satnet_cli.examples import Examples, Schema, Splits, split_rows
 from satnet_cli.files import PathLike, Source, open_source
 from satnet_cli.layer.module import SATNet
@@ -19,21 +21,21 @@ from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings, check_range
 from satnet_cli.learn.stage import Stage
 from satnet_cli.reason.rules import Rules
+from satnet_cli.tables.columns import read_rows
+from satnet_cli.tables.inference import check_header, infer_columns
+from satnet_cli.tables.records import Format
+from satnet_cli.tables.sheet import Sheet, read_sheet
 from satnet_cli.tasks.base import Task, check_enough
-from satnet_cli.tasks.table.cells import UNKNOWN, fold, quoted
-from satnet_cli.tasks.table.columns import MISSING, Column
-from satnet_cli.tasks.table.inference import check_header, infer_columns
 from satnet_cli.tasks.table.recipe import FEW_ROWS, table_stages
-from satnet_cli.tasks.table.records import Format
 from satnet_cli.tasks.table.rules import table_rules
-from satnet_cli.tasks.table.sheet import Sheet, read_sheet
+from satnet_cli.variables import MISSING, UNSEEN, Variable
 
 MAX_BITS, MAX_TOTAL_BITS = 2000, 200_000_000
 
 
 @dataclass(frozen=True)
 class TableTask(Task):
-    columns: Sequence[Column]
+    columns: Sequence[Variable]
     target: int | None
     has_header: bool = True
     rows: int = 0  # for training
@@ -87,11 +89,11 @@ class TableTask(Task):
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
-        return replace(cls(**fields), columns=[Column(**column) for column in fields["columns"]])
+        return replace(cls(**fields), columns=[Variable(**column) for column in fields["columns"]])
 
     @cached_property
     def schema(self) -> Schema:
-        names = (column.describe([code]) for column in self.columns for code in range(len(column.values)))
+        names = (name for column in self.columns for name in column.names)
         ends = accumulate((len(column.values) for column in self.columns), initial=0)
         return Schema(tuple(names), tuple(tuple(range(start, end)) for start, end in pairwise(ends)))
 
@@ -108,7 +110,15 @@ class TableTask(Task):
 
     def encode(self, sheet: Sheet) -> Examples:
         """An unseen value is not given. As a target it is labelled with no bit true, so that no answer is right."""
-        codes = [column.read(sheet) for column in self.columns]
+        codes = list(read_rows(sheet, self.columns).without_strangers().codes.T)
+        for column, code in zip(self.columns, codes, strict=True):
+            if (unseen := np.flatnonzero(code == UNSEEN)).size:
+                cell = excerpt(sheet.rows[unseen[0]][sheet.require(column.name)])
+                warnings.warn(
+                    f"{sheet.source}, line {sheet.lines[unseen[0]]}: {cell} was not seen in column "
+                    f"{quoted(column.name)} during training, so it counts as unknown ({len(unseen):,} such in all).",
+                    stacklevel=2,
+                )
         bits = np.hstack([code[:, None] == range(len(c.values)) for code, c in zip(codes, self.columns, strict=True)])
         known = np.stack(codes, axis=1) >= 0
         labelled = known.copy()
@@ -171,7 +181,7 @@ def _text(value: object) -> str:
     return "" if value is None or (isinstance(value, float) and math.isnan(value)) else str(value)
 
 
-def _check_size(columns: Sequence[Column], sheet: Sheet) -> None:
+def _check_size(columns: Sequence[Variable], sheet: Sheet) -> None:
     bits = sum(len(column.values) for column in columns)
     if bits > MAX_BITS or bits * len(sheet.rows) > MAX_TOTAL_BITS:
         widest = sorted(columns, key=lambda column: -len(column.values))[:5]

@@ -8,10 +8,11 @@ from decimal import Decimal
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.cells import NOT_A_NUMBER, TRUTH, UNKNOWN, fold, number, number_key, quoted, tidy
 from satnet_cli.errors import InputError, excerpt
-from satnet_cli.tasks.table.cells import NOT_A_NUMBER, TRUTH, UNKNOWN, fold, number, number_key, quoted, tidy
-from satnet_cli.tasks.table.columns import CATEGORIES, FEW_NUMBERS, NUMBERS, YES_NO, Column
-from satnet_cli.tasks.table.sheet import Sheet
+from satnet_cli.tables.columns import summary
+from satnet_cli.tables.sheet import Sheet
+from satnet_cli.variables import CATEGORIES, FEW_NUMBERS, NUMBERS, YES_NO, Variable
 
 _FEW, _IGNORED = 12, "ignored"
 _NAMED_LIKE_A_KEY = re.compile(r"(?i:^|\b|_)(?i:id|key|no|nr|number|serial|index|sku|zip|phone)\W*$|[a-z]I[dD]$")
@@ -26,7 +27,7 @@ def infer_columns(
     categorical: Sequence[str],
     numeric: Sequence[str],
     note: Callable[[str], None],
-) -> list[Column]:
+) -> list[Variable]:
     forced: dict[int, str] = {}
     for kind, names in [(_IGNORED, ignore), (CATEGORIES, categorical), (NUMBERS, numeric)]:
         for name in [names] if isinstance(names, str) else names:
@@ -36,9 +37,9 @@ def infer_columns(
     note(f"{sheet.source}: {len(sheet.rows):,} rows, with these columns")
     for index, name in enumerate(sheet.names):
         column = _IGNORED if forced.get(index) == _IGNORED else _infer(sheet, index, rows, bins, forced.get(index))
-        if isinstance(column, Column):
+        if isinstance(column, Variable):
             columns.append(column)
-            reading = f"{column.kind}{' (the target)' * (index == target)}: {column.summary()}"
+            reading = f"{column.kind}{' (the target)' * (index == target)}: {summary(column)}"
         elif index == target:
             raise InputError(
                 f"the target {quoted(name)} is {column}. Choose another, or add --categorical.", sheet.source
@@ -53,7 +54,7 @@ def infer_columns(
     return columns
 
 
-def _infer(sheet: Sheet, index: int, rows: ndarray, bins: int, forced: str | None) -> Column | str:
+def _infer(sheet: Sheet, index: int, rows: ndarray, bins: int, forced: str | None) -> Variable | str:
     """The column, or the reason to leave it out. `forced` is CATEGORIES, NUMBERS or None."""
     name, cells = sheet.names[index], sheet.column(index)
     counts, spelling = Counter[str](), dict[str, str]()
@@ -87,14 +88,14 @@ def _infer(sheet: Sheet, index: int, rows: ndarray, bins: int, forced: str | Non
     if counts.keys() <= TRUTH.keys() and not ({"y", "n"} & counts.keys() and {"t", "f"} & counts.keys()):
         commonest = {TRUTH[text]: spelling[text] for text, _ in reversed(counts.most_common())}
         if len(commonest) == 2:
-            return Column(name, YES_NO, [commonest[False], commonest[True]])
-    return Column(name, CATEGORIES, [spelling[text] for text in sorted(counts)])
+            return Variable(name, YES_NO, (commonest[False], commonest[True]))
+    return Variable(name, CATEGORIES, tuple(spelling[text] for text in sorted(counts)))
 
 
-def _number_column(name: str, counts: Counter[Decimal], bins: int, forced: str | None) -> Column | str:
+def _number_column(name: str, counts: Counter[Decimal], bins: int, forced: str | None) -> Variable | str:
     values = sorted(counts)
     if forced == CATEGORIES or (not forced and len(values) <= _FEW):
-        return Column(name, FEW_NUMBERS, [number_key(value) for value in values])
+        return Variable(name, FEW_NUMBERS, tuple(map(number_key, values)))
     if not forced and len(values) > 0.95 * counts.total() and all(value == int(value) for value in values):
         counts_up = values[-1] - values[0] < 1.5 * len(values) and len(values) == counts.total()
         if counts_up or _NAMED_LIKE_A_KEY.search(name):
@@ -104,7 +105,7 @@ def _number_column(name: str, counts: Counter[Decimal], bins: int, forced: str |
     cuts = sorted({int(np.abs(below[1:-1] - target).argmin()) + 1 for target in targets} if len(values) > 1 else ())
     middles = (below[[0, *cuts]] + below[[*cuts, len(values)]]) // 2
     medians = [number_key(values[at]) for at in np.searchsorted(below, middles, side="right") - 1]
-    return Column(name, NUMBERS, medians, [float(values[cut]) for cut in cuts])
+    return Variable(name, NUMBERS, tuple(medians), tuple(float(values[cut]) for cut in cuts))
 
 
 def check_header(sheet: Sheet) -> None:

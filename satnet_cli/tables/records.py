@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from satnet_cli.cells import as_text, quoted
 from satnet_cli.errors import InputError, excerpt
 from satnet_cli.files import Source
-from satnet_cli.tasks.table.cells import as_text, quoted
 
 MAX_BYTES = 200 << 20
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)]

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
+from satnet_cli.cells import UNKNOWN, fold, listed, number, quoted, tidy
 from satnet_cli.errors import InputError, excerpt
 from satnet_cli.files import Source
-from satnet_cli.tasks.table.cells import UNKNOWN, fold, listed, number, quoted, tidy
-from satnet_cli.tasks.table.records import Format, read_records
+from satnet_cli.tables.records import Format, read_records
 
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 1_000_000, 500, 20_000_000
 

@@ -8,9 +8,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from satnet_cli import InputError
+from satnet_cli import InputError, cells
 from satnet_cli.learn.reporter import Reporter
-from satnet_cli.tasks.table import cells, sheet
+from satnet_cli.tables import sheet
 from satnet_cli.tasks.table.task import TableTask
 
 HEADER = ["id", "café", "paid", "price", "doors", "note"]

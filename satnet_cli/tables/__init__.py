@@ -1,0 +1,1 @@
+"""Tables, from files and frames to rows of values. No torch."""
