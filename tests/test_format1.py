@@ -25,3 +25,10 @@ def test_boards_open():
     with open_source(STORED / "boards.safetensors") as source:
         for boards in read_boards(source):
             assert boards.solutions.sum() == 40 and len(boards.pictures) == (boards.shown >= 0).sum() > 3
+
+
+def test_a_visual_run_opens_without_its_checkpoint():
+    run = load_run(shutil.copytree(STORED / "visual-sudoku", "run"))
+    report = run.evaluate()
+    assert report["digit_accuracy"] == pytest.approx(run.metrics["digit_accuracy"]) and report["accuracy"] == 1
+    assert run.rules()
