@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 from numpy import float32, ndarray
 
+from satnet_cli.compiled import kernel
 from satnet_cli.layer.lanes import (
     LANES,
     TILE,
@@ -115,7 +116,7 @@ def _rows(count: int, blocks: int) -> ndarray:
     return raw[-np.int64(raw.ctypes.data) % 64 // 4 :]
 
 
-@njit(cache=True, nogil=True, fastmath=_MATH, error_model="numpy")
+@kernel(nogil=True, fastmath=_MATH, error_model="numpy")
 def sweep_examples(
     tickets: ndarray,
     matrix: ndarray,
