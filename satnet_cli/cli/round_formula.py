@@ -5,6 +5,7 @@ import signal
 import numpy as np
 
 from satnet_cli.cli.console import err, print_json, print_table, say
+from satnet_cli.errors import InputError
 from satnet_cli.files import Source
 from satnet_cli.maxsat.dimacs import read_formula
 from satnet_cli.maxsat.formula import Formula
@@ -15,14 +16,21 @@ _COMPETITION_CODES = {OPTIMUM: 30, UNSATISFIABLE: 20, SATISFIABLE: 10, UNKNOWN: 
 
 def round_formula(
     source: Source,
-    local_search: bool,
-    time_limit: float | None,
+    decode: str,
     exact: bool,
     seed: int,
     json_output: bool,
+    *,
+    time_limit: float | None,
+    method: str | None,
+    cores: int | None,
     falsified: bool,
     competition: bool,
 ) -> int:
+    if decode not in ("auto", "hyperplane", "exact"):
+        raise InputError(f"--decode for a formula must be auto, hyperplane or exact, not {decode!r}.")
+    local_search, exact = decode != "hyperplane", exact or decode == "exact"
+
     def improved(cost: int) -> None:
         if not json_output:
             print(f"o {cost}", flush=True)

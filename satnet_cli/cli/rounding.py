@@ -11,12 +11,16 @@ from satnet_cli.errors import InputError
 from satnet_cli.files import Source, open_source
 from satnet_cli.run_names import latest_run
 
-EXAMPLE = "Example: satnet round puzzles.txt\n\nExample: satnet round instance.wcnf --exact --time-limit 5"
+EXAMPLE = "Example: satnet round puzzles.txt\n\nExample: satnet round instance.wcnf --time-limit 5"
 _DECODE = (
     "threshold, hyperplane, decimate, exact, or auto (the default), which goes on until the answer passes the check. "
     "On a formula, hyperplane stops at the paper's rounding."
 )
-_LIMIT = "Seconds to solve for. By default at most 10, and less once the search stalls."
+_LIMIT = "Seconds to solve for. By default at most 10, and less once no method gains. A proof ends it at once."
+_METHOD = "Run one method alone: rounding, search, improve, rc2 or branch. By default they share the time."
+_CORES = "Processor cores to use. By default all, or one with --competition."
+_COMPETITION = "Keep the MaxSAT Evaluation's rules: one core, no time limit, and exit with 30, 20, 10 or 0."
+_EXACT = "Use all the time to seek a proof. For examples, the same as --decode exact."
 
 
 def _flag(name: str, panel: str, text: str) -> Any:
@@ -29,12 +33,14 @@ def round_input(
         Path | None, Option("--run", metavar="RUN", help="For examples. The latest by default.")
     ] = None,
     decode: Annotated[str, Option(metavar="D", help=_DECODE, show_default=False)] = "auto",
-    exact: Annotated[bool, Option("--exact", help="Run RC2 too. For examples, the same as --decode exact.")] = False,
+    exact: Annotated[bool, Option("--exact", help=_EXACT)] = False,
     seed: Seed = 0,
     json_output: Json = False,
     time_limit: Annotated[float | None, Option(metavar="S", help=_LIMIT, rich_help_panel="Formulas")] = None,
+    method: Annotated[str | None, Option(metavar="M", help=_METHOD, rich_help_panel="Formulas")] = None,
+    cores: Annotated[int | None, Option(metavar="N", help=_CORES, rich_help_panel="Formulas")] = None,
     falsified: Annotated[bool, _flag("--falsified", "Formulas", "List the false clauses.")] = False,
-    competition: Annotated[bool, _flag("--competition", "Formulas", "Exit with 30, 20, 10 or 0.")] = False,
+    competition: Annotated[bool, _flag("--competition", "Formulas", _COMPETITION)] = False,
     confidence: Annotated[bool, _flag("--confidence", "Tables", "Add a confidence for each filled cell.")] = False,
     check: Annotated[bool, _flag("--check", "Tables", "List the rows that break the rules.")] = False,
     delimiter: Delimiter = None,
@@ -47,17 +53,17 @@ def round_input(
 ) -> None:
     """Solve a MAXSAT formula, or complete examples with a run."""
     table_format = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    for_formulas: dict[str, Any] = {"time_limit": time_limit, "method": method, "cores": cores}
+    for_formulas |= {"falsified": falsified, "competition": competition}
+    meant_for_formulas = any(value is not None and value is not False for value in for_formulas.values())
     with open_source(file) as source:
-        if run_path is None and (time_limit is not None or falsified or competition or looks_like_dimacs(source)):
+        if run_path is None and (meant_for_formulas or looks_like_dimacs(source)):
             refuse("a formula", confidence=confidence, check=check, draw=draw, **table_format)
-            if decode not in ("auto", "hyperplane", "exact"):
-                raise InputError(f"--decode for a formula must be auto, hyperplane or exact, not {decode!r}.")
             from satnet_cli.cli.round_formula import round_formula
 
-            how = decode != "hyperplane", time_limit, exact or decode == "exact", seed
-            raise Exit(round_formula(source, *how, json_output, falsified, competition))
+            raise Exit(round_formula(source, decode, exact, seed, json_output, **for_formulas))
 
-        refuse("examples", time_limit=time_limit, falsified=falsified, competition=competition)
+        refuse("examples", **for_formulas)
         if run_path is None:
             _require_a_run(source)
         if exact and decode not in ("auto", "exact"):
