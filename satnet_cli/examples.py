@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.variables import Rows
+
 
 @dataclass(frozen=True)
 class Schema:
@@ -60,6 +62,7 @@ class Examples:
     """Boolean arrays of shape (examples, bits). `bits` is False wherever its value is not known.
 
     Where the given bits are shown as pictures, `shown` is (examples, units): an index into `pictures`, or -1.
+    Where bits cannot hold all that is known, such as exact numbers, `rows` has every cell, given or not.
     """
 
     bits: ndarray
@@ -67,18 +70,23 @@ class Examples:
     labelled: ndarray
     shown: ndarray | None = None
     pictures: ndarray | None = None
+    rows: Rows | None = None
 
     def __len__(self) -> int:
         return len(self.bits)
 
     def __getitem__(self, rows: Any) -> "Examples":
         shown = None if self.shown is None else self.shown[rows]
-        return Examples(self.bits[rows], self.given[rows], self.labelled[rows], shown, self.pictures)
+        cells = None if self.rows is None else self.rows[rows]
+        return Examples(self.bits[rows], self.given[rows], self.labelled[rows], shown, self.pictures, cells)
 
     def __add__(self, other: "Examples") -> "Examples":
         """Both sets of rows. They must share their pictures."""
         names = ["bits", "given", "labelled"] + ["shown"] * (self.shown is not None)
-        return replace(self, **{name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in names})
+        arrays = {name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in names}
+        return replace(
+            self, **arrays, rows=None if self.rows is None or other.rows is None else _joined(self.rows, other.rows)
+        )
 
     @property
     def asked(self) -> ndarray:
@@ -92,6 +100,13 @@ class Examples:
         """The same examples, with each given unit hidden with probability `share`."""
         hidden = rng.random((len(self), len(schema.units))) < share
         return replace(self, given=self.given & ~hidden[:, schema.unit_of])
+
+
+def _joined(first: Rows, second: Rows) -> Rows:
+    exact = {
+        index: np.concatenate([first.numbers(index), second.numbers(index)]) for index in {*first.exact, *second.exact}
+    }
+    return Rows(first.variables, np.concatenate([first.codes, second.codes]), exact)
 
 
 class Splits(NamedTuple):

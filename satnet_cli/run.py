@@ -108,7 +108,7 @@ class Run:
 
     @cached_property
     def _splits(self) -> Splits:
-        return self._folder.read_splits()
+        return self._folder.read_splits(getattr(self._task, "columns", ()))
 
     @cached_property
     def _rules(self) -> Rules:

@@ -154,7 +154,7 @@ def _receive(team: Team, scratch: str) -> RunFolder:
 
 def _fit(folder: RunFolder, team: Team, reporter: Reporter, seconds_so_far: float) -> Trainer:
     task, settings = read_description(folder)
-    examples, validation, _ = folder.read_splits()
+    examples, validation, _ = folder.read_splits(getattr(task, "columns", ()))
     torch.manual_seed(settings.seed)
     state = State(task.build_model(settings).to(team.device))
     if folder.has(CHECKPOINT):

@@ -9,9 +9,10 @@ import pytest
 import satnet_cli
 
 PACKAGE = Path(satnet_cli.__file__).parent
-BASICS = {"errors", "files", "threads", "examples", "tensor_file", "cells", "variables"}
+BASICS = {"errors", "files", "threads", "examples", "tensor_file", "cells", "variables", "compiled", "sat"}
 MAY_IMPORT = {
-    "layer": set(),
+    "rules": {"maxsat"},
+    "layer": {"rules"},
     "maxsat": set(),
     "learn": {"layer"},
     "reason": {"layer", "maxsat"},

@@ -15,6 +15,7 @@ from satnet_cli.errors import InputError
 from satnet_cli.examples import Examples, Splits
 from satnet_cli.files import PathLike, write_file
 from satnet_cli.tensor_file import FORMAT, check_format, pack, unpack
+from satnet_cli.variables import Rows, Variable
 
 DESCRIPTION, METRICS, CURVE = "run.json", "metrics.json", "curve.png"
 EXAMPLES, WEIGHTS, CHECKPOINT = "examples.safetensors", "weights.safetensors", "checkpoint.safetensors"
@@ -73,14 +74,18 @@ class RunFolder:
     def read_arrays(self, name: str) -> tuple[dict[str, ndarray], dict[str, Any]]:
         return unpack(self._read(name), self.path / name)
 
-    def read_splits(self) -> Splits:
+    def read_splits(self, variables: tuple[Variable, ...] = ()) -> Splits:
         arrays, widths = self.read_arrays(EXAMPLES)
 
         def examples(split: str) -> Examples:
             masks = (np.unpackbits(arrays[f"{split}.{mask}"], 1, widths[split]).view(bool) for mask in _MASKS)
             bits, given, labelled = masks
             pictures = arrays.get(f"{split}.pictures", arrays.get("train.pictures"))
-            return Examples(bits, given, labelled, arrays.get(f"{split}.shown"), pictures)
+            rows, prefix = None, f"{split}.exact."
+            if f"{split}.codes" in arrays:
+                exact = {int(name[len(prefix) :]): array for name, array in arrays.items() if name.startswith(prefix)}
+                rows = Rows(variables, arrays[f"{split}.codes"], exact)
+            return Examples(bits, given, labelled, arrays.get(f"{split}.shown"), pictures, rows)
 
         return Splits(*map(examples, Splits._fields))
 
@@ -98,6 +103,9 @@ class RunFolder:
         for split, examples in splits._asdict().items():
             widths[split] = examples.bits.shape[1]
             arrays |= {f"{split}.{mask}": np.packbits(getattr(examples, mask), axis=1) for mask in _MASKS}
+            if examples.rows is not None:
+                arrays[f"{split}.codes"] = examples.rows.without_strangers().codes
+                arrays |= {f"{split}.exact.{index}": numbers for index, numbers in examples.rows.exact.items()}
             if examples.shown is not None:
                 arrays[f"{split}.shown"] = examples.shown
                 if split == "train" or examples.pictures is not splits.train.pictures:

@@ -1,0 +1,126 @@
+"""The variables that a rules file speaks of: those that it declares, and those that its rules alone reveal."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+
+from satnet_cli.cells import TRUTH, fold, quoted
+from satnet_cli.rules.words import NUMBER, Mistake
+from satnet_cli.variables import CATEGORIES, FEW_NUMBERS, NUMBERS, YES_NO, Variable
+
+
+def nearest(text: str, known: Iterable[str], cutoff: float = 0) -> str | None:
+    by_fold = {fold(word): word for word in known}
+    return next((by_fold[match] for match in get_close_matches(fold(text), by_fold, 1, cutoff)), None)
+
+
+class Vocabulary:
+    """The rules are read twice: first to see how undeclared columns are used, and again after `settle`.
+
+    `columns` are the names in the table at hand, if there is one. If `fixed`, there are no other variables.
+    """
+
+    def __init__(self, declared: Sequence[Variable], columns: Sequence[str] = (), fixed: bool = False) -> None:
+        self._variables, self.declared, self._fixed = list(declared), len(declared), fixed
+        self._indices = {fold(variable.name): index for index, variable in enumerate(declared)}
+        self._columns = set(map(fold, columns))
+        self._added: dict[int, dict[str, tuple[int, str]]] = {}  # by variable and key: the code and the spelling
+        self._numeric, self._bare = set[int](), set[int]()
+        self._drafting = True
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return tuple(
+            replace(v, values=(*v.values, *(text for _, text in self._added[i].values()))) if i in self._added else v
+            for i, v in enumerate(self._variables)
+        )
+
+    def settle(self) -> None:
+        """Give each undeclared variable the kind that its use shows."""
+        for index in range(self.declared, len(self._variables)):
+            name, added = self._variables[index].name, self._added.get(index, {})
+            values = [text for _, text in added.values() if not self.knows(text) or NUMBER.fullmatch(text)]
+            if index in self._numeric:
+                self._variables[index] = Variable(name, NUMBERS, ("0",), reading=self._variables[index].reading)
+            elif index in self._bare or (values and _are_yes_and_no(values)):
+                self._variables[index] = Variable(name, YES_NO, _no_and_yes(values))
+        self._added, self._drafting = {}, False
+
+    def knows(self, name: str) -> bool:
+        return fold(name) in self._indices or fold(name) in self._columns
+
+    def index(self, name: str) -> int:
+        if (key := fold(name)) not in self._indices:
+            declared = [variable.name for variable in self._variables[: self.declared]]
+            near = nearest(name, declared, 0 if self._fixed else 0.7)
+            if self._fixed or (near is not None and key not in self._columns):
+                hint = " To subtract, put spaces around the minus." * any(map(self.knows, name.split("-")))
+                other = "" if self._fixed else f" If it is another column, add the line: column {name}: VALUES"
+                raise Mistake(f"there is no column {quoted(name)}. The nearest is {quoted(near or '')}.{hint}{other}")
+            self._indices[key] = len(self._variables)
+            self._variables.append(Variable(name, CATEGORIES, ()))
+        return self._indices[key]
+
+    def declares_value(self, index: int, text: str) -> bool:
+        return self._variables[index].code(text) is not None
+
+    def code(self, index: int, text: str) -> int:
+        variable = self._variables[index]
+        if variable.ranged:
+            raise Mistake(f"{quoted(variable.name)} holds any number, so it has no list of values. Use <, = or >.")
+        if (code := variable.code(text)) is not None:
+            return code
+        is_no_number = variable.kind == FEW_NUMBERS and variable.number(text) is None
+        if (variable.closed and not self._fixed) or variable.kind == YES_NO or is_no_number:
+            near = quoted(nearest(text, variable.values) or "")
+            raise Mistake(
+                f"{quoted(text)} is not a value of {quoted(variable.name)}. The nearest is {near}. "
+                "Correct it, or add it to the line that declares the column."
+            )
+        added = self._added.setdefault(index, {})
+        return added.setdefault(variable.key(text), (len(variable.values) + len(added), text))[0]
+
+    def yes(self, index: int) -> int:
+        """The value that a name on its own stands for."""
+        if self._is_draft(index):
+            self._bare.add(index)
+        elif (variable := self._variables[index]).kind != YES_NO:
+            raise Mistake(f"{quoted(variable.name)} is not a yes/no column, so it needs a value: add =VALUE.")
+        return 1
+
+    def is_ranged(self, index: int) -> bool:
+        return self._variables[index].ranged
+
+    def are_numbers(self, *indices: int) -> bool:
+        if any(self.is_ranged(index) or index in self._numeric for index in indices):
+            return True
+        return all(self._variables[index].numeric for index in indices)
+
+    def as_number(self, index: int) -> int:
+        if self._is_draft(index):
+            self._numeric.add(index)
+        elif not (variable := self._variables[index]).numeric:
+            raise Mistake(f"{quoted(variable.name)} holds text, which cannot be added or ordered. Use = or in.")
+        return index
+
+    def number(self, index: int, text: str) -> float | None:
+        """A constant as this variable writes it. A date shows that an undeclared one holds dates."""
+        if self._is_draft(index) and not NUMBER.fullmatch(text):
+            dated = replace(self._variables[index], reading=("dates",))
+            if (number := replace(dated, kind=NUMBERS).number(text)) is not None:
+                self._variables[index] = dated
+            return number
+        return self._variables[index].number(text)
+
+    def _is_draft(self, index: int) -> bool:
+        return self._drafting and index >= self.declared
+
+
+def _are_yes_and_no(values: Sequence[str]) -> bool:
+    # 1 and y may as well be a count and a code.
+    return all(fold(value) in ("yes", "no", "true", "false") for value in values)
+
+
+def _no_and_yes(values: Sequence[str]) -> tuple[str, str]:
+    known = {fold(value) for value in values if fold(value) in TRUTH}
+    return next((pair for pair in [("no", "yes"), ("false", "true")] if known & set(pair)), ("0", "1"))
