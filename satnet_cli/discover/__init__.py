@@ -1,0 +1,1 @@
+"""Examples to rules. Imports no torch, knows no task, and reads no meaning into names or positions."""
