@@ -1,7 +1,9 @@
 """What rules are about: variables with their values, and rows that give each variable a value."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -9,10 +11,44 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.cells import TRUTH, fold, number, number_key
+from satnet_cli.cells import TICKS, fold, number, number_key, quoted, truth
+from satnet_cli.errors import InputError
 
 MISSING, UNSEEN = -1, -2
 CATEGORIES, YES_NO, FEW_NUMBERS, NUMBERS = "categories", "yes/no", "a few numbers", "numbers"
+
+# The phrases of `Variable.reading`. The last three go with a cell's text.
+BLANK_IS_NO, CODES, DECIMAL_COMMA = "blank is no", "codes", "decimal comma"
+DATES, DAY_FIRST, MONTH_FIRST = "dates", "day first", "month first"
+IS_MISSING, IS_A_VALUE, WRITTEN_LIKE = "{} is missing", "{} is a value", "written like {}"
+_PHRASES = (BLANK_IS_NO, CODES, DECIMAL_COMMA, DATES, DAY_FIRST, MONTH_FIRST, IS_MISSING, IS_A_VALUE, WRITTEN_LIKE)
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def check_reading(phrase: str) -> None:
+    if not any(re.fullmatch(known.format(".+"), phrase, re.S) for known in _PHRASES):
+        choices = ", ".join(quoted(known.format("TEXT")) for known in _PHRASES)
+        raise InputError(f"{quoted(phrase)} is not a way to read a column. Use one of {choices}.")
+
+
+def days_of(moment: datetime) -> float:
+    """A date as a number: days since 1970, in UTC if it has a time zone."""
+    return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH) / timedelta(days=1)
+
+
+def moment_of(days: float) -> datetime:
+    """The reverse of `days_of`, to the millisecond."""
+    return _EPOCH.replace(tzinfo=None) + timedelta(milliseconds=round(days * 86_400_000))
+
+
+def iso_days(text: str) -> float | None:
+    if not re.match(r"\d{4}-\d\d-\d\d", text):
+        return None
+    try:
+        return days_of(datetime.fromisoformat(text.upper()))
+    except ValueError:
+        return None
 
 
 @dataclass(frozen=True)
@@ -36,6 +72,8 @@ class Variable:
         for name in ("values", "edges", "span", "reading"):
             if isinstance(getattr(self, name), list):
                 object.__setattr__(self, name, tuple(getattr(self, name)))
+        if self.kind == YES_NO and not self.values:
+            object.__setattr__(self, "values", ("no", "yes"))
 
     @property
     def ranged(self) -> bool:
@@ -44,6 +82,15 @@ class Variable:
     @property
     def numeric(self) -> bool:
         return self.kind != CATEGORIES
+
+    @property
+    def dated(self) -> bool:
+        """Whether its numbers are days since 1970."""
+        return DATES in self.reading
+
+    def texts(self, phrase: str) -> list[str]:
+        """The cell texts that `reading` has with a phrase such as IS_MISSING."""
+        return [found[1] for own in self.reading if (found := re.fullmatch(phrase.format("(.+)"), own, re.S))]
 
     @property
     def learned(self) -> int:
@@ -74,19 +121,33 @@ class Variable:
     def number(self, text: str) -> float | None:
         """The number that a value, or a constant in a rule, stands for."""
         if self.kind == YES_NO:
-            return float(TRUTH[fold(text)]) if fold(text) in TRUTH else None
+            return None if (said := self._truth(fold(text))) is None else float(said)
+        if self.dated and (days := iso_days(fold(text))) is not None:
+            return days
         value = number(fold(text), ".") if self.numeric else None
         return None if value is None else float(value)
 
     def spell(self, value: float) -> str:
         """The reverse of `number`."""
-        return np.format_float_positional(value + 0.0, precision=15, fractional=False, trim="-")
+        if self.dated and days_of(datetime.min) <= value < days_of(datetime.max):
+            return moment_of(value).isoformat().removesuffix("T00:00:00")
+        plain = np.format_float_positional(value + 0.0, trim="-")
+        return plain if len(plain) <= 60 else repr(float(value))
 
     def key(self, text: str) -> str:
-        if self.kind == YES_NO and fold(text) in TRUTH:
-            return str(int(TRUTH[fold(text)]))
-        value = number(fold(text), ".") if self.numeric else None
-        return fold(text) if value is None else number_key(value)
+        text = fold(text)
+        if self.kind == YES_NO and (said := self._truth(text)) is not None:
+            return str(int(said))
+        if self.dated and (days := iso_days(text)) is not None:
+            return self.spell(days)
+        value = number(text, ".") if self.numeric else None
+        return text if value is None else number_key(value)
+
+    def _truth(self, text: str) -> bool | None:
+        own = [fold(value) for value in self.values[:2]]
+        if (said := truth(text)) is None and text in own:
+            return bool(own.index(text))
+        return True if text in TICKS and BLANK_IS_NO in self.reading else said
 
     def code(self, text: str) -> int | None:
         """The position of a value, however it is spelled."""
@@ -126,7 +187,8 @@ class Rows:
     def without_strangers(self) -> "Rows":
         """The same rows over the learned values, with UNSEEN for any other."""
         own = tuple(replace(v, values=v.values[: v.learned], strangers=0) if v.strangers else v for v in self.variables)
-        return Rows(own, np.where(self.codes >= [v.learned for v in own], UNSEEN, self.codes), self.exact)
+        sizes = [max(v.learned, v.ranged) for v in own]  # with no ranges declared, every number is in one
+        return Rows(own, np.where(self.codes >= sizes, UNSEEN, self.codes), self.exact)
 
 
 def rows_of_bits(variables: Sequence[Variable], places: Sequence[Sequence[int]], bits: ndarray, known: ndarray) -> Rows:

@@ -39,7 +39,7 @@ def open_run(path: Path | None, **table_format: str | None) -> "Run":
         say(f"Using the latest run, {path}")
 
     from satnet_cli.run import load_run
-    from satnet_cli.tables.records import Format
+    from satnet_cli.tables.options import Format
     from satnet_cli.tasks.table.task import TableTask
 
     run = load_run(path)

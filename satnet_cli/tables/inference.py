@@ -1,118 +1,196 @@
-"""Deciding what kind each column is, from the training rows."""
+"""From a training table to its variables, with a note of each choice that was made."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from decimal import Decimal
+from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.cells import NOT_A_NUMBER, TRUTH, UNKNOWN, fold, number, number_key, quoted, tidy
+from satnet_cli.cells import fold, listed, quoted, tidy
 from satnet_cli.errors import InputError, excerpt
-from satnet_cli.tables.columns import summary
+from satnet_cli.tables.kinds import Column, study, tell_codes_from_amounts
+from satnet_cli.tables.options import Choices
 from satnet_cli.tables.sheet import Sheet
-from satnet_cli.variables import CATEGORIES, FEW_NUMBERS, NUMBERS, YES_NO, Variable
+from satnet_cli.tables.together import close_columns, mark_ticks, share_values
+from satnet_cli.variables import (
+    BLANK_IS_NO,
+    CATEGORIES,
+    CODES,
+    DAY_FIRST,
+    FEW_NUMBERS,
+    IS_A_VALUE,
+    MONTH_FIRST,
+    NUMBERS,
+    WRITTEN_LIKE,
+    Variable,
+)
 
-_FEW, _IGNORED = 12, "ignored"
-_NAMED_LIKE_A_KEY = re.compile(r"(?i:^|\b|_)(?i:id|key|no|nr|number|serial|index|sku|zip|phone)\W*$|[a-z]I[dD]$")
+_IGNORED, _DEFAULTS = "ignored", Choices()
+_MOST_LINES = 40
 
 
 def infer_columns(
     sheet: Sheet,
-    rows: ndarray,
-    bins: int,
-    target: int | None,
-    ignore: Sequence[str],
-    categorical: Sequence[str],
-    numeric: Sequence[str],
-    note: Callable[[str], None],
+    rows: ndarray | None = None,
+    choices: Choices = _DEFAULTS,
+    target: int | None = None,
+    note: Callable[[str], None] = lambda text: None,
 ) -> list[Variable]:
+    """Only the cells of `rows` decide kinds, values and ranges."""
     forced: dict[int, str] = {}
-    for kind, names in [(_IGNORED, ignore), (CATEGORIES, categorical), (NUMBERS, numeric)]:
-        for name in [names] if isinstance(names, str) else names:
+    for kind, names in [(_IGNORED, choices.ignore), (CATEGORIES, choices.categorical), (NUMBERS, choices.numeric)]:
+        for name in names:
             if forced.setdefault(sheet.require(name), kind) != kind:
                 raise InputError(f"column {quoted(name)} is named by two options. Choose one.")
-    columns, width = [], min(max(map(len, sheet.names)), 30)
-    note(f"{sheet.source}: {len(sheet.rows):,} rows, with these columns")
+    seen = list(range(len(sheet.rows))) if rows is None else np.sort(rows).tolist()
+    pick = itemgetter(*seen) if len(seen) > 1 else lambda cells: [cells[row] for row in seen]
+    columns = []
     for index, name in enumerate(sheet.names):
-        column = _IGNORED if forced.get(index) == _IGNORED else _infer(sheet, index, rows, bins, forced.get(index))
-        if isinstance(column, Variable):
-            columns.append(column)
-            reading = f"{column.kind}{' (the target)' * (index == target)}: {summary(column)}"
-        elif index == target:
-            raise InputError(
-                f"the target {quoted(name)} is {column}. Choose another, or add --categorical.", sheet.source
-            )
+        if forced.get(index) == _IGNORED:
+            columns.append(Column(index, Variable(name, CATEGORIES, ()), Counter(), Counter(), left_out=_IGNORED))
         else:
-            reading = f"left out: {column}" + " (--categorical or --numeric keeps it)" * (
-                column not in (_IGNORED, "empty")
-            )
-        note(f"  {name:<{width}}  {reading}")
-    if len(columns) < 2:
+            columns.append(study(sheet, index, pick(sheet.column(index)), choices, forced.get(index)))
+            tell_codes_from_amounts(sheet, columns[-1], seen)
+    mark_ticks(columns, choices.blanks)
+    share_values([column for column in columns if not column.left_out])
+    kept = [column for column in columns if not column.left_out]
+    for column in kept:
+        column.variable = _with_numbers(column.variable, column.counts, choices.bins)
+    close_columns(kept)
+
+    if target is not None and (reason := columns[target].left_out):
+        fault = f"the target {quoted(sheet.names[target])} is {reason}. Choose another, or add --categorical."
+        raise InputError(fault, sheet.source)
+    note(f"{sheet.source}: {len(sheet.rows):,} rows, with these columns")
+    for line in (*_column_lines(columns, target), *_choices_made(sheet, kept)):
+        note(line)
+    if len(kept) < 2:
         raise InputError("has fewer than two usable columns. Check --delimiter and the columns left out.", sheet.source)
-    return columns
+    return [column.variable for column in kept]
 
 
-def _infer(sheet: Sheet, index: int, rows: ndarray, bins: int, forced: str | None) -> Variable | str:
-    """The column, or the reason to leave it out. `forced` is CATEGORIES, NUMBERS or None."""
-    name, cells = sheet.names[index], sheet.column(index)
-    counts, spelling = Counter[str](), dict[str, str]()
-    for cell, count in Counter(cells[row] for row in rows).most_common():
-        if (text := fold(cell)) not in UNKNOWN:
-            counts[text] += count
-            spelling.setdefault(text, tidy(cell))
-    if not counts:
-        return "empty"
-
-    candidates = [text for text in counts if text not in NOT_A_NUMBER]
-    numeric = [text for text in candidates if any(number(text, mark) is not None for mark in ".,")]
-    mostly = len(numeric) > _FEW and sum(counts[text] for text in numeric) > 0.9 * sum(counts[t] for t in candidates)
-    wholly = len(numeric) == len(candidates) > 0 and (len(numeric) > _FEW or not {"none", "-"} & counts.keys())
-    if wholly or forced == NUMBERS or (mostly and not forced):
-        mark, values = sheet.decimal_mark(index), Counter[Decimal]()
-        for text in candidates:
-            if (value := number(text, mark)) is None:
-                raise InputError(
-                    f"{excerpt(spelling[text])} is not a number, in the numeric column {quoted(name)}. Correct it, "
-                    "leave it empty, or name the column with --categorical or --ignore.",
-                    sheet.source,
-                    next(line for line, cell in zip(sheet.lines, cells, strict=True) if fold(cell) == text),
-                )
-            values[value] += counts[text]
-        return _number_column(name, values, bins, forced) if values else "empty"
-
-    if not forced and len(counts) > min(_FEW, 0.9 * counts.total()) and len(counts) > 0.5 * counts.total() > 3:
-        return "free text" if sum(" " in text for text in counts) > len(counts) / 2 else "an identifier"
-    # Single letters are often codes, so y and n must not be mixed with t and f.
-    if counts.keys() <= TRUTH.keys() and not ({"y", "n"} & counts.keys() and {"t", "f"} & counts.keys()):
-        commonest = {TRUTH[text]: spelling[text] for text, _ in reversed(counts.most_common())}
-        if len(commonest) == 2:
-            return Variable(name, YES_NO, (commonest[False], commonest[True]))
-    return Variable(name, CATEGORIES, tuple(spelling[text] for text in sorted(counts)))
+def with_target(sheet: Sheet, index: int, choices: Choices = _DEFAULTS) -> Sheet:
+    """Without the rows whose target is missing."""
+    name = fold(sheet.names[index])
+    options = {CATEGORIES: choices.categorical, NUMBERS: choices.numeric}
+    forced = next((kind for kind, names in options.items() if name in map(fold, names)), None)
+    column = study(sheet, index, sheet.column(index), choices, forced)
+    mark_ticks([column], choices.blanks)
+    return sheet.having(index, column.variable)
 
 
-def _number_column(name: str, counts: Counter[Decimal], bins: int, forced: str | None) -> Variable | str:
+def _with_numbers(variable: Variable, counts: Counter[float], bins: int) -> Variable:
+    """A few numbers are each a value. More are cut into ranges of equal count, each standing for its median."""
+    if variable.kind not in (FEW_NUMBERS, NUMBERS):
+        return variable
     values = sorted(counts)
-    if forced == CATEGORIES or (not forced and len(values) <= _FEW):
-        return Variable(name, FEW_NUMBERS, tuple(map(number_key, values)))
-    if not forced and len(values) > 0.95 * counts.total() and all(value == int(value) for value in values):
-        counts_up = values[-1] - values[0] < 1.5 * len(values) and len(values) == counts.total()
-        if counts_up or _NAMED_LIKE_A_KEY.search(name):
-            return "an identifier"
+    if variable.kind == FEW_NUMBERS:
+        return replace(variable, values=tuple(variable.spell(float(value)) for value in values))
     below = np.cumsum([0] + [counts[value] for value in values])
-    targets = np.arange(1, bins) * below[-1] / bins
-    cuts = sorted({int(np.abs(below[1:-1] - target).argmin()) + 1 for target in targets} if len(values) > 1 else ())
+    cuts = _cuts(below, bins)
     middles = (below[[0, *cuts]] + below[[*cuts, len(values)]]) // 2
-    medians = [number_key(values[at]) for at in np.searchsorted(below, middles, side="right") - 1]
-    return Variable(name, NUMBERS, tuple(medians), tuple(float(values[cut]) for cut in cuts))
+    medians = tuple(variable.spell(values[at]) for at in np.searchsorted(below, middles, side="right") - 1)
+    span = (values[0], values[-1], _step(np.array(values), variable.dated))
+    return replace(variable, values=medians, edges=tuple(values[cut] for cut in cuts), span=span)
+
+
+def _cuts(below: ndarray, bins: int) -> list[int]:
+    """Where ranges start. A value that fills many ranges' share, as 0 often does, takes just one."""
+    counts = np.diff(below)
+    if len(counts) <= bins:
+        return list(range(1, len(counts)))
+    share = below[-1] / bins
+    while (fair := np.minimum(counts, share).sum() / bins) < 0.99 * share:
+        share = fair
+    capped = np.cumsum(np.minimum(counts, share))
+    targets = np.arange(1, bins) * capped[-1] / bins
+    return sorted({int(np.abs(capped[:-1] - target).argmin()) + 1 for target in targets})
+
+
+def _step(values: ndarray, dated: bool) -> float:
+    """The last decimal place in use, or for dates a day, a minute, a second or a thousandth of one."""
+    scales = (1, 1440, 86_400, 86_400_000) if dated else tuple(10**places for places in range(16))
+    fitting = (scale for scale in scales if np.allclose(values * scale, np.rint(values * scale), rtol=1e-14, atol=0))
+    return 1 / next(fitting, scales[-1])
+
+
+def summary(variable: Variable) -> str:
+    if not variable.ranged:
+        more = f" and {len(variable.values) - 8:,} more" if len(variable.values) > 8 else ""
+        return ", ".join(value[:30] for value in variable.values[:8]) + more
+    span = " to ".join(map(variable.spell, variable.span[:2])) + ", in " if variable.span else ""
+    return f"{span}{len(variable.values)} ranges"
+
+
+def _description(column: Column, is_target: bool) -> str:
+    if column.left_out:
+        advice = " (--categorical or --numeric keeps it)" * (column.left_out not in (_IGNORED, "empty"))
+        return f"left out: {column.left_out}{advice}"
+    variable = column.variable
+    kind = "dates" if variable.dated else CODES if CODES in variable.reading else variable.kind
+    shown = [phrase for phrase in variable.reading if phrase in (DAY_FIRST, MONTH_FIRST, BLANK_IS_NO)]
+    shown += [
+        WRITTEN_LIKE.format(example) for example in variable.texts(WRITTEN_LIKE) if not re.fullmatch(r"[\d.]+", example)
+    ]
+    return "; ".join([f"{kind}{' (the target)' * is_target}: {summary(variable)}", *shown])
+
+
+def _column_lines(columns: list[Column], target: int | None) -> list[str]:
+    """A line for each column. A wide table gets one for each kind."""
+    described = [(column.variable.name, _description(column, column.index == target)) for column in columns]
+    if len(described) > _MOST_LINES:
+        alike: dict[str, list[str]] = {}
+        briefly = len({text for _, text in described}) > _MOST_LINES / 2
+        for name, text in described:
+            brief = briefly and not text.startswith("left out") and "(the target)" not in text
+            alike.setdefault(text.partition(":")[0] if brief else text, []).append(name)
+        described = [(_some(names), text) for text, names in alike.items()]
+    width = min(max((len(name) for name, _ in described), default=0), 30)
+    return [f"  {name:<{width}}  {text}" for name, text in described]
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1:,} more"
+
+
+def _choices_made(sheet: Sheet, columns: list[Column]) -> list[str]:
+    """What was not plain from the cells, with the option that says otherwise."""
+    remarks: dict[str, list[str]] = {}
+    dirt = []
+    for column in columns:
+        variable, own = column.variable, list(column.remarks)
+        if BLANK_IS_NO in variable.reading:
+            own.append("a blank means no, and ? asks for a value (--blanks unknown changes that)")
+        if CODES in variable.reading and not column.forced:
+            own.append("the numbers are codes, kept as they are spelled (--numeric changes that)")
+        for text in sorted({tidy(cell) for cell in column.gaps} - {"", "?"}):
+            own.append(f"{excerpt(text)} is missing" + " (--not-missing makes it a value)" * (not variable.ranged))
+        for text in variable.texts(IS_A_VALUE):
+            own += [f"{excerpt(text)} is a value (--missing changes that)"] * (fold(text) in column.counts)
+        for remark in own:
+            remarks.setdefault(remark, []).append(variable.name)
+        if column.dirt:
+            count, cell = sum(column.cells[cell] for cell in column.dirt), column.dirt[0]
+            line = sheet.lines[sheet.column(column.index).index(cell)]
+            dirt.append(
+                f"In {quoted(variable.name)}, {excerpt(cell)} on line {line} is not a "
+                f"{'date' if variable.dated else 'number'}, and counts as a mistake ({count:,} such in all). "
+                "--categorical or --missing reads it otherwise."
+            )
+    more = [f"{len(dirt) - 10:,} more columns have such cells."] * (len(dirt) > 10)
+    return [f"In {listed(names, 4)}, {remark}." for remark, names in remarks.items()][:_MOST_LINES] + dirt[:10] + more
 
 
 def check_header(sheet: Sheet) -> None:
     """Refuse a first row that reads like the rows below it."""
+    if sheet.original is not None or not sheet.header:
+        return
     alike = 0
-    for index, name in enumerate(map(fold, sheet.header[: len(sheet.names)] if sheet.header else [])):
-        below = {fold(row[index]) for row in sheet.rows[:1000]}
+    for index, name in enumerate(map(fold, sheet.header[: len(sheet.names)])):
+        below = set(map(fold, set(sheet.column(index)[:1000])))
         alike += bool(name) and (name in below or bool(re.fullmatch(r"-?\d+[.,]\d+", name)))
     numbered = [str(index) for index in range(len(sheet.names) + 1)]
     if alike > 0.6 * len(sheet.names) and sheet.names not in (numbered[1:], numbered[:-1]):

@@ -1,158 +1,118 @@
-"""Finding the table among a file's records: titles, the header, empty rows and the decimal mark."""
+"""A table as text, with the place that each row came from."""
 
 import warnings
-from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
+from typing import Any
 
-from satnet_cli.cells import UNKNOWN, fold, listed, number, quoted, tidy
-from satnet_cli.errors import InputError, excerpt
-from satnet_cli.files import Source
-from satnet_cli.tables.records import Format, read_records
+from satnet_cli.cells import fold, listed, nearest, quoted
+from satnet_cli.errors import InputError
+from satnet_cli.tables.missing import blank_test
+from satnet_cli.tables.options import Format
+from satnet_cli.variables import Variable
 
-MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 1_000_000, 500, 20_000_000
+MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 1_000_000, 20_000, 50_000_000
 
 
 @dataclass
 class Sheet:
+    """A whole table, or one chunk of it."""
+
     source: str
     names: list[str]
     rows: list[list[str]]
-    lines: list[int]
+    lines: list[int]  # in the file. A frame's rows count from 1
     header: list[str] | None = None  # as it was written
     delimiter: str | None = ","
-    decimal: str | None = None
-    _marks: dict[int, str] = field(default_factory=dict)
+    form: Format = field(default_factory=Format)
+    positions: Sequence[int] = ()  # among the whole table's rows, from 0
+    first: bool = True  # whether the table starts here
+    aside: list[tuple[int, list[str]]] = field(default_factory=list)  # totals and the like, after so many rows
+    original: Any = None  # the frame or list of dicts
+    labels: Sequence[Any] | None = None  # of a pandas index
+    typed: frozenset[int] = frozenset()  # columns that held numbers, not text
+    settled: dict[tuple[str, int], str] = field(default_factory=dict)  # notations found so far, shared by chunks
+
+    def __post_init__(self) -> None:
+        if not len(self.positions):
+            self.positions = range(len(self.rows))
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {fold(name): index for index, name in enumerate(self.names)}
+
+    @cached_property
+    def _columns(self) -> list[tuple[str, ...]]:
+        return list(zip(*self.rows, strict=True)) or [()] * len(self.names)
+
+    def column(self, index: int) -> Sequence[str]:
+        return self._columns[index]
 
     def find(self, name: str) -> int | None:
-        return next((index for index, own in enumerate(self.names) if fold(own) == fold(name)), None)
+        return self._places.get(fold(str(name)))
 
     def require(self, name: str) -> int:
         if (index := self.find(name)) is None:
-            raise InputError(f"has no column {quoted(name)}. Its columns are {listed(self.names)}.", self.source)
+            meant = nearest(str(name), self.names)
+            advice = f"Did you mean {quoted(meant)}?" if meant else f"Its columns are {listed(self.names)}."
+            raise InputError(f"has no column {quoted(str(name))}. {advice}", self.source)
         return index
 
-    def check_columns(self, names: list[str]) -> None:
-        missing = [name for name in names if self.find(name) is None]
-        if len(missing) == len(names):
-            raise InputError(f"has none of the run's columns, {listed(names)}. Check its header.", self.source)
-        if missing:
-            warnings.warn(f"{self.source} lacks {listed(missing)}, so those count as unknown.", stacklevel=2)
+    def require_all(self, names: Sequence[str]) -> None:
+        if lacking := self._lacking(names):
+            raise InputError(f"{lacking}. Rename or add what is lacking.", self.source)
 
-    def having(self, index: int) -> "Sheet":
-        """Without the rows in which this column is unknown."""
-        kept = [position for position, row in enumerate(self.rows) if fold(row[index]) not in UNKNOWN]
+    def check_columns(self, names: Sequence[str]) -> None:
+        """For filling in, where a row may lack some columns."""
+        if names and all(self.find(name) is None for name in names):
+            raise InputError(f"has none of the run's columns, {listed(names)}. Check its header.", self.source)
+        if self.first and (lacking := self._lacking(names)):
+            warnings.warn(f"{self.source} {lacking}, so those cells count as unknown.", stacklevel=2)
+
+    def _lacking(self, names: Sequence[str]) -> str:
+        lacking = [name for name in names if self.find(name) is None]
+        if not lacking:
+            return ""
+        wanted = set(map(fold, names))
+        spare = [name for name in self.names if fold(name) not in wanted]
+        pairs = [(name, nearest(name, spare)) for name in lacking[:3]]
+        hints = ", ".join(f"is {quoted(own)} meant for {quoted(name)}?" for name, own in pairs if own)
+        return f"lacks the column{'s' * (len(lacking) > 1)} {listed(lacking)}" + f" ({hints})" * bool(hints)
+
+    def having(self, index: int, variable: Variable | None = None) -> "Sheet":
+        """Without the rows in which this column is missing."""
+        is_blank = blank_test(variable)
+        blanks = set(filter(is_blank, set(self.column(index))))
+        kept = [row for row, cell in enumerate(self.column(index)) if cell not in blanks]
         if not kept:
             raise InputError(f"column {quoted(self.names[index])} is empty. Fill in its values.", self.source)
         if lacking := len(self.rows) - len(kept):
-            warnings.warn(
-                f"{self.source}: {lacking:,} rows with no {quoted(self.names[index])} are left out.", stacklevel=2
-            )
-        return replace(self, rows=[self.rows[at] for at in kept], lines=[self.lines[at] for at in kept])
+            words = sorted({cell.strip() for cell in blanks} - {"", "?"})
+            advice = f" {listed(words)} counts as missing; in training, --not-missing makes it a value." * bool(words)
+            name = quoted(self.names[index])
+            warnings.warn(f"{self.source}: {lacking:,} rows with no {name} are left out.{advice}", stacklevel=2)
+        return self.take(kept) if lacking else self
 
-    def column(self, index: int) -> list[str]:
-        return [row[index] for row in self.rows]
-
-    def decimal_mark(self, index: int) -> str:
-        """The mark that a column's own numbers show, or else the rest of the file's."""
-        if index not in self._marks:
-            self._marks[index] = self.decimal or self._find_mark(index)
-        return self._marks[index]
-
-    @cached_property
-    def written_mark(self) -> str:
-        """The decimal mark for numbers that are written into this table."""
-        marks = {mark for examples in self._evidence for mark in examples} - {"either"}
-        return self.decimal or (marks.pop() if len(marks) == 1 else ".")
-
-    @cached_property
-    def _evidence(self) -> list[dict[str, str]]:
-        """For each column, a cell that is a number only under ".", one only under ",", and one that differs."""
-        found: list[dict[str, str]] = [{} for _ in self.names]
-        for index, examples in enumerate(found):
-            for cell in dict.fromkeys(cell for cell in self.column(index) if "." in cell or "," in cell):
-                point, comma = number(fold(cell), "."), number(fold(cell), ",")
-                if point != comma:
-                    examples.setdefault("." if comma is None else "," if point is None else "either", cell)
-        return found
-
-    def _find_mark(self, index: int) -> str:
-        own = self._evidence[index]
-        marks = {*own} - {"either"} or {mark for examples in self._evidence for mark in examples} - {"either"}
-        if len(marks) == 1:
-            return marks.pop()
-        cell = own["."] if "," in own else own.get("either")
-        if cell is None or ("," not in own and "," not in cell and self.delimiter != ";"):
-            return "."
-        doubt = (
-            f"has both {excerpt(cell)} and {excerpt(own[','])}. Use one decimal mark, or pass --decimal."
-            if "," in own
-            else f"has {excerpt(cell)}, which may mark decimals or thousands. Pass --decimal . or --decimal ,"
+    def take(self, rows: Iterable[int]) -> "Sheet":
+        kept = list(rows)
+        return replace(
+            self,
+            rows=[self.rows[row] for row in kept],
+            lines=[self.lines[row] for row in kept],
+            positions=[self.positions[row] for row in kept],
+            labels=None if self.labels is None else [self.labels[row] for row in kept],
+            aside=[],
         )
+
+    def fault(self, index: int, cell: str, message: str) -> InputError:
+        """An error at the first line that has this cell."""
         line = self.lines[self.column(index).index(cell)]
-        raise InputError(f"column {quoted(self.names[index])} {doubt}", self.source, line)
+        return InputError(f"column {quoted(self.names[index])} {message}", self.source, line)
 
 
-def read_sheet(source: Source, form: Format, has_header: bool = True) -> Sheet:
-    records, delimiter = read_records(source, form)
-    numbered, cells = [], 0
-    for line, row in records:
-        if any(map(tidy, row)):
-            numbered.append((line, row))
-            cells += len(row)
-        if len(numbered) > MAX_ROWS or cells > MAX_CELLS:
-            raise InputError(f"past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Use a sample.", source, line)
-        if len(row) > MAX_COLUMNS and any(row[MAX_COLUMNS:]):
-            extra = ", ".join(map(quoted, islice(filter(None, row[MAX_COLUMNS:]), 3)))
-            raise InputError(f"past the limit of {MAX_COLUMNS} columns, from {extra} on. Remove some.", source, line)
-    if not numbered:
-        raise InputError("holds no table. Give a CSV or .xlsx file with a header and rows.", source)
-
-    numbered = numbered[_title_rows([row for _, row in numbered[:200]], has_header, delimiter is None) :]
-    header = numbered.pop(0)[1] if has_header else None
-    first = header or numbered[0][1]
-    width = max([_extent(first)] + [_extent(row) for _, row in numbered if delimiter is None or len(row) <= len(first)])
-    sheet = Sheet(str(source), _names(header, width, source), [], [], header, delimiter, form.decimal)
-    for line, row in numbered:
-        if _extent(row) > width or (len(row) < width and delimiter is not None):
-            advice = "Put quotes around cells that hold the delimiter" if len(row) > width else "Add the empty ones"
-            raise InputError(f"expected {width} cells, found {len(row)}. {advice}, or remove the row.", source, line)
-        if row != header:
-            sheet.rows.append(row if len(row) == width else (row + [""] * width)[:width])
-            sheet.lines.append(line)
-    if not sheet.rows:
-        raise InputError("has a header and no rows. Add some.", source)
-    return sheet
-
-
-def _extent(row: list[str]) -> int:
-    extent = len(row)
-    while extent and not row[extent - 1].strip():
-        extent -= 1
-    return extent
-
-
-def _title_rows(rows: list[list[str]], has_header: bool, ragged: bool) -> int:
-    """How many rows come before the table. A title has fewer cells than the rows, or leaves most of its cells empty."""
-    usual = Counter(map(len, rows)).most_common(1)[0][0]
-    used = len({index for row in rows[len(rows) // 2 :] for index, cell in enumerate(row) if cell.strip()})
-    for position, row in enumerate(rows[:20]):
-        filled = sum(bool(cell.strip()) for cell in row)
-        whole = ragged or _extent(row) <= usual <= len(row) or filled >= usual
-        comment = row[0].startswith("# ") and len(row) != usual
-        if whole and not comment and (not has_header or filled >= max(used - 1 - used // 4, min(used, 2))):
-            return position
-    return 0
-
-
-def _names(header: list[str] | None, width: int, source: Source) -> list[str]:
-    cells = [tidy(cell) for cell in header or []] + [""] * width
-    names = [cells[index] or str(index + 1) for index in range(width)]
-    for name, count in Counter(map(fold, names)).items():
-        if count > 1:
-            raise InputError(
-                f"{count} columns are named {quoted(name)}. Rename them, or pass --no-header if that row is data.",
-                source,
-            )
-    return names
+def check_size(rows: int, columns: int, source: object) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"has {columns:,} columns, past the limit of {MAX_COLUMNS:,}. Remove some.", source)
+    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
+        raise InputError(f"past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Use a sample.", source)

@@ -3,6 +3,7 @@
 from numpy import ndarray
 
 from satnet_cli.cells import UNKNOWN, as_text, fold
+from satnet_cli.tables.numbers import file_mark
 from satnet_cli.tables.sheet import Sheet
 from satnet_cli.tasks.table.task import TableTask
 from satnet_cli.variables import FEW_NUMBERS, NUMBERS
@@ -30,7 +31,7 @@ def fill(
         place = add_column(column.name) if found is None else found
         blanks = [number for number, row in enumerate(rows) if fold(row[place]) in UNKNOWN]
         beside = add_column(f"{column.name}_confidence") if confidences is not None and blanks else None
-        mark = sheet.written_mark
+        mark = file_mark(sheet) or "."
         values = [v.replace(".", mark) if column.kind in (NUMBERS, FEW_NUMBERS) else write(v) for v in column.values]
         for number, code in zip(blanks, answers[blanks][:, bits].argmax(axis=1), strict=True):
             rows[number][place] = values[code]

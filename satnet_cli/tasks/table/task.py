@@ -22,9 +22,10 @@ from satnet_cli.learn.settings import Settings, check_range
 from satnet_cli.learn.stage import Stage
 from satnet_cli.reason.rules import Rules
 from satnet_cli.tables.columns import read_rows
-from satnet_cli.tables.inference import check_header, infer_columns
-from satnet_cli.tables.records import Format
-from satnet_cli.tables.sheet import Sheet, read_sheet
+from satnet_cli.tables.inference import check_header, infer_columns, with_target
+from satnet_cli.tables.options import Choices, Format
+from satnet_cli.tables.sheet import Sheet
+from satnet_cli.tables.sources import open_table
 from satnet_cli.tasks.base import Task, check_enough
 from satnet_cli.tasks.table.recipe import FEW_ROWS, table_stages
 from satnet_cli.tasks.table.rules import table_rules
@@ -67,15 +68,16 @@ class TableTask(Task):
         check_range("bins", bins, 2, 100)
         form = Format(delimiter, decimal, encoding, sheet)
         with open_source(data) as source:
-            table = read_sheet(source, form, not no_header)
+            table = open_table(source, form, not no_header)
         check_header(table)
         goal = None if target is None else table.require(str(target))
+        choices = Choices(ignore, categorical, numeric, bins)
         if goal is not None:
-            table = table.having(goal)
+            table = with_target(table, goal, choices)
         check_enough(len(table.rows), data)
         train, validation, held_out = split_rows(len(table.rows), seed, hold_out_test=test is None)
         seen = np.concatenate([train, validation])
-        columns = infer_columns(table, seen, bins, goal, ignore, categorical, numeric, reporter.note)
+        columns = infer_columns(table, seen, choices, goal, reporter.note)
         _check_size(columns, table)
         names = [column.name for column in columns]
         task = cls(columns, None if goal is None else names.index(table.names[goal]), not no_header, len(train), form)
@@ -103,7 +105,7 @@ class TableTask(Task):
 
     def open(self, source: Source) -> Sheet:
         """A table to apply the run to."""
-        sheet = read_sheet(source, self.form, self.has_header)
+        sheet = open_table(source, self.form, self.has_header)
         _check_size(self.columns, sheet)
         sheet.check_columns([column.name for index, column in enumerate(self.columns) if index != self.target])
         return sheet
@@ -145,7 +147,9 @@ class TableTask(Task):
             raise InputError("give each row as a dict from column names to values.")
         names = list(dict.fromkeys(name for item in items for name in item))
         rows = [[_text(item.get(name)) for name in names] for item in items]
-        return self.encode(Sheet("the rows", list(map(str, names)), rows, list(range(1, len(rows) + 1)), decimal="."))
+        return self.encode(
+            Sheet("the rows", list(map(str, names)), rows, list(range(1, len(rows) + 1)), form=Format(decimal="."))
+        )
 
     def render(self, item: Any, bits: ndarray) -> dict[Any, Any]:
         row, keys = dict(item), {fold(str(key)): key for key in item}

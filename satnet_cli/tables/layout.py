@@ -1,0 +1,235 @@
+"""Finding the table among a file's records: titles, the header, row names, units, totals and empty rows."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+
+from satnet_cli.cells import TICKS, UNKNOWN, fold, number, quoted, tidy
+from satnet_cli.errors import InputError, excerpt
+from satnet_cli.tables.missing import AMONG_NUMBERS
+from satnet_cli.tables.options import Format
+from satnet_cli.tables.records import Batch, Records
+from satnet_cli.tables.sheet import Sheet, check_size
+
+_TOTALS = "totals?|totale|totaal|sum|summe|summa|suma|gesamt|gesamtergebnis|razem|итого|всего|合计|总计|合計|합계"
+_LAST_LABEL = re.compile(rf"(grand |overall )?({_TOTALS}|average|mean)( g[eé]n[eé]ral)?:?")
+_SUBTOTAL_LABEL = re.compile(r"(sub[ -]?totals?\b.*|.+ (sub)?total):?")
+
+
+def sheets_of(records: Records, source: str, form: Format, has_header: bool) -> Iterator[Sheet]:
+    """A chunk for each batch that has rows."""
+    lines: list[int] = []
+    rows: list[list[str]] = []
+    for batch in records.batches:
+        lines += batch[0]
+        rows += batch[1]
+        if sum(map(_is_filled, rows[:1000])) > has_header:
+            break
+    filled = [at for at, row in enumerate(rows[:5000]) if _is_filled(row)][:200]
+    if not filled:
+        raise InputError("holds no table. Give a CSV or .xlsx file with a header and rows.", source)
+    start = filled[_title_rows([rows[at] for at in filled], has_header, records.delimiter is None)]
+    header = rows[start] if has_header else None
+    lines, rows = lines[start + has_header :], rows[start + has_header :]
+    names = _names(header, rows, records, source)
+    body = _Body(Sheet(source, names, [], [], header, records.delimiter, form), rows)
+    yield from body.sheets(chain([(lines, rows)], records.batches))
+
+
+class _Body:
+    """Sorts the records below the header into rows of data, and rows that only pass through."""
+
+    def __init__(self, empty: Sheet, first_rows: list[list[str]]) -> None:
+        self.empty, self.width = empty, len(empty.names)
+        self.count = 0
+        self.usual_labels: set[tuple[int, str]] = set()  # words such as Total that rows of data have
+        self.warned: set[str] = set()
+        sample = [row for row in first_rows[:200] if _is_filled(row)]
+        self.units = sample[0] if empty.header and sample and _are_units(sample[0], sample[1:]) else None
+        # Among ticks alone, an empty row is one with nothing ticked.
+        self.only_ticks = bool(sample) and {fold(cell) for row in sample for cell in set(row)} - {"", "?"} <= TICKS
+        # Joined files repeat their header, but names such as 1, 2, 3 can also be a row.
+        self.repeated = None if empty.header is None or all(map(_is_number, empty.header)) else empty.header
+
+    def sheets(self, batches: Iterator[Batch]) -> Iterator[Sheet]:
+        held: list[tuple[int, list[str]]] = []  # totals, unless data follows them
+        sheet = self._new()
+        for lines, rows in batches:
+            for line, row in zip(lines, rows, strict=True):
+                if held or not self._is_plain(row):
+                    self._sort(sheet, held, line, row)
+                else:
+                    sheet.rows.append(row)
+                    sheet.lines.append(line)
+            if sheet.rows:
+                sheet.positions = range(self.count, self.count + len(sheet.rows))
+                self.count += len(sheet.rows)
+                yield sheet
+                sheet = self._new()
+        for line, row in held:
+            self._set_aside(sheet, line, row, "totals")
+        if not self.count:
+            raise InputError("has a header and no rows. Add some.", sheet.source)
+        if sheet.aside:
+            yield sheet
+
+    def _new(self) -> Sheet:
+        return replace(self.empty, rows=[], lines=[], aside=[], first=not self.count)
+
+    def _is_plain(self, row: list[str]) -> bool:
+        """A quick test that nearly every row of data passes."""
+        if len(row) != self.width or row == self.repeated or row is self.units:
+            return False
+        start = row[0]
+        return start.isdigit() or (bool(text := fold(start)) and "total" not in text and not _LAST_LABEL.match(text))
+
+    def _sort(self, sheet: Sheet, held: list[tuple[int, list[str]]], line: int, row: list[str]) -> None:
+        keep = self.empty.form.keep_totals
+        if row == self.repeated:
+            return
+        if not _is_filled(row) and not (self.only_ticks and len(row) >= self.width):
+            if len(row) > 1 and sheet.delimiter is not None:
+                if held:
+                    held.append((line, row))
+                else:
+                    sheet.aside.append((len(sheet.rows), row))
+            return
+        label = None if keep or (sheet.first and not sheet.rows) else _label(row)
+        if row is self.units and not keep:
+            self._set_aside(sheet, line, row, "units")
+        elif label and label not in self.usual_labels and _LAST_LABEL.fullmatch(label[1]):
+            held.append((line, row))
+        else:
+            for held_line, held_row in held:
+                if held_label := _label(held_row):
+                    self.usual_labels.add(held_label)
+                    self._add(sheet, held_line, held_row)
+                else:
+                    sheet.aside.append((len(sheet.rows), held_row))
+            held.clear()
+            if label and _SUBTOTAL_LABEL.fullmatch(label[1]) and (label[1].startswith("sub") or "" in row):
+                self._set_aside(sheet, line, row, "totals")
+            else:
+                self._add(sheet, line, row)
+                if not keep and (own := _label(row)) and _LAST_LABEL.fullmatch(own[1]):
+                    self.usual_labels.add(own)
+
+    def _add(self, sheet: Sheet, line: int, row: list[str]) -> None:
+        if _extent(row) > self.width or (len(row) < self.width and sheet.delimiter is not None):
+            advice = (
+                "Put quotes around cells that hold the delimiter" if len(row) > self.width else "Add the empty ones"
+            )
+            fault = f"expected {self.width} cells, found {len(row)}. {advice}, or remove the row."
+            raise InputError(fault, sheet.source, line)
+        sheet.rows.append((row + [""] * self.width)[: self.width])
+        sheet.lines.append(line)
+
+    def _set_aside(self, sheet: Sheet, line: int, row: list[str], kind: str) -> None:
+        sheet.aside.append((len(sheet.rows), row))
+        if kind not in self.warned and _is_filled(row):
+            self.warned.add(kind)
+            warnings.warn(
+                f"{sheet.source}, line {line}: the row with {excerpt(next(filter(tidy, row)))} holds {kind}, so it "
+                "is not read as data. If it is data, pass --keep-totals.",
+                stacklevel=2,
+            )
+
+
+def _is_filled(row: list[str]) -> bool:
+    return any(map(tidy, row))
+
+
+def _is_number(cell: str) -> bool:
+    return any(number(fold(cell), mark) is not None for mark in ".,")
+
+
+def _extent(row: list[str]) -> int:
+    extent = len(row)
+    while extent and not row[extent - 1].strip():
+        extent -= 1
+    return extent
+
+
+def _label(row: list[str]) -> tuple[int, str] | None:
+    """The place and text of a row's first cell, if it is like a total's label and only numbers follow."""
+    place, text = next(((place, fold(cell)) for place, cell in enumerate(row) if tidy(cell)), (0, ""))
+    if not (_LAST_LABEL.fullmatch(text) or _SUBTOTAL_LABEL.fullmatch(text)):
+        return None
+    rest = {fold(cell) for cell in row} - {text, ""} - AMONG_NUMBERS
+    return (place, text) if all(map(_is_number, rest)) else None
+
+
+def _are_units(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a row has words only above numbers, and no number."""
+    units = 0
+    for place, text in enumerate(map(fold, row)):
+        if text in UNKNOWN or text in AMONG_NUMBERS or (place == 0 and text.strip(":") in ("unit", "units")):
+            continue
+        cells = {fold(other[place]) for other in below if place < len(other)} - {*UNKNOWN} - AMONG_NUMBERS
+        bracketed = text[0] + text[-1] in ("()", "[]")
+        if _is_number(text) or text in cells or len(text) > 20:
+            return False
+        if cells and sum(map(_is_number, cells)) >= 0.9 * len(cells):
+            units += 1
+        elif not bracketed:
+            return False
+    return units > 0
+
+
+def _title_rows(rows: list[list[str]], has_header: bool, ragged: bool) -> int:
+    """How many rows come before the table. A title has fewer cells than the rows, or leaves most of its cells empty."""
+    usual = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    used = len({index for row in rows[len(rows) // 2 :] for index, cell in enumerate(row) if cell.strip()})
+    for position, row in enumerate(rows[:20]):
+        filled = sum(bool(cell.strip()) for cell in row)
+        lacks_one = has_header and filled == len(row) == usual - 1 > 1  # above row names
+        whole = ragged or _extent(row) <= usual <= len(row) or filled >= usual or lacks_one
+        comment = row[0].startswith("# ") and len(row) != usual
+        if lacks_one and position + 1 < len(rows) and _is_header(rows[position + 1], rows[position + 2 :]):
+            continue
+        if whole and not comment and (not has_header or filled >= max(used - 1 - used // 4, min(used, 2))):
+            return position
+    return 0
+
+
+def _is_header(row: list[str], below: list[list[str]]) -> bool:
+    return bool(below) and not any(
+        _is_number(cell) or any(cell in other[place : place + 1] for other in below) for place, cell in enumerate(row)
+    )
+
+
+def _names(header: list[str] | None, rows: list[list[str]], records: Records, source: str) -> list[str]:
+    filled = [row for row in rows if _is_filled(row)]
+    first = header or filled[0]
+    if header and _has_row_names(header, filled[:200], records):
+        header = first = ["", *header]
+    ragged = records.delimiter is None
+    width = max([_extent(first)] + [_extent(row) for row in filled if ragged or len(row) <= len(first)])
+    check_size(0, width, source)
+    return unique_names([*(header or []), *[""] * width][:width], source, ", or pass --no-header if that row is data")
+
+
+def _has_row_names(header: list[str], rows: list[list[str]], records: Records) -> bool:
+    """R starts each row with its name, and gives that column no heading."""
+    if records.delimiter is None or any(len(row) != len(header) + 1 for row in rows):
+        return False
+    distinct = len({row[0] for row in rows}) == len(rows)
+    ends_with_delimiter = not any(row[-1].strip() for row in rows)
+    counted = [row[0] for row in rows] == [str(count + 1) for count in range(len(rows))]
+    if ends_with_delimiter:
+        return records.quoted_names and counted and not re.search(r"(?i)id|no|nr|num|index", header[0])
+    return distinct and (records.quoted_names or counted or len(rows) > 2)
+
+
+def unique_names(header: Sequence[str], source: str, advice: str = "") -> list[str]:
+    """A column with no name is known by its number."""
+    taken = set(map(fold, header))
+    spare = (str(place) if str(place) not in taken else f"column {place}" for place in range(1, len(header) + 1))
+    names = [tidy(cell) or other for cell, other in zip(header, spare, strict=True)]
+    for name, count in Counter(map(fold, names)).items():
+        if count > 1:
+            raise InputError(f"{count} columns are named {quoted(name)}. Rename them{advice}.", source)
+    return names

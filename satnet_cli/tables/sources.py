@@ -1,0 +1,124 @@
+"""Opening a table, wherever it is: a file, a pipe, a frame or a list of dicts."""
+
+import gc
+import io
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+from satnet_cli.errors import InputError
+from satnet_cli.files import Source, open_source
+from satnet_cli.tables.arff import arff_batches, is_arff
+from satnet_cli.tables.frames import frame_sheet, library_of
+from satnet_cli.tables.layout import sheets_of
+from satnet_cli.tables.options import Format
+from satnet_cli.tables.records import Records, split_text
+from satnet_cli.tables.sheet import Sheet, check_size
+from satnet_cli.tables.text import MAX_BYTES, text_blocks
+from satnet_cli.tables.workbook import workbook_batches
+
+_PLAIN = Format()
+
+
+def is_table(data: Any) -> bool:
+    """Whether this is a frame or a list of dicts."""
+    return library_of(data) is not None
+
+
+def open_table(data: Any, form: Format = _PLAIN, has_header: bool = True) -> Sheet:
+    """The whole table."""
+    with _no_collection():
+        chunks = _chunks(data, form, has_header, live=False)
+        whole = next(chunks)
+        for chunk in chunks:
+            whole.aside += [(len(whole.rows) + before, row) for before, row in chunk.aside]
+            whole.rows += chunk.rows
+            whole.lines += chunk.lines
+            check_size(len(whole.rows), len(whole.names), whole.source)
+    check_size(len(whole.rows), len(whole.names), whole.source)
+    return replace(whole, positions=())
+
+
+def stream_table(data: Any, form: Format = _PLAIN, has_header: bool = True) -> Iterator[Sheet]:
+    """The table in chunks, as they arrive. The last may have no rows, but only totals to pass through."""
+    chunks = _chunks(data, form, has_header, live=True)
+    while True:
+        with _no_collection():
+            chunk = next(chunks, None)
+        if chunk is None:
+            return
+        yield chunk
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Rows hold no cycles, and searching them for some takes longer than reading them."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _chunks(data: Any, form: Format, has_header: bool, live: bool) -> Iterator[Sheet]:
+    if isinstance(data, str | os.PathLike):
+        with open_source(data) as source:
+            yield from _file_chunks(source, form, has_header, live)
+    elif isinstance(data, Source):
+        yield from _file_chunks(data, form, has_header, live)
+    else:
+        yield frame_sheet(data, form)
+
+
+def _file_chunks(source: Source, form: Format, has_header: bool, live: bool) -> Iterator[Sheet]:
+    start = source.head(4)
+    if start == b"\xd0\xcf\x11\xe0":
+        raise InputError("is an old or password-protected workbook. Save it as .xlsx or CSV.", source)
+    if start == b"PAR1" and not re.match(rb"PAR1[\t\n\r -~]", source.head(5)):
+        return _parquet_chunks(source, form)
+    if start == b"PK\x03\x04":
+        records = Records(workbook_batches(source.whole(MAX_BYTES), form.sheet, source), None)
+        return sheets_of(records, str(source), form, has_header)
+    blocks, head = text_blocks(source, form.encoding, live), ""
+    for block in blocks:
+        head += block
+        if len(head) > 1 << 20 or any(line.strip() and not line.startswith("%") for line in block.splitlines()):
+            break
+    blocks = chain([head], blocks)
+    if is_arff(head):
+        return sheets_of(Records(arff_batches(blocks, source), ","), str(source), replace(form, decimal="."), True)
+    return sheets_of(split_text(blocks, form.delimiter, source), str(source), form, has_header)
+
+
+def _parquet_chunks(source: Source, form: Format) -> Iterator[Sheet]:
+    try:
+        import pyarrow
+        from pyarrow import parquet
+    except ImportError:
+        raise InputError("is a Parquet file, which needs pyarrow. Run: pip install pyarrow", source) from None
+    count, settled = 0, dict[tuple[str, int], str]()
+    try:
+        file = parquet.ParquetFile(io.BytesIO(source.whole(MAX_BYTES)))
+        for batch in file.iter_batches(max(200_000 // max(len(file.schema_arrow), 1), 100), use_threads=False):
+            sheet, places = frame_sheet(batch, form), range(count, count + len(batch))
+            lines = [place + 1 for place in places]
+            yield replace(
+                sheet,
+                source=str(source),
+                lines=lines,
+                positions=places,
+                first=not count,
+                original=None,
+                settled=settled,
+            )
+            count += len(batch)
+    except (pyarrow.ArrowException, OSError):
+        raise InputError("is not a readable Parquet file. Copy or save it again.", source) from None
+    if not count:
+        raise InputError("has a header and no rows. Add some.", source)
