@@ -22,13 +22,13 @@ _LATIN = [
     ("cp1252", "áàâãçéêíñóôõúü"),
     ("cp1252", "àèéìòù"),
     ("cp1252", "äöüßåæøé"),
-    ("cp1252", "áðéíóúýþæö"),
     ("cp1250", "ąćęłńóśźż"),
     ("cp1250", "áčďéěíňóřšťúůýžäôľ"),
     ("cp1250", "áéíóöőúüű"),
     ("cp1250", "čćđšž"),
     ("cp1250", "ăâîşţ"),
     ("cp1254", "çğıİöşüâ"),
+    ("cp1252", "áðéíóúýþæö"),
     ("cp1257", "ąčęėįšųūž"),
     ("cp1257", "āčēģīķļņšūž"),
 ]
@@ -48,14 +48,14 @@ def guess_code_page(data: bytes, source: object, line: int) -> str:
     judges = [(page, partial(_as_latin, letters)) for page, letters in _LATIN]
     judges += [(page, partial(_as_alphabet, letters)) for page, letters in _ALPHABETS.items()]
     judges += [(page, partial(_as_syllables, page)) for page in _SYLLABLES]
-    scores: dict[str, float] = {}
+    scores = []
     for page, judge in judges:
         with suppress(UnicodeError):
             data.decode(page)
-            scores[page] = max(scores.get(page, 0), judge(b" ".join(cells).decode(page)))
+            scores.append((judge(b" ".join(cells).decode(page)), page))
     if not scores:
         raise InputError("the text is in an unknown encoding. Pass --encoding, or save it as UTF-8.", source, line)
-    best = max(scores, key=scores.__getitem__)
+    best = max(scores, key=lambda scored: scored[0])[1]
     warnings.warn(
         f"{source}, line {line}: not UTF-8, and the code page is not marked. Read as {best}, which gives "
         f"{excerpt(cells[0].decode(best, 'replace'))}. If that is wrong, pass --encoding.",
@@ -90,6 +90,7 @@ def _as_alphabet(letters: str, text: str) -> float:
     for word in _words(text):
         # Latin letters do not mix with these, and the final forms of Greek and Hebrew end a word.
         plausible = _well_cased(word) and not re.search("[A-Za-z]|[ςךםןףץ].|σ$", word)
+        plausible &= not re.fullmatch("[бвгджзклмнпрстфхцчшщ]{3,}|[βγδζθκλμνξπρστφχψ]{3,}", word)  # no vowel
         ranks = [letters.find(letter) for letter in word.lower() if not letter.isascii()]
         fits += [plausible * (rank >= 0) * (1.08 - 0.4 * rank / len(letters)) for rank in ranks]
     return min(sum(fits) / len(fits), 1.0) if fits else 0.0

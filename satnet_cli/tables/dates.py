@@ -124,11 +124,15 @@ def date_example(cells: list[str], order: str) -> str | None:
     for date in sorted(dates):
         shapes.setdefault(re.sub("[a-zA-Z]+", "a", re.sub(r"\d+", "9", date)), []).append(date)
     alike = max(shapes.values(), key=len)
-    # The shortest shows any lack of padding. May would not show whether months are cut short.
+    # The shortest shows whether hours are padded. May would not show whether months are cut short.
     model = min(alike, key=lambda date: ("may" in date.lower(), len(date), date))
     found = _match(model)
     clock = (6, 7, 8) if found and found["hour"] else (0, 0, 0)
-    return write_date(days_of(datetime(2001, 2, 3, *clock)), model, order)
+    example = write_date(days_of(datetime(2001, 2, 3, *clock)), model, order)
+    matches = [found.groupdict() for found in map(_match, alike) if found]
+    digits = [parts[name] for parts in matches for name in ("day", "month", "one", "two") if parts.get(name)]
+    bare = any(len(own) == 1 for own in digits) and not any(own.startswith("0") for own in digits)
+    return re.sub(r"(?<![\d:+])0([23])(?![\d:])", r"\1", example) if bare else example
 
 
 def write_date(days: float, example: str, order: str) -> str:

@@ -150,6 +150,8 @@ def _polars(data: Any, edits: dict[int, dict[int, Any]], added: dict[str, list[A
     columns = [pl.Series(name, values, strict=False) for name, values in added.items()]
     for place, new in edits.items():
         old, values = data.to_series(place), list(new.values())
+        if old.dtype.is_float() and any(isinstance(value, str) for value in values):
+            old = old.fill_nan(None)
         if isinstance(old.dtype, pl.Enum):
             old = old.cast(pl.String).cast(
                 pl.Enum(list(dict.fromkeys([*old.dtype.categories, *filter(None, map(text_of, values))])))
@@ -182,8 +184,9 @@ def _arrow(data: Any, edits: dict[int, dict[int, Any]], added: dict[str, list[An
             fresh = fresh.dictionary_encode().cast(old.type) if plain != old.type else fresh
         else:
             numeric = all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in (plain, fresh.type))
-            wider = fresh.type if old.null_count == len(old) else pa.float64() if numeric else pa.string()
-            old = pa.chunked_array([pa.nulls(len(old), wider)]) if old.null_count == len(old) else old.cast(wider)
+            empty = not any(map(text_of, old.to_pylist()))
+            wider = fresh.type if empty else pa.float64() if numeric else pa.string()
+            old = pa.chunked_array([pa.nulls(len(old), wider)]) if empty else old.cast(wider)
             fresh = fresh.cast(wider)
         column = pa.chunked_array([*old.chunks, fresh]).take(_order(len(old), new))
         table = table.set_column(place, table.field(place).with_type(column.type), column)

@@ -26,7 +26,9 @@ def sheets_of(records: Records, source: str, form: Format, has_header: bool) -> 
     for batch in records.batches:
         lines += batch[0]
         rows += batch[1]
-        if sum(map(_is_filled, rows[:1000])) > has_header:
+        # A first row with a cell such as (kg) may hold units, which only the row below it can show.
+        bracketed = any(cell.startswith(("(", "[")) and not _is_number(cell) for row in rows[-1:] for cell in row)
+        if sum(map(_is_filled, rows)) > (20 if bracketed else has_header):
             break
     filled = [at for at, row in enumerate(rows[:5000]) if _is_filled(row)][:200]
     if not filled:

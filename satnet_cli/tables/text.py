@@ -78,7 +78,7 @@ def _as_they_arrive(source: Source) -> Iterator[bytes]:
                 raise piece
             waited += time.monotonic() - started if block else 0
             block += piece or b""
-            if block and (not piece or len(block) >= BLOCK or waited > 10 * _PAUSE):
+            while block and (not piece or len(block) >= BLOCK or waited > 10 * _PAUSE):
                 yield block[:BLOCK]
                 block, waited = block[BLOCK:], 0.0
             if piece == b"":

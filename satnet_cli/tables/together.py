@@ -81,11 +81,15 @@ def _members(columns: list[Column]) -> list[Column]:
     """Those that keep to the values that many have, and lack no more of them than chance would."""
     held = Counter(value for column in columns for value in column.counts)
     core = {value for value, holders in held.items() if holders >= max(2, len(columns) / 5)}
+    return _samples_of(set(_pool(_samples_of(core, columns))), columns)
+
+
+def _samples_of(core: set[Any], columns: list[Column]) -> list[Column]:
     if not core:
         return []
     inside = [c for c in columns if sum(c.counts[value] for value in core) >= 0.8 * c.counts.total()]
     covered = [len(core & column.counts.keys()) / len(core) for column in inside]
-    by_chance = [share ** column.counts.total() > 1e-4 for column, share in zip(inside, covered, strict=True)]
+    by_chance = [_by_chance(len(core - c.counts.keys()), len(core), c.counts.total()) for c in inside]
     # Where nearly all agree, the few that lack more are held back by a rule.
     least = 0.5 if sum(by_chance) >= max(4, 0.75 * len(columns)) else 1
     members = [c for c, share, likely in zip(inside, covered, by_chance, strict=True) if likely or share >= least]
@@ -94,6 +98,12 @@ def _members(columns: list[Column]) -> list[Column]:
         dense = len(members) >= 4 and max(values) - min(values) < 1.2 * len(values) <= 1.2 * FEW_WHOLE
         members = members if dense else [column for column in members if not column.variable.ranged]
     return members
+
+
+def _by_chance(lacking: int, values: int, cells: int) -> bool:
+    """Whether so many of some equally likely values could be absent from this many cells."""
+    expected = values * (1 - 1 / values) ** cells
+    return lacking <= expected + 2 * expected**0.5 or (1 - lacking / values) ** cells > 1e-4
 
 
 def _pool(members: list[Column]) -> Counter[Any]:
@@ -120,26 +130,36 @@ def _widen(members: list[Column], pooled: Counter[Any]) -> None:
 
 def close_columns(columns: Sequence[Column]) -> None:
     """Close the columns least likely to meet a new value, while those chances add up to STRANGER_RATE."""
-    risks = [(_risk(column), column) for column in columns if not column.variable.ranged]
-    spent = 0.0
-    # Columns at equal risk are closed together or not at all, so that their order does not matter.
-    for risk, tied in groupby(sorted(risks, key=lambda pair: pair[0]), key=lambda pair: pair[0]):
-        group = [column for _, column in tied]
-        if (spent := spent + risk * len(group)) > STRANGER_RATE:
-            return
-        for column in group:
-            column.variable = replace(column.variable, closed=True)
+    ranked = sorted(((*_risk(c), c) for c in columns if not c.variable.ranged), key=lambda item: item[0])
+    spent, lapses = 0.0, 0
+    # Columns of equal rank are closed together or not at all, so that their order does not matter.
+    for rank, tied in groupby(ranked, key=lambda item: item[0]):
+        group = [(risk, column) for _, risk, column in tied]
+        # One or two lapses may be typing slips. More show that columns which look this complete are not.
+        lapses += sum(risk > rank for risk, _ in group)
+        spent += sum(risk if lapses > 2 or risk <= STRANGER_RATE / 10 else rank for risk, _ in group)
+        for risk, column in group:
+            if (spent <= STRANGER_RATE and risk <= max(rank, STRANGER_RATE / 10)) or _is_even(column, risk):
+                column.variable = replace(column.variable, closed=True)
 
 
-def _risk(column: Column) -> float:
-    """Good and Turing's chance of a new value is the share of cells whose value was seen once.
+def _risk(column: Column) -> tuple[float, float]:
+    """The chance of a new value, without the column's one lapse, if it has one value seen once, and with it.
 
-    Among many columns some have no such cell by luck, so a value seen twice counts a third as much, and so on.
+    Good and Turing's estimate is the share of cells whose value was seen once. Some columns have no such cell by luck,
+    so a value seen twice counts a third as much, and so on.
     """
     variable, counts = column.variable, np.sort(list(column.counts.values()))
     if variable.kind == YES_NO:
-        return 0.0
+        return 0.0, 0.0
     gaps = variable.numeric and len(counts) > FEW and len(set(np.diff(variable.numbers))) > 1
     if counts.sum() < _ENOUGH_CELLS or variable.dated or gaps:  # time goes on, and a measurement fills its gaps
-        return 1.0
-    return float((3.0 ** (1 - np.minimum(counts, 100))).sum() / counts.sum())
+        return 1.0, 1.0
+    chances = 3.0 ** (1 - np.minimum(counts, 100)) / counts.sum()
+    return float(chances[int(np.sum(counts == 1) == 1) :].sum()), float(chances.sum())
+
+
+def _is_even(column: Column, risk: float) -> bool:
+    """Whether all the values are common, so that nothing hints at rarer ones, whatever other columns show."""
+    counts = column.counts.values()
+    return risk < 1e-6 and len(counts) > 1 and min(counts) >= 0.4 * max(counts)

@@ -1,17 +1,19 @@
 """However a table was saved, it gives the same columns and examples, or a message."""
 
-import io
-import warnings
-from pathlib import Path
+# ruff: noqa: RUF001
 
-import numpy as np
+import io
+import os
+import threading
+
 import openpyxl
 import pytest
 
-from satnet_cli import InputError, cells
-from satnet_cli.learn.reporter import Reporter
-from satnet_cli.tables import sheet
-from satnet_cli.tasks.table.task import TableTask
+from satnet_cli import InputError
+from satnet_cli.files import Source
+from satnet_cli.tables import sheet, text
+from satnet_cli.tables.sources import open_table, stream_table
+from satnet_cli.tables.writing import csv_text
 
 HEADER = ["id", "café", "paid", "price", "doors", "note"]
 ROWS = [
@@ -37,46 +39,40 @@ def changed(change, column=None):
     ]
 
 
-def workbook(*sheets):
+def workbook(*sheets, merged=()):
     book, data = openpyxl.Workbook(), io.BytesIO()
     for rows in sheets:
         page = book.create_sheet()
         for row in rows:
-            page.append([float(cell) if cell[:1].isdigit() else cell for cell in row])
+            page.append([float(cell) if cell[:1].isdigit() else cell or None for cell in row])
+        for area in merged:
+            page.merge_cells(area)
     book.save(data)
     return data.getvalue()
 
 
-def prepare(content, **options):
-    Path("table").write_bytes(content.encode() if isinstance(content, str) else content)
-    with warnings.catch_warnings(action="ignore"):
-        return TableTask.prepare("table", None, 0, Reporter(), **options)
-
-
 CLEAN = csv([HEADER, *ROWS])
+UNITS, TOTALS = ",,,EUR,(count),\n", "Total,,,1030.00,140,\n"
+WITH_ASIDES = CLEAN.replace("\n", "\n" + UNITS, 1).replace("120,", "Subtotal,,,500,,\n120,") + ",,,,,\n" + TOTALS
+ARFF = (
+    "% a comment\n@RELATION sales\n\n"
+    + "".join(f"@attribute '{name}' string\n" for name in HEADER)
+    + "@data\n"
+    + "".join(", ".join(f"'{cell}'" if " " in cell else cell for cell in row) + " % sold\n" for row in ROWS)
+)
 
 
-def test_how_columns_are_read():
-    columns = prepare(CLEAN, bins=2)[0].columns
-    kinds = {"café": "categories", "paid": "yes/no", "price": "numbers", "doors": "a few numbers"}
-    assert {column.name: column.kind for column in columns} == kinds and len(columns[2].edges) == 1
-    columns = prepare(CLEAN, ignore=["PAID"], categorical=["note"], numeric=["id", "doors"])[0].columns
-    assert [column.kind for column in columns] == ["numbers", "categories", "numbers", "numbers", "categories"]
-
-
-def test_bins_ignore_the_test_rows():
-    task, splits = prepare(CLEAN)
-    held_out = np.random.default_rng(0).permutation(40)[:4]
-    rows = [[*row[:3], "9999.25", *row[4:]] if i in held_out else row for i, row in enumerate(ROWS)]
-    other, other_splits = prepare(csv([HEADER, *rows]))
-    assert other.columns == task.columns and not np.array_equal(other_splits.test.bits, splits.test.bits)
+def as_r_writes(delimiter):
+    rows = [HEADER, *([f"r{i}", *row] for i, row in enumerate(ROWS))]
+    return "".join(delimiter.join(f'"{cell}"' for cell in row) + "\n" for row in rows)
 
 
 @pytest.mark.parametrize(
     "content",
     [
-        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")),
         csv([HEADER, *ROWS], "\t", "\r\n"),
+        csv([HEADER, *ROWS], ",", "\r"),
         csv(changed(lambda cell: cell.replace(".", ","), column=3), ";"),
         csv(changed(lambda cell: cell.replace(".", ","), column=3)),
         "sep=|\n" + csv([HEADER, *ROWS], "|"),
@@ -86,72 +82,151 @@ def test_bins_ignore_the_test_rows():
         "Sales, March\n\n" + CLEAN.replace("\n", "\n,,,,,\n\n"),
         "Sales,,,,,,\n" + CLEAN.replace("\n", ",\n"),
         workbook([["Sales"], [], HEADER, *ROWS]),
+        workbook(
+            [["Sales"], ["id", "what", "", "cost", "", "note"], HEADER, *ROWS], merged=["A1:F1", "B2:C2", "D2:E2"]
+        ),
+        WITH_ASIDES,
+        ARFF,
+        as_r_writes(","),
+        as_r_writes(" "),
     ],
-    ids=range(14),
+    ids=range(21),
 )
-def test_saved_forms_read_alike(content):
-    (task, splits), (clean, expected) = prepare(content), prepare(CLEAN)
-    assert task.columns == clean.columns
-    assert all(np.array_equal(a.bits, b.bits) for a, b in zip(splits, expected, strict=True))
+def test_saved_forms_read_alike(read, content):
+    found, clean = read(content), read(CLEAN)
+    assert [(v.name, v.kind, v.values, v.edges) for v in found.variables] == [
+        (v.name, v.kind, v.values, v.edges) for v in clean.variables
+    ]
+    assert found.codes == clean.codes and found.numbers["price"] == [float(row[3]) for row in ROWS]
 
 
-def test_an_unmarked_code_page_is_named(satnet):
-    Path("t.csv").write_bytes(CLEAN.replace("crème", "сливки").replace("café", "напиток").encode("cp1251"))
-    err = satnet("train", "table", "t.csv", "--epochs", 0).err
-    assert "сливки" in err and "--encoding" in err
+@pytest.mark.parametrize(
+    ("encoding", "words"),
+    [
+        ("cp1251", "цвет красный синий"),
+        ("cp1251", "да нет"),
+        ("cp1251", "МОСКВА КАЗАНЬ"),
+        ("gbk", "颜色 红色 蓝色"),
+        ("gbk", "城市 北京 上海"),
+        ("cp949", "색상 빨강 파랑"),
+        ("cp932", "都市 東京 おおさか"),
+        ("cp950", "城市 台北 高雄"),
+        ("cp1253", "χρώμα κόκκινο πράσινο"),
+        ("cp1255", "צבע אדום כחול"),
+        ("cp1256", "اللون أحمر أزرق"),
+        ("cp1250", "Łódź Gdańsk żółty"),
+        ("cp1250", "červená Plzeň Třebíč"),
+        ("cp1254", "kırmızı yeşil İzmir"),
+        ("cp1252", "Größe grün €5"),
+        ("cp1252", "été à où"),
+        ("cp1252", "señal España"),
+    ],
+)
+def test_an_unmarked_code_page_is_found_and_named(read, encoding, words):
+    found = read(csv([["a", "b"], *([word, "x"] for word in words.split())]).encode(encoding))
+    assert list(found.sheet.column(0)) == words.split() and encoding in found.said and "--encoding" in found.said
 
 
-def test_no_header():
-    assert [column.name for column in prepare(csv(ROWS), no_header=True, target="3")[0].columns] == ["2", "3", "4", "5"]
+def test_no_header(read):
+    assert list(read(csv(ROWS), has_header=False).named) == ["2", "3", "4", "5"]
+
+
+def test_a_row_like_a_header_of_numbers_is_kept(read):
+    assert len(read("1,2,3\n1,2,3\n3,1,2\n").rows) == 2
+
+
+def test_sparse_and_escaped_arff(read):
+    content = "@relation r\n@attribute a{x, 'y, z'}\n@attribute n real\n@data\n{1 2.5}\n{0 'y, z'}\n'it\\'s 5%',?,{2}\n"
+    table = read(content).sheet
+    assert table.rows == [["x", "2.5"], ["y, z", "0"], ["it's 5%", "?"]] and table.lines == [5, 6, 7]
+
+
+def test_totals_and_units_are_named_and_pass_through(read):
+    found = read(WITH_ASIDES)
+    assert "line 2: the row with 'EUR' holds units" in found.said and "--keep-totals" in found.said
+    assert csv_text(found.sheet, found.variables) == WITH_ASIDES
+    assert len(read(WITH_ASIDES, keep_totals=True).rows) == 43
+
+
+def test_total_is_a_value_where_rows_of_data_have_it(read):
+    assert len(read("brand,price\n" + "Shell,1.5\nTotal,1.6\n" * 5).rows) == 10
+
+
+def test_workbook_cells_are_read_as_they_look(read):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for row in [["zone", "zip", "rate"], ["north", 2767, "=1+1"], [None, 10001, "#DIV/0!"], ["south", 2767, 3]]:
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 2).number_format = "00000"
+    book.active.merge_cells("A2:A3")
+    book.save(data)
+    found = read(data.getvalue())
+    assert found.codes == {"zone": [0, 0, 1], "zip": [0, 1, 0], "rate": [-1, -1, 0]}
+    assert found.named["zip"].values == ("02767", "10001")
+    assert "from C2 on, have no stored value" in found.said and "'#DIV/0!' is missing" in found.said
 
 
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
         (csv([HEADER, *ROWS], ";").replace(".25", ".250"), {}, "line 2: .*decimals or thousands"),
-        (CLEAN.replace("38.25", '"38,25"'), {}, "has both"),
-        (CLEAN.replace("38.25", "lots"), {}, "line 3: 'lots' is not a number"),
+        (csv(changed(lambda cell: cell.replace(".", ","))), {}, "has both"),
         ("a,b;c\n" * 20, {}, "--delimiter"),
         (CLEAN + "1,2\n", {}, "line 42: expected 6 cells, found 2"),
         (CLEAN + '1,"open\n', {}, "line 42: a quoted cell"),
+        (CLEAN + '1,"open"ed\n', {}, "line 42: a quoted cell"),
         (CLEAN.replace("doors", "Paid"), {}, "2 columns are named 'paid'"),
         (csv(ROWS), {}, "--no-header"),
-        (CLEAN, {"target": "cost"}, "no column 'cost'. Its columns are 'id'"),
-        (CLEAN, {"target": "note"}, "the target 'note' is free text"),
+        (CLEAN, {"ignore": "cost"}, "no column 'cost'. Its columns are 'id'"),
+        (CLEAN, {"ignore": "prise"}, "Did you mean 'price'"),
+        (CLEAN, {"numeric": "café"}, "has no numbers"),
         (CLEAN, {"encoding": "klingon"}, "unknown"),
         (workbook([HEADER, *ROWS], [HEADER]), {}, "--sheet"),
         (workbook([HEADER, *ROWS])[:-99], {}, "not a readable .xlsx"),
-        (b"\x89PNG\0\0\0", {}, "text"),
+        (b"\x89PNG\0\0\0", {}, "binary data"),
         ("", {}, "holds no table"),
+        ("a,b\n", {}, "a header and no rows"),
         (CLEAN.encode().replace(b"note 3\n", b"\xe9\n"), {}, "line 5: this line is not UTF-8"),
-        (",".join(f"c{i}" for i in range(600)), {}, "limit of 500 columns, from 'c500'"),
-        ("a,b\n" + "".join(f"v{i % 2500},x\n" for i in range(9000)), {}, "widest columns are 'a'"),
+        (",".join(f"c{i}" for i in range(20_001)), {}, "past the limit of 20,000"),
+        (ARFF.replace("@data", "@dat"), {}, "line 10: expected @attribute"),
     ],
-    ids=range(18),
+    ids=range(20),
 )
-def test_ambiguity_and_faults_are_named(content, options, message):
+def test_ambiguity_and_faults_are_named(read, content, options, message):
     with pytest.raises(InputError, match=message):
-        prepare(content, **options)
+        read(content, **options)
 
 
-def test_row_limit(monkeypatch):
+def test_only_whole_reading_limits_the_rows(read, monkeypatch):
     monkeypatch.setattr(sheet, "MAX_ROWS", 20)
     with pytest.raises(InputError, match="limit of 20 rows"):
-        prepare(CLEAN)
+        read(CLEAN)
+    assert sum(len(chunk.rows) for chunk in stream_table("table")) == 40
 
 
-@pytest.mark.parametrize(
-    ("text", "with_point", "with_comma"),
-    [
-        ("1,234", "1234", "1.234"),
-        ("0,234", None, "0.234"),
-        ("123.456,7", None, "123456.7"),
-        ("-$1 234.50", "-1234.5", None),
-        ("12%", "12", "12"),
-        ("1.5e-3", "0.0015", None),
-        ("1.2.3", None, None),
-    ],
-)
-def test_numbers_under_each_decimal_mark(text, with_point, with_comma):
-    values = (cells.number(text, mark) for mark in ".,")
-    assert [value and cells.number_key(value) for value in values] == [with_point, with_comma]
+@pytest.mark.parametrize("block", [7, 64, 333])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.filterwarnings("ignore:.*holds")
+def test_chunks_add_up_to_the_whole(read, monkeypatch, block, encoding):
+    content = "Sales, March\n" + WITH_ASIDES.replace("note 7", '"two\nlines, ""quoted"""')
+    whole = read(content.replace("\n", "\r\n").encode(encoding))
+    monkeypatch.setattr(text, "BLOCK", block)
+    chunks = list(stream_table("table"))
+    assert len(chunks) > 3 and open_table("table").aside == whole.sheet.aside
+    for part in ("rows", "lines", "positions"):
+        assert [item for chunk in chunks for item in getattr(chunk, part)] == list(getattr(whole.sheet, part))
+    assert "".join(csv_text(chunk, []) for chunk in chunks) == csv_text(whole.sheet, [])
+
+
+def test_a_pipes_rows_are_passed_on_as_they_arrive():
+    out, into = os.pipe()
+    with open(out, "rb", 0) as pipe, open(into, "wb", 0) as writer:
+        guard = threading.Timer(30, writer.close)  # a reader that waits for the end fails, and does not hang
+        guard.start()
+        chunks = stream_table(Source(pipe, "a pipe"))
+        writer.write(b"a,b\nx,1\ny,")
+        assert next(chunks).rows == [["x", "1"]]
+        writer.write(b"2\n")
+        assert next(chunks).rows == [["y", "2"]]
+        guard.cancel()
+        writer.close()
+        assert not list(chunks)
