@@ -30,7 +30,7 @@ _NUMBERS = {
 @lru_cache(1 << 16)
 def tidy(cell: str) -> str:
     """Without stray spaces, or the apostrophe that keeps a spreadsheet from reading a formula."""
-    text = " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
+    text = " ".join((cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).split())
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
 
 

@@ -23,7 +23,7 @@ DATES, DAY_FIRST, MONTH_FIRST = "dates", "day first", "month first"
 IS_MISSING, IS_A_VALUE, WRITTEN_LIKE = "{} is missing", "{} is a value", "written like {}"
 _PHRASES = (BLANK_IS_NO, CODES, DECIMAL_COMMA, DATES, DAY_FIRST, MONTH_FIRST, IS_MISSING, IS_A_VALUE, WRITTEN_LIKE)
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH, _DAY = datetime(1970, 1, 1, tzinfo=UTC), timedelta(days=1)
 
 
 def check_reading(phrase: str) -> None:
@@ -34,7 +34,7 @@ def check_reading(phrase: str) -> None:
 
 def days_of(moment: datetime) -> float:
     """A date as a number: days since 1970, in UTC if it has a time zone."""
-    return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH) / timedelta(days=1)
+    return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH) / _DAY
 
 
 def moment_of(days: float) -> datetime:
@@ -43,7 +43,7 @@ def moment_of(days: float) -> datetime:
 
 
 def iso_days(text: str) -> float | None:
-    if not re.match(r"\d{4}-\d\d-\d\d", text):
+    if text[4:8:3] != "--":
         return None
     try:
         return days_of(datetime.fromisoformat(text.upper()))

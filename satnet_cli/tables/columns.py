@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from itertools import islice
@@ -106,6 +107,11 @@ def _read_ranged(sheet: Sheet, place: int, variable: Variable) -> tuple[ndarray,
 
 
 def _read_values(sheet: Sheet, place: int, variable: Variable) -> tuple[Variable, ndarray]:
+    # Most cells are spelled just as a value is. A decimal mark has to be looked into.
+    own = {text: code for code, text in enumerate(variable.values) if variable.kind != FEW_NUMBERS or text.isdigit()}
+    cells = sheet.column(place)
+    with suppress(KeyError):
+        return variable, np.fromiter(map(own.__getitem__, cells), np.int32, len(cells))
     is_blank = blank_test(variable)
     strangers: dict[str, tuple[int, str]] = {}
     typed = place in sheet.typed
@@ -134,7 +140,9 @@ def _read_values(sheet: Sheet, place: int, variable: Variable) -> tuple[Variable
             return code
         return strangers.setdefault(variable.key(cell), (len(variable.values) + len(strangers), spelling(cell)))[0]
 
-    codes = _Memo(code_of).array(sheet.column(place), np.int32)
+    memo = _Memo(code_of)
+    memo.update(own)
+    codes = memo.array(cells, np.int32)
     if strangers:
         values = (*variable.values, *(text for _, text in strangers.values()))
         return replace(variable, values=values, strangers=variable.strangers + len(strangers)), codes

@@ -9,7 +9,7 @@ from itertools import islice
 from satnet_cli.cells import quoted, tidy
 from satnet_cli.errors import excerpt
 from satnet_cli.tables.sheet import Sheet
-from satnet_cli.variables import DAY_FIRST, MONTH_FIRST, days_of, moment_of
+from satnet_cli.variables import DAY_FIRST, MONTH_FIRST, days_of, iso_days, moment_of
 
 _MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)}|Sept|{'|'.join(month[:3] for month in _MONTHS)})\.?"
@@ -18,6 +18,7 @@ _TIME = (
     r"(?:(?:T|,? )(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<fraction>\.\d+)?)?"
     r"(?: ?(?P<half>[AP]M))?(?: ?(?P<zone>Z|UTC|[-+]\d\d(?::?\d\d)?))?)?"
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?Z?)?", re.A)
 _FORMS = [
     re.compile(form + _TIME, re.I | re.A)
     for form in (
@@ -36,6 +37,7 @@ def _match(cell: str) -> re.Match[str] | None:
     return next(filter(None, (form.fullmatch(text) for form in _FORMS)), None) if 5 < len(text) < 50 else None
 
 
+@lru_cache
 def _zone(text: str | None) -> timezone:
     digits = re.sub(r"\D", "", text or "").ljust(4, "0")
     offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
@@ -45,6 +47,8 @@ def _zone(text: str | None) -> timezone:
 @lru_cache(1 << 15)
 def read_date(cell: str, order: str) -> float | None:
     """Days since 1970, to the millisecond."""
+    if _ISO.fullmatch(cell):  # a short cut
+        return iso_days(cell)
     if not (found := _match(cell)):
         return None
     parts = found.groupdict()
@@ -101,7 +105,7 @@ def date_order(sheet: Sheet, index: int, usual: str | None = None) -> str | None
 
 def _evidence(sheet: Sheet, index: int) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {DAY_FIRST: [], MONTH_FIRST: [], "either": []}
-    cells = filter(re.compile(r"\s*\d\d?[-/.] ?\d").match, dict.fromkeys(sheet.column(index)))
+    cells = dict.fromkeys(filter(re.compile(r"\s*\d\d?[-/.] ?\d").match, sheet.column(index)))
     for cell in islice(cells, 20_000):
         day, month = read_date(cell, DAY_FIRST), read_date(cell, MONTH_FIRST)
         if day != month:

@@ -32,6 +32,7 @@ FEW, FEW_WHOLE = 12, 100  # how many different numbers, and repeated whole numbe
 _KEY_WORDS = "id|key|no|nr|number|serial|index|sku|zip|zipcode|postcode|code|phone"
 _NAMED_LIKE_A_KEY = re.compile(rf"(?i:^|\b|_)(?i:{_KEY_WORDS})\W*$|[a-z]I[dD]$")
 _PLACEHOLDERS = {"unknown", "missing", "empty", "blank", "nil", "tbd", "not available", "not applicable", "no data"}
+_CODE, _TWIN = re.compile(r"0\d+|\+\d{8,}|\d{16,}"), re.compile(r"\d+\.\d*[1-9]0")
 _PAIRS = [("0", "1"), ("no", "yes"), ("n", "y"), ("false", "true"), ("f", "t")]
 
 
@@ -67,10 +68,11 @@ class Column:
 def study(sheet: Sheet, index: int, cells: Sequence[str], choices: Choices, forced: str | None) -> Column:
     """`forced` is CATEGORIES, NUMBERS or None."""
     typed = Counter(cells)
-    variable = Variable(sheet.names[index], CATEGORIES, (), reading=missing_phrases(set(map(fold, typed)), choices))
-    is_blank = blank_test(variable)
-    gaps = Counter({cell: count for cell, count in typed.items() if is_blank(cell)})
-    column = Column(index, variable, typed - gaps, gaps, forced=forced)
+    # Measurements may all differ, and can be passed over here.
+    words = list(typed) if choices.missing else [cell for cell in typed if not cell[:1].isdigit()]
+    variable = Variable(sheet.names[index], CATEGORIES, (), reading=missing_phrases(set(map(fold, words)), choices))
+    gaps = Counter({cell: typed[cell] for cell in filter(blank_test(variable), words)})
+    column = Column(index, variable, _without(typed, gaps), gaps, forced=forced)
     if not column.cells:
         column.left_out = "empty"
     elif forced == CATEGORIES or (not (not forced and _as_yes_no(column, choices)) and not _as_numbers(sheet, column)):
@@ -78,10 +80,17 @@ def study(sheet: Sheet, index: int, cells: Sequence[str], choices: Choices, forc
     return column
 
 
+def _without(cells: Counter[str], unwanted: Counter[str]) -> Counter[str]:
+    kept = cells.copy()  # far quicker than subtracting
+    for cell in unwanted:
+        kept.pop(cell, None)
+    return kept
+
+
 def _as_yes_no(column: Column, choices: Choices) -> bool:
-    texts = {fold(cell) for cell in column.cells}
-    if len(texts) > 10:
+    if len(column.cells) > 100:
         return False
+    texts = {fold(cell) for cell in column.cells}
     ticked = len(texts) == 1 and texts <= TICKS and "" in map(fold, column.gaps) and choices.blanks != "unknown"
     if not ticked:
         # Single letters are often codes, so y and n must not be mixed with t and f, and F alone is no false.
@@ -128,8 +137,8 @@ def as_categories(column: Column) -> None:
 def _as_numbers(sheet: Sheet, column: Column) -> bool:
     """Read numbers or dates, if nearly every cell is one."""
     is_blank = blank_test(replace(column.variable, kind=NUMBERS))
-    dashes = Counter({cell: count for cell, count in column.cells.items() if len(cell) < 9 and is_blank(cell)})
-    cells = column.cells - dashes
+    dashes = Counter({cell: count for cell, count in column.cells.items() if not cell[:1].isdigit() and is_blank(cell)})
+    cells = _without(column.cells, dashes)
     sample = sorted(cells)[:: len(cells) // 200 + 1]
     dated = sum(map(is_date, sample)) > 0.5 * len(sample)
     numeric = [cell for cell in sample if any(number(fold(cell), mark) is not None for mark in ".,")]
@@ -168,7 +177,12 @@ def _as_numbers(sheet: Sheet, column: Column) -> bool:
         return False
     if not column.forced and not dated and column.index not in sheet.typed and _spelled_as_codes(column, values):
         return False
-    column.cells, column.gaps, column.counts, column.dirt = cells - dashes, column.gaps + dashes, counts, list(others)
+    column.cells, column.gaps, column.counts, column.dirt = (
+        _without(cells, dashes),
+        column.gaps + dashes,
+        counts,
+        list(others),
+    )
     column.become(NUMBERS, *phrases)
     often = sum(count == 1 for count in counts.values()) <= 0.1 * counts.total()
     if not column.forced and (len(counts) <= FEW or (column.whole and often and not measured and _is_bare(column))):
@@ -191,10 +205,10 @@ def _spelled_as_codes(column: Column, values: dict[str, float | None]) -> bool:
     for cell, value in values.items():
         if value is not None:
             texts[cell.strip()] += column.cells[cell]
-    padded = sum(count for text, count in texts.items() if re.fullmatch(r"0\d+|\+\d{8,}|\d{16,}", text))
+    padded = sum(count for text, count in texts.items() if _CODE.fullmatch(text))
     if padded >= max(0.05 * texts.total(), 2) or (padded and len(set(map(len, texts))) == 1):
         return True
-    twins = sorted(text for text in texts if re.fullmatch(r"\d+\.\d*[1-9]0", text) and text[:-1] in texts)
+    twins = sorted(text for text in texts if text[-1] == "0" and text[:-1] in texts and _TWIN.fullmatch(text))
     if twins:
         versions = all(re.fullmatch(r"\d+(\.[0-3]?\d)?", text) for text in texts)
         if versions and all(min(texts[text], texts[text[:-1]]) > 1 for text in twins):

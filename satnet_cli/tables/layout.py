@@ -12,11 +12,12 @@ from satnet_cli.errors import InputError, excerpt
 from satnet_cli.tables.missing import AMONG_NUMBERS
 from satnet_cli.tables.options import Format
 from satnet_cli.tables.records import Batch, Records
-from satnet_cli.tables.sheet import Sheet, check_size
+from satnet_cli.tables.sheet import Grid, Sheet, check_size
 
 _TOTALS = "totals?|totale|totaal|sum|summe|summa|suma|gesamt|gesamtergebnis|razem|итого|всего|合计|总计|合計|합계"
 _LAST_LABEL = re.compile(rf"(grand |overall )?({_TOTALS}|average|mean)( g[eé]n[eé]ral)?:?")
 _SUBTOTAL_LABEL = re.compile(r"(sub[ -]?totals?\b.*|.+ (sub)?total):?")
+_DOUBTFUL_START = re.compile(rf"(?i)\W*($|grand |overall |{_TOTALS}|average|mean)|.*total")  # a quick first test
 
 
 def sheets_of(records: Records, source: str, form: Format, has_header: bool) -> Iterator[Sheet]:
@@ -28,7 +29,7 @@ def sheets_of(records: Records, source: str, form: Format, has_header: bool) -> 
         rows += batch[1]
         # A first row with a cell such as (kg) may hold units, which only the row below it can show.
         bracketed = any(cell.startswith(("(", "[")) and not _is_number(cell) for row in rows[-1:] for cell in row)
-        if sum(map(_is_filled, rows)) > (20 if bracketed else has_header):
+        if sum(map(_is_filled, rows[:5000])) > (20 if bracketed else has_header):
             break
     filled = [at for at, row in enumerate(rows[:5000]) if _is_filled(row)][:200]
     if not filled:
@@ -45,97 +46,101 @@ class _Body:
     """Sorts the records below the header into rows of data, and rows that only pass through."""
 
     def __init__(self, empty: Sheet, first_rows: list[list[str]]) -> None:
-        self.empty, self.width = empty, len(empty.names)
-        self.count = 0
+        self.empty, self.width, self.count = empty, len(empty.names), 0
+        self.rows: list[list[str]] = []  # these three make the next chunk
+        self.lines: list[int] = []
+        self.aside: list[tuple[int, list[str]]] = []
+        self.held: list[tuple[int, list[str]]] = []  # totals, unless data follows them
         self.usual_labels: set[tuple[int, str]] = set()  # words such as Total that rows of data have
         self.warned: set[str] = set()
         sample = [row for row in first_rows[:200] if _is_filled(row)]
-        self.units = sample[0] if empty.header and sample and _are_units(sample[0], sample[1:]) else None
+        has_units = empty.header and sample and not empty.form.keep_totals and _are_units(sample[0], sample[1:])
+        self.units = sample[0] if has_units else None
         # Among ticks alone, an empty row is one with nothing ticked.
         self.only_ticks = bool(sample) and {fold(cell) for row in sample for cell in set(row)} - {"", "?"} <= TICKS
         # Joined files repeat their header, but names such as 1, 2, 3 can also be a row.
         self.repeated = None if empty.header is None or all(map(_is_number, empty.header)) else empty.header
 
     def sheets(self, batches: Iterator[Batch]) -> Iterator[Sheet]:
-        held: list[tuple[int, list[str]]] = []  # totals, unless data follows them
-        sheet = self._new()
         for lines, rows in batches:
+            if isinstance(rows, Grid) and self._is_all_data(rows):
+                yield self._chunk(rows, lines)
+                continue
             for line, row in zip(lines, rows, strict=True):
-                if held or not self._is_plain(row):
-                    self._sort(sheet, held, line, row)
-                else:
-                    sheet.rows.append(row)
-                    sheet.lines.append(line)
-            if sheet.rows:
-                sheet.positions = range(self.count, self.count + len(sheet.rows))
-                self.count += len(sheet.rows)
-                yield sheet
-                sheet = self._new()
-        for line, row in held:
-            self._set_aside(sheet, line, row, "totals")
+                self._sort(line, row)
+            if self.rows:
+                yield self._chunk(self.rows, self.lines)
+        for line, row in self.held:
+            self._set_aside(line, row, "totals")
         if not self.count:
-            raise InputError("has a header and no rows. Add some.", sheet.source)
-        if sheet.aside:
-            yield sheet
+            raise InputError("has a header and no rows. Add some.", self.empty.source)
+        if self.aside:
+            yield self._chunk([], [])
 
-    def _new(self) -> Sheet:
-        return replace(self.empty, rows=[], lines=[], aside=[], first=not self.count)
+    def _chunk(self, rows: Sequence[list[str]], lines: Sequence[int]) -> Sheet:
+        positions = range(self.count, self.count + len(rows))
+        chunk = replace(self.empty, rows=rows, lines=lines, positions=positions, aside=self.aside, first=not self.count)
+        self.rows, self.lines, self.aside, self.count = [], [], [], positions.stop
+        return chunk
 
-    def _is_plain(self, row: list[str]) -> bool:
-        """A quick test that nearly every row of data passes."""
-        if len(row) != self.width or row == self.repeated or row is self.units:
+    def _is_all_data(self, grid: Grid) -> bool:
+        if self.held or grid.width != self.width:
             return False
-        start = row[0]
-        return start.isdigit() or (bool(text := fold(start)) and "total" not in text and not _LAST_LABEL.match(text))
+        starts = grid.column(0)
+        doubtful = {*filter(_DOUBTFUL_START.match, set(starts)), *(self.repeated or [])[:1]}
+        rows = (grid[row] for row, start in enumerate(starts) if start in doubtful)
+        return doubtful.isdisjoint(starts) or all(_is_filled(r) and r != self.repeated and not _label(r) for r in rows)
 
-    def _sort(self, sheet: Sheet, held: list[tuple[int, list[str]]], line: int, row: list[str]) -> None:
-        keep = self.empty.form.keep_totals
+    def _sort(self, line: int, row: list[str]) -> None:
         if row == self.repeated:
             return
-        if not _is_filled(row) and not (self.only_ticks and len(row) >= self.width):
-            if len(row) > 1 and sheet.delimiter is not None:
-                if held:
-                    held.append((line, row))
-                else:
-                    sheet.aside.append((len(sheet.rows), row))
+        if row is self.units:
+            return self._set_aside(line, row, "units")
+        doubtful = not row or _DOUBTFUL_START.match(row[0])
+        if doubtful and not _is_filled(row) and not (self.only_ticks and len(row) >= self.width):
+            if len(row) > 1 and self.empty.delimiter is not None:
+                self.held.append((line, row))
             return
-        label = None if keep or (sheet.first and not sheet.rows) else _label(row)
-        if row is self.units and not keep:
-            self._set_aside(sheet, line, row, "units")
-        elif label and label not in self.usual_labels and _LAST_LABEL.fullmatch(label[1]):
-            held.append((line, row))
-        else:
-            for held_line, held_row in held:
-                if held_label := _label(held_row):
-                    self.usual_labels.add(held_label)
-                    self._add(sheet, held_line, held_row)
-                else:
-                    sheet.aside.append((len(sheet.rows), held_row))
-            held.clear()
-            if label and _SUBTOTAL_LABEL.fullmatch(label[1]) and (label[1].startswith("sub") or "" in row):
-                self._set_aside(sheet, line, row, "totals")
+        label = _label(row) if doubtful and not self.empty.form.keep_totals else None
+        below_data = bool(self.count or self.rows)
+        if label and below_data and label not in self.usual_labels and _LAST_LABEL.fullmatch(label[1]):
+            return self.held.append((line, row))
+        self._release()
+        subtotal = label and _SUBTOTAL_LABEL.fullmatch(label[1]) and (label[1].startswith("sub") or "" in row)
+        if subtotal and below_data:
+            return self._set_aside(line, row, "totals")
+        if label and _LAST_LABEL.fullmatch(label[1]):
+            self.usual_labels.add(label)
+        self._add(line, row)
+
+    def _release(self) -> None:
+        """Data follows the rows that were held back, so they are data too, unless they have gaps as a group's total has."""
+        for line, row in self.held:
+            if (label := _label(row)) and "" not in row:
+                self.usual_labels.add(label)
+                self._add(line, row)
             else:
-                self._add(sheet, line, row)
-                if not keep and (own := _label(row)) and _LAST_LABEL.fullmatch(own[1]):
-                    self.usual_labels.add(own)
+                self._set_aside(line, row, "totals")
+        self.held.clear()
 
-    def _add(self, sheet: Sheet, line: int, row: list[str]) -> None:
-        if _extent(row) > self.width or (len(row) < self.width and sheet.delimiter is not None):
-            advice = (
-                "Put quotes around cells that hold the delimiter" if len(row) > self.width else "Add the empty ones"
-            )
-            fault = f"expected {self.width} cells, found {len(row)}. {advice}, or remove the row."
-            raise InputError(fault, sheet.source, line)
-        sheet.rows.append((row + [""] * self.width)[: self.width])
-        sheet.lines.append(line)
+    def _add(self, line: int, row: list[str]) -> None:
+        if len(row) != self.width:
+            if _extent(row) > self.width or (len(row) < self.width and self.empty.delimiter is not None):
+                long = len(row) > self.width
+                advice = "Put quotes around cells that hold the delimiter" if long else "Add the empty ones"
+                fault = f"expected {self.width} cells, found {len(row)}. {advice}, or remove the row."
+                raise InputError(fault, self.empty.source, line)
+            row = (row + [""] * self.width)[: self.width]
+        self.rows.append(row)
+        self.lines.append(line)
 
-    def _set_aside(self, sheet: Sheet, line: int, row: list[str], kind: str) -> None:
-        sheet.aside.append((len(sheet.rows), row))
+    def _set_aside(self, line: int, row: list[str], kind: str) -> None:
+        self.aside.append((len(self.rows), row))
         if kind not in self.warned and _is_filled(row):
             self.warned.add(kind)
             warnings.warn(
-                f"{sheet.source}, line {line}: the row with {excerpt(next(filter(tidy, row)))} holds {kind}, so it "
-                "is not read as data. If it is data, pass --keep-totals.",
+                f"{self.empty.source}, line {line}: the row with {excerpt(next(filter(tidy, row)))} holds {kind}, so "
+                "it is not read as data. If it is data, pass --keep-totals.",
                 stacklevel=2,
             )
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, repeat
 
 import numpy as np
 from numpy import ndarray
@@ -16,7 +16,12 @@ from satnet_cli.tables.sheet import Sheet
 
 _EITHER = "either"
 _BLANKS = dict.fromkeys(["", "?", "NA"], "nan")
-_PLAIN = re.compile(r"-?\d{1,20}(\.\d{1,30})?", re.A)
+_COMMON = {
+    mark: re.compile(
+        rf"(-?)[$€£]?(\d{{1,20}}|[1-9]\d{{0,2}}(?:[{other}]\d{{3}}){{1,6}})(?:[{mark}](\d{{1,20}}))?%?", re.A
+    )
+    for mark, other in (".,", ",.")
+}
 _PARTS = re.compile(r"(.*?)(\d(?:[\d.,' ]*\d)?)(.*)")
 
 
@@ -54,7 +59,7 @@ def file_mark(sheet: Sheet) -> str | None:
 def _evidence(sheet: Sheet, index: int) -> dict[str, list[str]]:
     """Cells that are a number only under ".", only under ",", and under either but with different values."""
     found: dict[str, list[str]] = {".": [], ",": [], _EITHER: []}
-    if not any(mark in "".join(sheet.column(index)) for mark in ".,"):
+    if "." not in (text := "".join(sheet.column(index))) and "," not in text:
         return found
     marked = (cell for cell in dict.fromkeys(sheet.column(index)) if "." in cell or "," in cell)
     for cell in islice(marked, 300):
@@ -67,17 +72,22 @@ def _evidence(sheet: Sheet, index: int) -> dict[str, list[str]]:
 
 def plain_numbers(cells: Sequence[str], mark: str) -> ndarray | None:
     """All the cells at once, with NaN for a blank, if they are bare numbers."""
-    text = "\n".join(map(_BLANKS.get, cells, cells))
-    if text.isascii() and not text.encode().translate(None, b"0123456789-na\n" + mark.encode()):
-        with suppress(ValueError):
-            values = np.array(text.replace(mark, ".").split("\n"), float)
-            return values if len(values) == len(cells) and not np.isinf(values).any() else None
+    text = "".join(cells)
+    if not text.isascii() or text.encode().translate(None, b"0123456789-?NA" + mark.encode()):
+        return None
+    plain: Iterable[str] = map(str.replace, cells, repeat(","), repeat(".")) if mark == "," else cells
+    if "" in cells or "?" in text or "N" in text:
+        plain = list(plain)
+        plain = map(_BLANKS.get, plain, plain)
+    with suppress(ValueError):
+        values = np.fromiter(map(float, plain), float, len(cells))
+        return None if np.isinf(values).any() else values
     return None
 
 
 def read_number(cell: str, mark: str) -> float | None:
-    if mark == "." and _PLAIN.fullmatch(cell):
-        return float(cell)
+    if found := _COMMON[mark].fullmatch(cell):  # a short cut
+        return float(f"{found[1]}{found[2].replace(',', '').replace('.', '')}.{found[3] or 0}")
     return None if (value := number(fold(cell), mark)) is None else float(value)
 
 

@@ -7,11 +7,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 from satnet_cli.errors import InputError
+from satnet_cli.tables.sheet import Grid
 
-Batch = tuple[Sequence[int], list[list[str]]]  # line numbers, and the records that start on them
+Batch = tuple[Sequence[int], Sequence[list[str]]]  # line numbers, and the records that start on them
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,10 @@ def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
 def _batches(blocks: Iterator[str], delimiter: str, source: object) -> Iterator[Batch]:
     line, unfinished = 1, ""
     for block in blocks:
+        if not unfinished and (grid := _unquoted_grid(block, delimiter)):
+            yield range(line, line + len(grid)), grid
+            line += len(grid)
+            continue
         text = _without_padding(unfinished + block, delimiter)
         lines = io.StringIO(text, newline="").readlines()
         rows: list[list[str]] = []
@@ -65,9 +70,18 @@ def _batches(blocks: Iterator[str], delimiter: str, source: object) -> Iterator[
                 fault = f"a quoted cell is malformed or too long ({error}). Check the quotes."
                 raise InputError(fault, source, starts[-1]) from None
         unfinished, line = "".join(lines[starts[-1] - line :]), starts.pop()
-        yield starts, rows
+        even = len(set(map(len, rows))) == 1 and rows[0]
+        yield starts, Grid(list(chain.from_iterable(rows)), len(rows[0])) if even else rows
     if unfinished:
         raise InputError("a quoted cell is never closed. Check the quotes.", source, line)
+
+
+def _unquoted_grid(text: str, delimiter: str) -> Grid | None:
+    """Most text has no quotes and even rows, and then splits several times as fast as `csv` reads it."""
+    if '"' in text or "\r" in (text := text.replace("\r\n", "\n").removesuffix("\n")):
+        return None
+    gaps = set(map(str.count, text.split("\n"), repeat(delimiter)))
+    return Grid(text.replace("\n", delimiter).split(delimiter), max(gaps) + 1) if len(gaps) == 1 and max(gaps) else None
 
 
 def _without_padding(text: str, delimiter: str) -> str:

@@ -1,7 +1,7 @@
 """A table as text, with the place that each row came from."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,14 +15,36 @@ from satnet_cli.variables import Variable
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 1_000_000, 20_000, 50_000_000
 
 
+class Grid(Sequence[list[str]]):
+    """Rows of one width, held as one list of cells. A stream mostly needs only columns, and rows are slow to make."""
+
+    def __init__(self, cells: list[str], width: int) -> None:
+        self.cells, self.width = cells, width
+
+    def __len__(self) -> int:
+        return len(self.cells) // self.width
+
+    def __getitem__(self, row: Any) -> Any:
+        if isinstance(row, slice):
+            return [self[each] for each in range(len(self))[row]]
+        start = range(0, len(self.cells), self.width)[row]
+        return self.cells[start : start + self.width]
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return (self.cells[start : start + self.width] for start in range(0, len(self.cells), self.width))
+
+    def column(self, index: int) -> list[str]:
+        return self.cells[index :: self.width]
+
+
 @dataclass
 class Sheet:
     """A whole table, or one chunk of it."""
 
     source: str
     names: list[str]
-    rows: list[list[str]]
-    lines: list[int]  # in the file. A frame's rows count from 1
+    rows: Sequence[list[str]]
+    lines: Sequence[int]  # in the file. A frame's rows count from 1
     header: list[str] | None = None  # as it was written
     delimiter: str | None = ","
     form: Format = field(default_factory=Format)
@@ -47,7 +69,7 @@ class Sheet:
         return list(zip(*self.rows, strict=True)) or [()] * len(self.names)
 
     def column(self, index: int) -> Sequence[str]:
-        return self._columns[index]
+        return self.rows.column(index) if isinstance(self.rows, Grid) else self._columns[index]
 
     def find(self, name: str) -> int | None:
         return self._places.get(fold(str(name)))

@@ -31,16 +31,17 @@ def is_table(data: Any) -> bool:
 
 def open_table(data: Any, form: Format = _PLAIN, has_header: bool = True) -> Sheet:
     """The whole table."""
+    rows: list[list[str]] = []
+    lines: list[int] = []
+    aside = []
     with _no_collection():
-        chunks = _chunks(data, form, has_header, live=False)
-        whole = next(chunks)
-        for chunk in chunks:
-            whole.aside += [(len(whole.rows) + before, row) for before, row in chunk.aside]
-            whole.rows += chunk.rows
-            whole.lines += chunk.lines
-            check_size(len(whole.rows), len(whole.names), whole.source)
-    check_size(len(whole.rows), len(whole.names), whole.source)
-    return replace(whole, positions=())
+        for chunk in _chunks(data, form, has_header, live=False):
+            aside += [(len(rows) + before, row) for before, row in chunk.aside]
+            rows += chunk.rows
+            lines += chunk.lines
+            if chunk.original is None:
+                check_size(len(rows), len(chunk.names), chunk.source)
+    return replace(chunk, rows=rows, lines=lines, positions=(), aside=aside, first=True)
 
 
 def stream_table(data: Any, form: Format = _PLAIN, has_header: bool = True) -> Iterator[Sheet]:

@@ -103,7 +103,9 @@ def _samples_of(core: set[Any], columns: list[Column]) -> list[Column]:
 def _by_chance(lacking: int, values: int, cells: int) -> bool:
     """Whether so many of some equally likely values could be absent from this many cells."""
     expected = values * (1 - 1 / values) ** cells
-    return lacking <= expected + 2 * expected**0.5 or (1 - lacking / values) ** cells > 1e-4
+    return (
+        lacking <= expected + 2 * (expected * (1 - expected / values)) ** 0.5 or (1 - lacking / values) ** cells > 1e-4
+    )
 
 
 def _pool(members: list[Column]) -> Counter[Any]:

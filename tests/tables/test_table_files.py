@@ -224,9 +224,9 @@ def test_a_pipes_rows_are_passed_on_as_they_arrive():
         guard.start()
         chunks = stream_table(Source(pipe, "a pipe"))
         writer.write(b"a,b\nx,1\ny,")
-        assert next(chunks).rows == [["x", "1"]]
+        assert list(next(chunks).rows) == [["x", "1"]]
         writer.write(b"2\n")
-        assert next(chunks).rows == [["y", "2"]]
+        assert list(next(chunks).rows) == [["y", "2"]]
         guard.cancel()
         writer.close()
         assert not list(chunks)
