@@ -65,6 +65,10 @@ class Constraint(ABC):
         """The variable that it gives a value in every row that comes to it, which a table may therefore lack."""
         return None
 
+    def guess(self, rows: Rows) -> tuple[Atom, ndarray] | None:
+        """What it takes to be likely, if it is a guide as well as a rule, and in which rows."""
+        return None
+
     def filled_in(self, rows: Rows) -> "Constraint":
         """The rule, with whatever its author left to the examples."""
         return self

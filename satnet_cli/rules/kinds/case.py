@@ -49,6 +49,9 @@ class Case(Constraint):
     def exceptions(self, rows: Rows) -> ndarray:
         return self.reaches(rows) & self.conclusion.truth(rows).false
 
+    def guess(self, rows: Rows) -> tuple[Atom, ndarray]:
+        return self.conclusion, self.reaches(rows)
+
     @property
     def decides(self) -> int | None:
         return None if self.premises else self.conclusion.scope[0]

@@ -1,0 +1,191 @@
+"""New, varied rows that keep the rules."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from satnet_cli.cells import quoted
+from satnet_cli.errors import InputError
+from satnet_cli.reason.explain import Conflict, explain
+from satnet_cli.reason.oracle import Oracle, OutOfTime
+from satnet_cli.reason.preferences import Preferences
+from satnet_cli.reason.space import Space, is_boundless, open_variables
+from satnet_cli.reason.wishes import Wisher
+from satnet_cli.rules.cnf import span_of
+from satnet_cli.rules.ruleset import RuleSet
+from satnet_cli.rules.sums import Sum
+from satnet_cli.rules.vocabulary import nearest
+from satnet_cli.variables import MISSING, Rows, Variable
+
+MAX_CELLS = 20_000_000
+SECONDS, SECONDS_A_SAMPLE = 60.0, 1.0
+
+_CONFLICTS = 2000
+_MOST_RETREATS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    rows: Rows
+    asked: int
+    exhausted: bool = False  # no other row exists
+    timed_out: bool = False
+    conflict: Conflict | None = None  # why none exists, if the rules and the given cells are enough to say
+    repeated: int = 0  # rows that are among the examples, since no others were left
+    limits: str = ""  # what `exhausted` takes for granted
+
+    @property
+    def note(self) -> str | None:
+        """What a user should be told, if the rows are fewer or less new than was asked."""
+        count = len(self.rows)
+        copies = f"No more new rows exist, so {self.repeated:,} of these repeat an example." * bool(self.repeated)
+        if self.conflict is not None:
+            return f"No row exists: {self.conflict}"
+        if self.timed_out:
+            return f"Time ran out after {count:,} of {self.asked:,} rows. {copies}".strip()
+        if count < self.asked:
+            found = (
+                "No row exists" if not count else "Only 1 row exists" if count == 1 else f"Only {count:,} rows exist"
+            )
+            return f"{found}{self.limits}, of the {self.asked:,} asked for. {copies}".strip()
+        return copies or None
+
+    def __str__(self) -> str:
+        return self.note or f"{len(self.rows):,} distinct row{'s' * (len(self.rows) != 1)}"
+
+
+def sample(
+    ruleset: RuleSet,
+    count: int,
+    given: Mapping[int, str] | None = None,
+    seed: int = 0,
+    preferences: Preferences | None = None,
+    seen: Rows | None = None,
+    seconds: float | None = None,
+) -> Samples:
+    """Distinct rows with the `given` values. They resemble those in `seen`, and repeat none if others exist."""
+    if count < 0 or count * len(ruleset.variables) > MAX_CELLS:
+        raise InputError(f"the count must be from 0 to {MAX_CELLS // len(ruleset.variables):,}. Change --count.")
+    deadline = time.monotonic() + (SECONDS + SECONDS_A_SAMPLE * count if seconds is None else seconds)
+    template = _template(ruleset, given or {})
+    drawer = _Drawer(ruleset, template, deadline)
+    wisher = Wisher(drawer.space, template, np.random.default_rng(abs(seed)), preferences, seen)
+    examples = set() if seen is None else set(_keys(seen))
+    drawn: dict[tuple[float, ...], None] = {}
+    copies: dict[tuple[float, ...], None] = {}
+    exhausted = timed_out = False
+    try:
+        while len(drawn) < count and not exhausted:
+            if (key := drawer.draw(wisher.wishes())) is None:
+                exhausted = True
+            elif key in drawn or key in examples:
+                drawer.forbid(key)
+                copies |= {key: None} if key in examples else {}
+            else:
+                drawn[key] = None
+    except OutOfTime:
+        timed_out = True
+    keys = [*drawn, *(copies if exhausted else ())]
+    rows = _rows(template.variables, keys[:count])
+    conflict = explain(ruleset, template, 0, fill=()).conflict if exhausted and not keys else None
+    return Samples(
+        rows, count, exhausted and len(keys) <= count, timed_out, conflict, len(rows) - len(drawn), drawer.limits
+    )
+
+
+class _Drawer:
+    """Finds the solution that grants the most wishes. A row's *key* has each cell's code, or if ranged its number."""
+
+    def __init__(self, ruleset: RuleSet, template: Rows, deadline: float) -> None:
+        self.space = space = Space(ruleset, template, whole=True)
+        blank = np.flatnonzero(template.codes[0] == MISSING).tolist()
+        ranged = [index for index, variable in enumerate(template.variables) if variable.ranged]
+        spans = {index: self._within_span(index) for index in ranged}
+        limits = [x for index in blank for x in spans.get(index, ()) if not is_boundless(template.variables[index])]
+        limits += [-space.unlisted[index] for index in blank if index in space.unlisted]
+        self.limits = " within the values and spans that the columns are known to have" * bool(limits)
+        self._oracle = Oracle(space)
+        self._oracle.begin(deadline - time.monotonic())
+        for literal in limits + [
+            x for i in range(len(template.variables)) for x in space.encoder.cell(space.rows, 0, i)
+        ]:
+            self._oracle.require([literal])
+
+    def draw(self, wishes: list[int]) -> tuple[float, ...] | None:
+        """Of wishes that conflict, the last gives way. Those that are not insisted on still guide the solver."""
+        oracle, firm = self._oracle, wishes
+        for _ in range(_MOST_RETREATS):
+            oracle.prefer(reversed(wishes))
+            if (answer := oracle.attempt(firm, _CONFLICTS)) is None or (
+                answer is False and not (core := oracle.core())
+            ):
+                break
+            if answer:
+                return self._key()
+            last = max(place for place, wish in enumerate(firm) if wish in core)
+            firm = firm[:last] + firm[last + 1 :]
+        while True:
+            firm = firm[: len(firm) // 2]
+            oracle.prefer(reversed(wishes))
+            if oracle.attempt(firm, _CONFLICTS) if firm else oracle.solve([]):
+                return self._key()
+            if not firm:
+                return None
+
+    def forbid(self, key: Sequence[float]) -> None:
+        self._oracle.require([-x for index, cell in enumerate(key) for x in self._literals(index, cell)])
+
+    def _literals(self, index: int, cell: float) -> list[int]:
+        ranged = self.space.variables[index].ranged
+        return self.space.digits(index, cell) if ranged else [self.space.encoder.values[index][int(cell)]]
+
+    def _key(self) -> tuple[float, ...]:
+        return _keys(self.space.encoder.read(self._oracle.model()))[0]
+
+    def _within_span(self, index: int) -> list[int]:
+        """This also gives the variable its digits."""
+        low, high, _ = span_of(self.space.variables[index])
+        above = self.space.encoder.in_binary(Sum.of(index, plus=-low), lambda sign, zero: sign >= zero)
+        return [above, self.space.encoder.in_binary(Sum.of(index, plus=-high), lambda sign, zero: sign <= zero)]
+
+
+def _keys(rows: Rows) -> list[tuple[float, ...]]:
+    table = rows.codes.astype(float)
+    for index, variable in enumerate(rows.variables):
+        if variable.ranged:
+            table[:, index] = rows.numbers(index)
+    return list(map(tuple, table.tolist()))
+
+
+def _rows(variables: tuple[Variable, ...], keys: Sequence[tuple[float, ...]]) -> Rows:
+    table = np.array(keys, float).reshape(len(keys), len(variables))
+    exact = {index: table[:, index].copy() for index, variable in enumerate(variables) if variable.ranged}
+    for index, numbers in exact.items():
+        table[:, index] = np.where(
+            np.isnan(numbers), MISSING, np.searchsorted(variables[index].edges, numbers, "right")
+        )
+    return Rows(variables, table, exact)
+
+
+def _template(ruleset: RuleSet, given: Mapping[int, str]) -> Rows:
+    """One row with the given cells."""
+    variables, open_ones = list(ruleset.variables), open_variables(ruleset, ruleset.variables)
+    key = [np.nan if variable.ranged else MISSING for variable in variables]
+    for index, text in given.items():
+        variable = variables[index]
+        cell = variable.number(text) if variable.ranged else variable.code(text)
+        if cell is None and index in open_ones and text and not (variable.numeric and variable.number(text) is None):
+            cell = len(variable.values)
+            variables[index] = replace(variable, values=(*variable.values, text), strangers=1)
+        if cell is None:
+            near = None if variable.ranged else nearest(text, variable.values)
+            advice = "Give a number" if near is None else f"The nearest is {quoted(near)}. Correct --given"
+            raise InputError(f"{quoted(text)} is not a value of {quoted(variable.name)}. {advice}.")
+        key[index] = cell
+    for variable in variables:
+        if not variable.values:
+            advice = f"Add a line such as: column {variable.name}: a, b, c"
+            raise InputError(f"the rules name no value of {quoted(variable.name)}, so none can be drawn. {advice}")
+    return _rows(tuple(variables), [tuple(key)])

@@ -1,0 +1,30 @@
+"""How cells and rules appear in the results that people read."""
+
+from collections.abc import Sequence
+
+from satnet_cli.errors import printable
+from satnet_cli.rules.words import write_name, write_value
+
+_RULE_WIDTH = 160
+_MOST_RULES = 2
+
+
+def shown(value: str) -> str:
+    return write_value(value) if value else "blank"
+
+
+def cell_text(column: str, value: str) -> str:
+    return f"{write_name(column)}={write_value(value)}"
+
+
+def shortened(rule: str) -> str:
+    """A rule, cut if it is long, and then at its map if it has one."""
+    if len(rule) <= _RULE_WIDTH:
+        return printable(rule)
+    head, brace, _ = rule[:_RULE_WIDTH].partition(" {")
+    return printable(head) + (" {...}" if brace else "...")
+
+
+def brief(rules: Sequence[str]) -> str:
+    more = f"; and {len(rules) - _MOST_RULES:,} more" * (len(rules) > _MOST_RULES)
+    return "; ".join(map(shortened, rules[:_MOST_RULES])) + more
