@@ -71,7 +71,9 @@ class Mender:
 
     def _search(self, cells: dict[int, list[int]], wrong: Sequence[int], scopes: Sequence[Items]) -> Mended:
         # Here a freed cell may keep its stranger, so that freeing more cells never harms.
-        strange = {index for index in cells if self._rows.codes[self._row, index] >= self._space.variables[index].learned}
+        strange = {
+            index for index in cells if self._rows.codes[self._row, index] >= self._space.variables[index].learned
+        }
         strange -= self._space.open
         own_or_learned = {i: [self._oracle.either([*cells[i], *self._space.unknown(i)])] for i in strange}
 
@@ -101,20 +103,35 @@ class Mender:
         return self._beyond_doubt(sorted((c for c in found if c.cost < limit), key=lambda c: c.cost))
 
     def _valued(self, kept: list[int], freed: list[int]) -> _Candidate:
-        allowed = allowed_options(self._oracle, kept, freed)
-        assert allowed is not None
-        codes = likeliest(self._oracle, kept, allowed, {index: self._costs(index) for index in freed})
+        best = self._likeliest(kept, freed)
+        assert best is not None
+        allowed, codes = best
         fixed = kept + [self._space.options[index][code] for index, code in codes.items()]
-        cost, changes = 0.0, {}
+        cost = plain_cost = self._cost(codes)
+        changes = {}
+        undecided = sum(mask.sum() > 1 for mask in allowed.values())
         for index, code in codes.items():
-            cost += self._costs(index)[code]
             changes[index] = self._judged(index, code, allowed[index])
+            if undecided > 1 and allowed[index].sum() > 1 and changes[index].doubt != NO_VALUE:
+                # Another value here may need others elsewhere, so whole repairs are compared.
+                other = self._likeliest([*kept, -self._space.options[index][code]], freed)
+                tied = other is not None and self._cost(other[1]) < plain_cost + math.log(ODDS)
+                changes[index] = New(code, doubt=TIE * tied)
             if self._space.is_computed(index):
                 digits = nearest_number(self._oracle, fixed, index, self._rows.variables[index].numbers[code])
                 if is_only(self._oracle, kept, digits):
                     changes[index] = New(code, number := self._space.number(index, digits))
                     cost += self._suspicion.number_cost(self._row, index, number)
         return _Candidate(cost, changes)
+
+    def _likeliest(self, kept: list[int], freed: list[int]) -> tuple[dict[int, ndarray], dict[int, int]] | None:
+        """The options that each freed cell has, and the cheapest choice among them."""
+        if (allowed := allowed_options(self._oracle, kept, freed)) is None:
+            return None
+        return allowed, likeliest(self._oracle, kept, allowed, {index: self._costs(index) for index in freed})
+
+    def _cost(self, codes: dict[int, int]) -> float:
+        return sum(self._costs(index)[code] for index, code in codes.items())
 
     def _judged(self, index: int, code: int, allowed: ndarray) -> New:
         variable, costs = self._rows.variables[index], self._costs(index)

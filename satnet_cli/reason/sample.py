@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import ge, le
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from satnet_cli.reason.space import Space, is_boundless, open_variables
 from satnet_cli.reason.wishes import Wisher
 from satnet_cli.rules.cnf import span_of
 from satnet_cli.rules.ruleset import RuleSet
-from satnet_cli.rules.sums import Sum
+from satnet_cli.rules.sums import Sum, exactly
 from satnet_cli.rules.vocabulary import nearest
 from satnet_cli.variables import MISSING, Rows, Variable
 
@@ -146,9 +147,18 @@ class _Drawer:
 
     def _within_span(self, index: int) -> list[int]:
         """This also gives the variable its digits."""
-        low, high, _ = span_of(self.space.variables[index])
-        above = self.space.encoder.in_binary(Sum.of(index, plus=-low), lambda sign, zero: sign >= zero)
-        return [above, self.space.encoder.in_binary(Sum.of(index, plus=-high), lambda sign, zero: sign <= zero)]
+        encoder = self.space.encoder
+        low, high, step = span_of(self.space.variables[index])
+        literals = [encoder.in_binary(Sum.of(index, plus=-end), holds) for end, holds in [(low, ge), (high, le)]]
+        base, unit, digits = encoder.binaries[index]
+        if (stride := int(exactly(step) / unit)) > 1:  # the number is `low` and a whole count of steps
+            counter = [
+                (-stride << place, encoder.fresh()) for place in range(int((high - low) / step + 1).bit_length())
+            ]
+            total, offset = encoder.add([*((1 << place, digit) for place, digit in enumerate(digits)), *counter])
+            start = int((exactly(low) - base) / unit) - offset
+            literals += [encoder.at_least(total, start), -encoder.at_least(total, start + 1)]
+        return literals
 
 
 def _keys(rows: Rows) -> list[tuple[float, ...]]:

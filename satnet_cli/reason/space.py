@@ -7,12 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from satnet_cli.rules.cnf import Encoder
+from satnet_cli.rules.cnf import Encoder, common_step
 from satnet_cli.rules.ruleset import GIVEN, RuleSet
 from satnet_cli.rules.sums import exactly
 from satnet_cli.variables import CATEGORIES, FEW_NUMBERS, MISSING, UNSEEN, YES_NO, Rows, Variable
 
 _MOST_WHOLE_NUMBERS = 64
+_FINER_WITHOUT_SPAN = 10_000  # for coefficients such as 1.075
 _UNLISTED = "\0"  # begins a value that no table holds
 
 
@@ -29,7 +30,7 @@ class Space:
         self.open = open_variables(ruleset, rows.variables)
         named = set(range(len(rows.variables))) if whole else {index for scope in self.scopes for index in scope}
         self.rows = _widened(ruleset, rows, named, self.open & named)
-        self.encoding = ruleset.encode(self.rows)
+        self.encoding = ruleset.encode(self.rows if whole else _with_fine_numbers(self.rows))
         self.encoder = self.encoding.encoder
         self.binding = [rule for rule, clauses in enumerate(self.encoding.own) if clauses]
         self.ruled = sorted({index for rule in self.binding for index in self.scopes[rule]})
@@ -129,6 +130,22 @@ def _widened(ruleset: RuleSet, rows: Rows, named: set[int], open_ones: set[int])
             new = [text for text in extra.values() if variable.code(text) is None]
             variables[index] = replace(variable, values=(*variable.values, *new))
     return Rows(tuple(variables), codes, rows.exact)
+
+
+def _with_fine_numbers(rows: Rows) -> Rows:
+    """One more row, whose numbers make the encoder's digits fine enough for what rules compute from the others."""
+    ranged = {index: variable for index, variable in enumerate(rows.variables) if variable.ranged}
+    if not ranged:
+        return rows
+    finest = unexpected = 1
+    for index, variable in ranged.items():
+        numbers = np.unique(rows.numbers(index))
+        needed = common_step(numbers[~np.isnan(numbers)].tolist()).denominator
+        finest = math.lcm(finest, needed, expected := common_step(variable.span or ()).denominator)
+        unexpected = math.lcm(unexpected, needed if expected % needed else 1)
+    steps = {index: 1 / (unexpected if v.span else finest * _FINER_WITHOUT_SPAN) for index, v in ranged.items()}
+    codes = np.pad(rows.codes, ((0, 1), (0, 0)), constant_values=MISSING)
+    return Rows(rows.variables, codes, {index: np.append(rows.numbers(index), steps[index]) for index in ranged})
 
 
 def _numbers_around(variable: Variable) -> list[str]:

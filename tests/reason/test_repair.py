@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+from worlds import EVERY_ROW, fixed_preferences, keeps, parse, solved_board, sudoku, table, world
+
+from satnet_cli.reason import mending
+from satnet_cli.reason.repair import repair
+from satnet_cli.reason.space import Space
+from satnet_cli.reason.suspicion import Suspicion
+from satnet_cli.variables import Rows
+
+TOWNS = """
+column zip: 10, 20, 30
+column town: Leeds, York, Hull
+column area: west, north, east
+zip decides town {10: Leeds, 20: York, 30: Hull}
+zip decides area {10: west, 20: north, 30: east}
+"""
+
+
+def changes(result):
+    return [(change.row, change.column, change.old, change.new) for change in result.changes]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_changes_belong_to_the_cheapest_repair_by_brute_force(seed):
+    ruleset, solutions, rng = world(seed)
+    weights = [rng.dirichlet(np.full(variable.learned, 0.6)) for variable in ruleset.variables]
+    seen = Rows(ruleset.variables, np.transpose([rng.choice(len(own), 300, p=own) for own in weights]))
+    for codes in EVERY_ROW[rng.integers(len(EVERY_ROW), size=8)]:
+        rows = Rows(ruleset.variables, [codes])
+        result = repair(ruleset, rows, seen=seen)
+        changed = result.rows.codes[0] != codes
+        assert [change.variable for change in result.changes] == np.flatnonzero(changed).tolist()
+        if keeps(ruleset, rows)[0] or not len(solutions):
+            assert not result.changes and bool(result.left) == (not len(solutions))
+            continue
+        suspicion, differs = Suspicion(Space(ruleset, rows), rows, seen), solutions != codes
+        needless = ((differs[:, None] >= differs).all(axis=2) & (differs[:, None] != differs).any(axis=2)).any(axis=1)
+        costs = sum(np.where(differs[:, i], suspicion.costs(0, i, None)[solutions[:, i]], 0) for i in range(6))
+        costs = np.where(needless, np.inf, costs)
+        for rival in solutions[costs < costs.min() + np.log(mending.ODDS) - 1e-6]:
+            assert (result.rows.codes[0] == rival)[changed].all()
+        assert keeps(ruleset, result.rows)[0] == (not result.left)
+        assert set(ruleset.broken(result.rows)[1]) <= set(ruleset.broken(rows)[1])
+        if np.sort(np.append(costs, np.inf))[1] > costs.min() + 3:
+            assert (result.rows.codes[0] == solutions[costs.argmin()]).all()
+
+
+def test_one_change_beats_two_and_names_its_rules():
+    ruleset = parse(TOWNS)
+    result = repair(ruleset, table(ruleset, "10,Leeds,west", "20,Leeds,west"))
+    assert changes(result) == [(1, "zip", "20", "10")] and result.changes[0].rules == ruleset.texts
+
+
+def test_a_tie_changes_nothing_until_evidence_breaks_it():
+    ruleset = parse("columns roof, rack: yes/no\nroof excludes rack")
+    rows = table(ruleset, "yes,yes")
+    result = repair(ruleset, rows)
+    assert not result.changes and (result.rows.codes == rows.codes).all()
+    assert list(map(str, result.left)) == [
+        "roof, rack: left alone, as other changes are about as likely  (roof=yes excludes rack=yes)"
+    ]
+    assert changes(repair(ruleset, rows, seen=table(ruleset, *["yes,no"] * 9))) == [(0, "rack", "yes", "no")]
+    assert changes(repair(ruleset, rows, fixed_preferences([[99, 1], [1, 99]]))) == [(0, "roof", "yes", "no")]
+
+
+def test_a_tie_does_not_hold_up_another_change():
+    ruleset = parse(TOWNS + "columns roof, rack: yes/no\nroof excludes rack")
+    result = repair(ruleset, table(ruleset, "20,Leeds,west,yes,yes"))
+    assert changes(result) == [(0, "zip", "20", "10")] and result.left[0].columns == ("roof", "rack")
+
+
+def test_what_is_no_value_is_mended_by_rules_or_spelling():
+    ruleset = parse(TOWNS + "column owner: council, private\ncolumn beds: numbers from 0 to 99 by 1")
+    result = repair(ruleset, table(ruleset, "10,?!,west,privxte,5", "20,York,north,zzz,many"))
+    assert changes(result) == [(0, "town", "?!", "Leeds"), (0, "owner", "privxte", "private")]
+    assert [(left.row, left.columns, left.reason) for left in result.left] == [
+        (1, ("owner",), mending.TIE),
+        (1, ("beds",), mending.NO_VALUE),
+    ]
+
+
+def test_the_column_that_is_often_wrong_takes_the_blame():
+    ruleset = parse(TOWNS)
+    clean, doubtful = ["10,Leeds,west", "20,York,north", "30,Hull,east"] * 20, "10,York,"
+    assert not repair(ruleset, table(ruleset, doubtful, *clean)).changes
+    result = repair(ruleset, table(ruleset, doubtful, *clean, *["30,York,east", "20,Hull,north"] * 4))
+    assert changes(result)[:2] == [(0, "town", "York", "Leeds"), (0, "area", "", "west")]
+
+
+def test_only_forced_blanks_are_filled():
+    ruleset = parse(TOWNS + "columns roof, rack: yes/no\nroof excludes rack")
+    result = repair(ruleset, table(ruleset, "10,,west,no,"))
+    assert changes(result) == [(0, "town", "", "Leeds")] and result.changes[0].rules == ruleset.texts[:1]
+
+
+def test_a_number_changes_only_to_one_that_the_rules_fix():
+    ruleset = parse("a + b = c\nc + d = e\nage >= 18")
+    result = repair(ruleset, table(ruleset, "12.5,30,92.5,7,49.5,40", "1,2,3,4,7,15"))
+    assert changes(result) == [(0, "c", "92.5", "42.5")]
+    assert [(left.row, left.columns, left.reason) for left in result.left] == [(1, ("age",), mending.NO_VALUE)]
+
+
+def test_no_cell_is_given_another_row_s_stranger():
+    ruleset = parse("columns a, b: x, y, ...\na = b  [support 9, exceptions 0]")
+    assert changes(repair(ruleset, table(ruleset, "z,x", "z,z", "z,z"))) == [(0, "a", "z", "x")]
+
+
+def test_a_board_with_two_cells_swapped():
+    ruleset, board = sudoku(), solved_board()
+    wrong = board.copy()
+    wrong[[0, 40]] = wrong[[40, 0]]
+    assert (repair(ruleset, Rows(ruleset.variables, [wrong])).rows.codes == board).all()
+
+
+def test_many_separate_faults_are_mended_one_by_one(monkeypatch):
+    names = [f"{letter}{number}" for number in range(12) for letter in "abc"]
+    rules = [f"{x}{number} <-> {y}{number}" for number in range(12) for x, y in ("ab", "bc", "ac")]
+    ruleset = parse("\n".join([f"columns {', '.join(names)}: yes/no", *rules]))
+    rows = Rows(ruleset.variables, [[1, 0, 0] * 12])
+    monkeypatch.setattr(mending, "_STEPS", 200)
+    assert not repair(ruleset, rows).rows.codes.any()
+    monkeypatch.setattr(mending, "_STEPS", 0)
+    result = repair(ruleset, rows)
+    assert not result.changes and result.left[0].reason == mending.TOO_HARD
