@@ -116,7 +116,7 @@ class Mender:
                 # Another value here may need others elsewhere, so whole repairs are compared.
                 other = self._likeliest([*kept, -self._space.options[index][code]], freed)
                 tied = other is not None and self._cost(other[1]) < plain_cost + math.log(ODDS)
-                changes[index] = New(code, doubt=TIE * tied)
+                changes[index] = New(code, doubt=TIE if tied else "")
             if self._space.is_computed(index):
                 digits = nearest_number(self._oracle, fixed, index, self._rows.variables[index].numbers[code])
                 if is_only(self._oracle, kept, digits):
