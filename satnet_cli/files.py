@@ -151,6 +151,15 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
         raise InputError(f"cannot be written ({error.strerror}). Choose another place.", os.fspath(path)) from None
 
 
+def is_path(data: object) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def name_of(data: Any) -> str:
+    """How a message names a file, a pipe or examples in memory."""
+    return "the given examples" if not is_path(data) else "standard input" if data == "-" else os.fspath(data)
+
+
 def cache_folder() -> Path:
     return Path(os.environ.get("SATNET_CACHE") or user_cache_path("satnet"))
 

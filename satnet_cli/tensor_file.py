@@ -11,7 +11,7 @@ from safetensors.numpy import load, save
 
 from satnet_cli.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 
 
 def _checksum(arrays: dict[str, ndarray], description: str) -> str:

@@ -3,6 +3,7 @@ import json
 import signal
 import sys
 import warnings
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -12,6 +13,8 @@ from hypothesis import settings
 
 from satnet_cli import train
 from satnet_cli.cli.main import main
+
+CARS = Path(__file__).parents[1] / "datasets" / "configurations.csv"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -52,15 +55,20 @@ def satnet(monkeypatch, capsys):
             main()
         signal.signal(signal.SIGTERM, handler)
         out, err = capsys.readouterr()
-        assert exit_.value.code == status, err
+        assert exit_.value.code in (status if isinstance(status, tuple) else (status,)), err
         return SimpleNamespace(out=out, err=err, json=json.loads(out) if out.startswith("{") else None)
 
     return run
 
 
 @pytest.fixture(scope="session")
+def cars_run(tmp_path_factory):
+    return train("table", CARS, out=tmp_path_factory.mktemp("cars") / "run")
+
+
+@pytest.fixture(scope="session")
 def sudoku_run(tmp_path_factory):
-    return train("sudoku", count=2500, epochs=0, out=tmp_path_factory.mktemp("sudoku") / "run")
+    return train("sudoku", count=20, out=tmp_path_factory.mktemp("sudoku") / "run")
 
 
 @pytest.fixture(scope="session")

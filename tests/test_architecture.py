@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -14,11 +15,19 @@ MAY_IMPORT = {
     "rules": {"maxsat"},
     "layer": {"rules"},
     "maxsat": set(),
-    "learn": {"layer"},
-    "reason": {"layer", "maxsat"},
-    "tasks": {"layer", "maxsat", "learn", "reason", "tables"},
+    "discover": {"rules"},
+    "reason": {"layer", "maxsat", "rules", "discover"},
+    "learn": {"layer", "rules", "reason", "discover"},
+    "tasks": {"layer", "maxsat", "learn", "reason", "tables", "rules", "discover"},
     "tables": set(),
 }
+
+
+def imports_of(arguments, stdin):
+    command = [sys.executable, "-X", "importtime", "-m", "satnet_cli", *arguments]
+    log = subprocess.run(command, input=stdin, capture_output=True, text=True, check=True).stderr
+    assert "satnet_cli" in log
+    return set(re.findall(r"\| +(\w+)", log))
 
 
 @pytest.mark.parametrize("part", MAY_IMPORT)
@@ -35,9 +44,9 @@ def test_imports_run_one_way(part):
     assert part in own and own - {part, "__version__"} <= BASICS | MAY_IMPORT[part]
 
 
-@pytest.mark.parametrize("part", ["layer", "learn", "reason"])
+@pytest.mark.parametrize("part", ["layer", "learn", "reason", "rules", "discover", "tables"])
 def test_the_learner_knows_no_task(part):
-    assert not [path for path in (PACKAGE / part).glob("*.py") if re.search("sudoku|parity", path.read_text(), re.I)]
+    assert not [path for path in (PACKAGE / part).rglob("*.py") if re.search("sudoku|parity", path.read_text(), re.I)]
 
 
 @pytest.mark.parametrize(
@@ -50,11 +59,36 @@ def test_the_learner_knows_no_task(part):
     ],
 )
 def test_light_commands_stay_light(arguments, unwanted):
-    command = [sys.executable, "-X", "importtime", "-m", "satnet_cli", *arguments.split()]
-    log = subprocess.run(command, input="p cnf 1 2\n1 0\n-1 0\n", capture_output=True, text=True, check=True).stderr
-    imported = set(re.findall(r"\| +(\w+)", log))
-    assert "satnet_cli" in imported and not imported & unwanted
+    assert not imports_of(arguments.split(), "p cnf 1 2\n1 0\n-1 0\n") & unwanted
 
 
 def test_public_names_resolve():
     assert all(getattr(satnet_cli, name).__name__ == name for name in satnet_cli.__all__)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Counting imports that are only for types, or inside functions."""
+    files = {".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+    graph = {name: set() for name in files}
+    for name, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                graph[name] |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)} & files.keys()
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(files)
+
+
+@pytest.mark.parametrize("path", sorted((PACKAGE / "cli").glob("*.py")), ids=lambda path: path.name)
+def test_commands_touch_nothing_private_and_never_ask_which_task(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+            assert ast.unparse(node.value) in ("self", "os"), ast.unparse(node)
+        elif isinstance(node, ast.ImportFrom):
+            assert not [alias.name for alias in node.names if re.match("_[a-z]", alias.name)]
+            assert not node.module.endswith(".task")
+        elif isinstance(node, ast.Compare | ast.Match):
+            assert not re.search(r"\btask\b|'(sudoku|parity|table|visual-sudoku)'", ast.unparse(node))
+
+
+@pytest.mark.parametrize("arguments", ["extract-clauses", "extract-clauses --format cnf", "check --run"])
+def test_stored_rules_need_no_torch(small_run, arguments):
+    assert not imports_of([*arguments.split(), small_run.path], "1234341221434321\n") & {"torch", "numba", "scipy"}

@@ -1,28 +1,40 @@
 """The commands of `satnet`. They import their work when called, so help needs neither torch nor numba."""
 
 import io
-import os
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from satnet_cli import __version__
-from satnet_cli.cli import doctor, evaluate, extract_clauses, gen_data, rounding, train
-from satnet_cli.cli.console import say, warn
+from satnet_cli.cli import check, doctor, evaluate, extract_clauses, gen_data, rounding, sample, train
+from satnet_cli.cli.console import drop_output, say, warn
 from satnet_cli.errors import InputError, TeamError
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # Click would exit with 1
+            drop_output()
+
+
 app = typer.Typer(
+    cls=_Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Example: satnet train sudoku && satnet extract-clauses",
+    epilog="Example: satnet train table examples.csv && satnet check new.csv",
 )
 app.add_typer(gen_data.app, name="gen-data")
 app.command("train", epilog=train.EXAMPLE)(train.train)
 app.command("eval", epilog=evaluate.EXAMPLE)(evaluate.evaluate)
+app.command("check", epilog=check.EXAMPLE)(check.check)
+app.command("sample", epilog=sample.EXAMPLE)(sample.sample)
 app.command("round", epilog=rounding.EXAMPLE)(rounding.round_input)
 app.command("extract-clauses", epilog=extract_clauses.EXAMPLE)(extract_clauses.extract_clauses)
 app.command("doctor", epilog=doctor.EXAMPLE)(doctor.doctor)
@@ -58,5 +70,4 @@ def run() -> None:
         say(f"error: {error}", "red")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except BrokenPipeError:
-        # The reader has gone. Without this, Python complains while it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        drop_output()

@@ -1,6 +1,7 @@
 """Where output goes: results to standard output, messages to standard error. Text is never read as markup."""
 
 import json
+import os
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import count
@@ -14,8 +15,18 @@ from rich.table import Table
 from satnet_cli.errors import printable
 from satnet_cli.files import atomic_write
 
-out = Console(markup=False, emoji=False, highlight=False)
-err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit with 1."""
+        if self.stderr:
+            self.quiet = True
+        else:
+            raise BrokenPipeError
+
+
+out = _Console(markup=False, emoji=False, highlight=False)
+err = _Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
 def say(message: str, style: str | None = None) -> None:
@@ -41,17 +52,24 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], console
     console.print(table)
 
 
-def emit(chunks: Iterable[str | bytes], output: Path | None) -> None:
+def emit(chunks: Iterable[str | bytes], output: Path | None, flush: bool = False) -> None:
     """Stream chunks into a file, or to standard output when there is none or it is `-`."""
     encoded = (chunk.encode() if isinstance(chunk, str) else chunk for chunk in chunks)
     if output is None or str(output) == "-":
         sys.stdout.flush()
         for chunk in encoded:
             sys.stdout.buffer.write(chunk)
+            if flush:
+                sys.stdout.buffer.flush()
         sys.stdout.buffer.flush()
     else:
         with atomic_write(output) as stream:
             stream.writelines(encoded)
+
+
+def drop_output() -> None:
+    """Once the reader has gone. Without this, Python complains while it flushes at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def emit_dataset(chunks: Iterable[str | bytes], output: Path | None, name: str) -> Path | None:

@@ -5,7 +5,18 @@ from typing import Annotated
 from typer import Option
 
 from satnet_cli.cli.console import print_json, print_table
-from satnet_cli.cli.options import Decimal, Delimiter, Encoding, Json, RunArgument, Seed, SheetName, open_run
+from satnet_cli.cli.options import (
+    Dates,
+    Decimal,
+    Delimiter,
+    Encoding,
+    Json,
+    KeepTotals,
+    RunArgument,
+    Seed,
+    SheetName,
+    open_run,
+)
 from satnet_cli.cli.report import heading, percent, print_report
 
 EXAMPLE = "Example: satnet eval --data puzzles.csv --decode all"
@@ -25,10 +36,12 @@ def evaluate(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: SheetName = None,
+    dates: Dates = None,
+    keep_totals: KeepTotals = False,
 ) -> None:
     """Report a run's accuracy."""
-    run = open_run(run_path, delimiter=delimiter, decimal=decimal, encoding=encoding, sheet=sheet)
-    report = run.evaluate(data, decode, seed)
+    form = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet, "dates": dates}
+    report = open_run(run_path).evaluate(data, decode, seed, **form, keep_totals=keep_totals)
     if json_output:
         print_json(report)
     elif decode == "all":
@@ -43,11 +56,11 @@ def evaluate(
             )
             for each in report["decoders"]
         ]
-        print(f"{heading(report)}: {report['examples']:,} {run._task.example_word}")
-        print_table(["decoder", "right", "95% interval", run._task.unit_word, "seconds", "objective gap"], rows)
+        print(f"{heading(report)}: {report['examples']:,} {report['words']['examples']}")
+        print_table(["decoder", "right", "95% interval", report["words"]["cells"], "seconds", "objective gap"], rows)
         if report["gap_examples"]:
             print(f"The gap is the mean over {report['gap_examples']:,} of them, to the least that the rules allow.")
         else:
             print("No gap is shown: RC2 could not minimise the layer's objective on these.")
     else:
-        print_report(report, run._task.example_word, run._task.unit_word)
+        print_report(report)

@@ -39,7 +39,7 @@ def sudoku(
     output: Output = None,
 ) -> None:
     """Puzzles with one solution each, as puzzle,solution CSV."""
-    from satnet_cli.cli.grids import side_by_side
+    from satnet_cli.cli.grids import print_grids
     from satnet_cli.maxsat.writer import cnf_lines
     from satnet_cli.tasks.sudoku.board import check_size, true_clauses
     from satnet_cli.tasks.sudoku.generate import csv_lines, generate
@@ -53,7 +53,7 @@ def sudoku(
     puzzles = generate(count, size, givens, seed)
     first = next(puzzles)
     if emit_dataset(csv_lines(chain([first], puzzles), size, permute), output, "sudoku.csv") and sys.stdout.isatty():
-        side_by_side(*first, size)
+        print_grids([[(board, first[0]) for board in first]])
 
 
 @app.command(epilog="Example: satnet gen-data parity --len 40 | satnet train parity -")

@@ -1,5 +1,8 @@
 """Sudoku boards in a terminal."""
 
+import math
+from collections.abc import Iterable
+
 from numpy import ndarray
 from rich.columns import Columns
 from rich.text import Text
@@ -26,5 +29,7 @@ def grid(board: ndarray, puzzle: ndarray, size: int) -> Text:
     return text.append(rule(*corners[6:]))
 
 
-def side_by_side(puzzle: ndarray, solution: ndarray, size: int) -> None:
-    out.print(Columns([grid(puzzle, puzzle, size), grid(solution, puzzle, size)], padding=(0, 2)))
+def print_grids(rows: Iterable[Iterable[tuple[ndarray, ndarray]]]) -> None:
+    """Each row's boards side by side, each with its puzzle."""
+    for row in rows:
+        out.print(Columns([grid(board, puzzle, math.isqrt(len(board))) for board, puzzle in row], padding=(0, 2)))

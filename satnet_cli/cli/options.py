@@ -1,6 +1,5 @@
 """Options that several commands share."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,18 +10,27 @@ from satnet_cli.errors import InputError, flag
 from satnet_cli.run_names import latest_run
 
 if TYPE_CHECKING:
+    from satnet_cli.rulebook import Rules
     from satnet_cli.run import Run
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="S", help="Seed for all randomness.")]
 Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write here (.gz, .bz2, .xz compress).")]
 RunArgument = Annotated[Path | None, Argument(metavar="RUN", help="A run's folder. The latest by default.")]
+RunOption = Annotated[Path | None, Option("--run", metavar="RUN", help="A run's folder. The latest by default.")]
+RulesOption = Annotated[str | None, Option("--rules", metavar="FILE", help="A rules file or CNF, in place of a run.")]
 
 _TABLES: dict[str, Any] = {"rich_help_panel": "Tables"}
 Delimiter = Annotated[str | None, Option(metavar="CHAR", help="Between cells, if that is ambiguous.", **_TABLES)]
 Decimal = Annotated[str | None, Option(metavar="CHAR", help="The decimal mark, if that is ambiguous.", **_TABLES)]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The code page, such as cp1252.", **_TABLES)]
 SheetName = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.", **_TABLES)]
+Dates = Annotated[
+    str | None, Option(metavar="ORDER", help="day-first or month-first, if that is ambiguous.", **_TABLES)
+]
+KeepTotals = Annotated[
+    bool, Option("--keep-totals", help="Read rows that look like totals or units as data.", **_TABLES)
+]
 
 
 def refuse(subject: str, **options: object) -> None:
@@ -32,19 +40,25 @@ def refuse(subject: str, **options: object) -> None:
             raise InputError(f"{flag(name)} does not apply to {subject}. Leave it out.")
 
 
-def open_run(path: Path | None, **table_format: str | None) -> "Run":
-    """The run, or the latest one, set to read tables in this format."""
+def open_run(path: Path | None) -> "Run":
+    """The run, or the latest one."""
+    from satnet_cli import load_run
+
     if path is None:
         path = latest_run()
         say(f"Using the latest run, {path}")
+    return load_run(path)
 
-    from satnet_cli.run import load_run
-    from satnet_cli.tables.options import Format
-    from satnet_cli.tasks.table.task import TableTask
 
-    run = load_run(path)
-    if isinstance(run._task, TableTask):
-        run._task = replace(run._task, form=Format(**table_format))
-    else:
-        refuse(f"a {run.task} run", **table_format)
-    return run
+def open_rules(run: Path | None, rules: str | None, other_input: str | None = None) -> "Run | Rules":
+    return open_run(run) if rules is None else read_given_rules(run, rules, other_input)
+
+
+def read_given_rules(run: Path | None, rules: str, other_input: str | None) -> "Rules":
+    from satnet_cli import read_rules
+
+    if run is not None:
+        raise InputError("a run and --rules contradict each other. Give one, or join them with `train --rules`.")
+    if rules == other_input == "-":
+        raise InputError("--rules and the other input cannot both be standard input. Put one in a file.")
+    return read_rules(rules)

@@ -4,6 +4,7 @@ from typing import Any
 
 from satnet_cli.errors import printable
 
+_WIDEST_RULE = 110
 _FURTHER = {
     "threshold_accuracy": "right by threshold alone",
     "commonest_accuracy": "always guessing the commonest value",
@@ -24,7 +25,8 @@ def heading(report: dict[str, Any]) -> str:
     return printable(f"{report['run']} ({model}) on {report['data']}")
 
 
-def print_report(report: dict[str, Any], example_word: str, unit_word: str) -> None:
+def print_report(report: dict[str, Any]) -> None:
+    example_word, unit_word = report["words"]["examples"], report["words"]["cells"]
     low, high = map(percent, report["interval"])
     counts = f"{report['right']:,} of {report['examples']:,}, 95% interval {low} to {high}"
     rows = {f"{example_word} right": f"{percent(report['accuracy'])}  ({counts})"}
@@ -36,3 +38,23 @@ def print_report(report: dict[str, Any], example_word: str, unit_word: str) -> N
     print(heading(report))
     for label, value in rows.items():
         print(f"  {label:<{max(map(len, rows))}}  {value}")
+
+
+def print_rules(metrics: dict[str, Any]) -> None:
+    """What a training found."""
+    rules, words = metrics["rules"], metrics["words"]["examples"]
+    kinds = ", ".join(f"{count:,} {kind}" for kind, count in rules["kinds"].items())
+    print(f"Found {rules['count']:,} rule{'s' * (rules['count'] != 1)} ({kinds}):" if kinds else "Found no rules.")
+    for text in rules["first"]:
+        print(f"  {printable(text[:_WIDEST_RULE])}{' ...' * (len(text) > _WIDEST_RULE)}")
+    if more := rules["count"] - len(rules["first"]):
+        print(f"  and {more:,} more, which `satnet extract-clauses` prints")
+    if rules["count"] and rules["false_alarms"] is not None:
+        tested = (
+            f" Of the {metrics['examples']:,} test {words}, {rules['test_broken']:,} do."
+            if "test_broken" in rules
+            else ""
+        )
+        print(f"{rules['false_alarms']:.1%} of unseen {words} are expected to break a rule.{tested}")
+    for note in rules["notes"]:
+        print(printable(note))

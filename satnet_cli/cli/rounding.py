@@ -1,11 +1,25 @@
 """`satnet round`: solve a MAXSAT file, or complete examples with a run."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from satnet_cli.cli.options import Decimal, Delimiter, Encoding, Json, Seed, SheetName, open_run, refuse
+from satnet_cli.cli.options import (
+    Dates,
+    Decimal,
+    Delimiter,
+    Encoding,
+    Json,
+    KeepTotals,
+    RulesOption,
+    RunOption,
+    Seed,
+    SheetName,
+    open_rules,
+    refuse,
+)
 from satnet_cli.cli.sniff import looks_like_dimacs
 from satnet_cli.errors import InputError
 from satnet_cli.files import Source, open_source
@@ -29,9 +43,9 @@ def _flag(name: str, panel: str, text: str) -> Any:
 
 def round_input(
     file: Annotated[str, Argument(metavar="FILE", help="DIMACS, puzzles, bit strings, a table or a picture.")] = "-",
-    run_path: Annotated[
-        Path | None, Option("--run", metavar="RUN", help="For examples. The latest by default.")
-    ] = None,
+    run_path: RunOption = None,
+    rules: RulesOption = None,
+    explain: Annotated[bool, Option("--explain", help="Say why each blank gets its value, or cannot.")] = False,
     decode: Annotated[str, Option(metavar="D", help=_DECODE, show_default=False)] = "auto",
     exact: Annotated[bool, Option("--exact", help=_EXACT)] = False,
     seed: Seed = 0,
@@ -47,46 +61,46 @@ def round_input(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: SheetName = None,
+    dates: Dates = None,
+    keep_totals: KeepTotals = False,
     draw: Annotated[
         Path | None, Option(metavar="FILE.png", help="Draw the solution.", rich_help_panel="Pictures")
     ] = None,
 ) -> None:
     """Solve a MAXSAT formula, or complete examples with a run."""
-    table_format = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    table_format: dict[str, Any] = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    table_format |= {"dates": dates, "keep_totals": keep_totals}
     for_formulas: dict[str, Any] = {"time_limit": time_limit, "method": method, "cores": cores}
     for_formulas |= {"falsified": falsified, "competition": competition}
     meant_for_formulas = any(value is not None and value is not False for value in for_formulas.values())
     with open_source(file) as source:
-        if run_path is None and (meant_for_formulas or looks_like_dimacs(source)):
-            refuse("a formula", confidence=confidence, check=check, draw=draw, **table_format)
+        if run_path is None and rules is None and (meant_for_formulas or looks_like_dimacs(source)):
+            refuse("a formula", confidence=confidence, check=check, draw=draw, explain=explain, **table_format)
             from satnet_cli.cli.round_formula import round_formula
 
             raise Exit(round_formula(source, decode, exact, seed, json_output, **for_formulas))
 
         refuse("examples", **for_formulas)
-        if run_path is None:
+        if run_path is None and rules is None:
             _require_a_run(source)
         if exact and decode not in ("auto", "exact"):
             raise InputError(f"--exact contradicts --decode {decode}. Give one.")
-        run = open_run(run_path, **table_format)
 
-        from satnet_cli.cli.round_examples import Completion, round_picture, round_puzzles, round_strings
-        from satnet_cli.cli.round_table import check_table, round_table
+        from satnet_cli.cli.check import check_rows
+        from satnet_cli.cli.round_examples import explain_examples, round_examples
+        from satnet_cli.tables.options import Format
+        from satnet_cli.tasks.answers import Request
 
-        if run.task != "table":
-            refuse(f"a {run.task} run", confidence=confidence, check=check)
-        if run.task != "visual-sudoku":
-            refuse(f"a {run.task} run", draw=draw)
+        form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals)
+        request = Request("exact" if exact else decode, seed, confidence, draw, form, sys.stdout.isatty())
+        user = open_rules(run_path, rules, file)
         if check:
-            raise Exit(check_table(run, source, json_output))
-        completion = Completion(run, source, "exact" if exact else decode, seed, json_output)
-        if run.task == "table":
-            round_table(completion, confidence)
-        elif run.task == "visual-sudoku":
-            round_picture(completion, draw)
-        else:
-            (round_strings if run.task == "parity" else round_puzzles)(completion)
-        raise Exit(completion.finish())
+            refuse("--check", explain=explain, draw=draw)
+            raise Exit(check_rows(user, source, form, json_output))
+        if explain:
+            refuse("--explain", draw=draw, decode=None if decode in ("auto", "exact") else decode)
+            raise Exit(explain_examples(user, source, form, json_output))
+        raise Exit(round_examples(user, source, request, json_output))
 
 
 def _require_a_run(source: Source) -> None:

@@ -1,16 +1,16 @@
 """`satnet train`."""
 
-from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from satnet_cli.cli.console import print_json, say
-from satnet_cli.cli.options import Decimal, Delimiter, Encoding, Json, SheetName
-from satnet_cli.cli.report import print_report
+from satnet_cli.cli.options import Dates, Decimal, Delimiter, Encoding, Json, KeepTotals, SheetName
+from satnet_cli.cli.report import print_report, print_rules
 
-EXAMPLE = "Example: satnet train sudoku --aux 300 --m 600"
+EXAMPLE = "Example: satnet train table examples.csv\n\nExample: satnet train sudoku"
+_FALSE_ALARMS = "The share of unseen valid examples that may break a rule: 0.01. More finds more rules."
 
 
 def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
@@ -24,6 +24,8 @@ def train(
     task: Annotated[str, Argument(metavar="TASK", help="sudoku, parity, visual-sudoku or table.")],
     data: Annotated[str | None, Argument(metavar="DATA", help="A file, or - for a pipe. Else generated.")] = None,
     test: Annotated[str | None, Option(metavar="FILE", help="Report on these, not on held-out examples.")] = None,
+    rules: Annotated[str | None, Option(metavar="FILE", help="Take these rules as known, and learn the rest.")] = None,
+    false_alarms: Annotated[float | None, Option(metavar="P", help=_FALSE_ALARMS)] = None,
     out: Annotated[Path | None, Option(metavar="RUN", help="The run's folder. Under runs/ by default.")] = None,
     resume: Annotated[bool, Option("--resume", help="Continue --out, or the task's latest run.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run at --out.")] = False,
@@ -52,17 +54,22 @@ def train(
     categorical: Annotated[list[str] | None, _option(_TABLE, "COLUMN", "Read as categories. Repeatable.")] = None,
     numeric: Annotated[list[str] | None, _option(_TABLE, "COLUMN", "Read as numbers. Repeatable.")] = None,
     bins: Annotated[int | None, _option(_TABLE, "N", "Bins for a numeric column: 8.")] = None,
+    missing: Annotated[list[str] | None, _option(_TABLE, "TEXT", "This means a missing cell too. Repeatable.")] = None,
+    not_missing: Annotated[list[str] | None, _option(_TABLE, "TEXT", "This, such as NA, is a value.")] = None,
+    blanks: Annotated[str | None, _option(_TABLE, "MEANING", "A blank in a yes/no column: no or unknown.")] = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: SheetName = None,
+    dates: Dates = None,
+    keep_totals: KeepTotals = False,
 ) -> None:
     """Learn a task's rules from examples, and save a run."""
     options = {name: value for name, value in locals().items() if value is not False}
     for name in ("task", "data", "test", "out", "resume", "overwrite", "device", "json_output"):
         options.pop(name, None)
 
-    from satnet_cli.cli.progress import Display, describe_check
+    from satnet_cli.cli.progress import Display
     from satnet_cli.training import train_reporting
 
     try:
@@ -77,9 +84,6 @@ def train(
     if json_output:
         print_json(metrics)
         return
-    for _, checks in groupby(metrics["checks"], key=lambda check: check["stage"]):
-        stage = list(checks)
-        kept = [check for check in stage if check["kept"]]
-        best = kept[-1] if kept else max(stage, key=lambda check: check["accuracy"])
-        print(describe_check(best) + (", kept" if best == metrics["kept"] else ""))
-    print_report(metrics, run._task.example_word, run._task.unit_word)
+    print_report(metrics)
+    if metrics["rules"] is not None:
+        print_rules(metrics)

@@ -1,7 +1,6 @@
 """Judging weights on validation examples. A check is the record of one such judgement."""
 
 import math
-from typing import Any
 
 import numpy as np
 import torch
@@ -11,8 +10,7 @@ from satnet_cli.examples import Examples, Schema
 from satnet_cli.learn.models import Model, cross_entropy
 from satnet_cli.learn.stage import Stage
 from satnet_cli.learn.team import Team
-
-Check = dict[str, Any]
+from satnet_cli.learn.training import Check
 
 
 def judge(model: Model, examples: Examples, schema: Schema, team: Team) -> tuple[ndarray, float]:
@@ -29,6 +27,8 @@ def judge(model: Model, examples: Examples, schema: Schema, team: Team) -> tuple
 def is_better(stage: Stage, check: Check, right: ndarray, best: Check, best_right: ndarray) -> bool:
     if stage.keep == "last":
         return True
+    # A training that is resumed with --epochs judges harder examples too, which its first checks did not.
+    right, best_right = right[: len(best_right)], best_right[: len(right)]
     wins, losses = int((right & ~best_right).sum()), int((best_right & ~right).sum())
     if stage.keep == "clear gain" and best["stage"] != stage.name:
         return wins - losses > 2 * math.sqrt(wins + losses) and check["accuracy"] >= best["accuracy"]

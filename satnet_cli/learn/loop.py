@@ -6,47 +6,26 @@ All randomness is drawn from (seed, stage, step), so a resumed training ends wit
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from satnet_cli.errors import InputError
-from satnet_cli.examples import Examples, Schema
-from satnet_cli.learn.checks import Check, is_better, is_improving, judge
-from satnet_cli.learn.reporter import Reporter
-from satnet_cli.learn.settings import Settings
+from satnet_cli.examples import Examples
+from satnet_cli.learn.checks import is_better, is_improving, judge
 from satnet_cli.learn.stage import Stage
-from satnet_cli.learn.state import State, weights_of
-from satnet_cli.learn.store import RunFolder
-from satnet_cli.learn.team import Team
+from satnet_cli.learn.state import weights_of
+from satnet_cli.learn.training import Check, Training
 
 CHECKPOINT_SECONDS = 20
 
 
-@dataclass
-class Trainer:
-    state: State
-    settings: Settings
-    schema: Schema
-    train: Examples
-    validation: Examples
-    harder: Examples | None  # with more hidden, to tell apart weights that get all of `validation` right
-    team: Team
-    folder: RunFolder
-    reporter: Reporter
-
+class Trainer(Training):
     def __post_init__(self) -> None:
-        self.model, self.progress = self.state.model, self.state.progress
-        self.rng = np.random.default_rng(0)
-        self._started = time.perf_counter() - self.progress.seconds
+        super().__post_init__()
         self._cpu_started = time.process_time() - self.progress.cpu_seconds
         self._saved = time.perf_counter()
-
-    @property
-    def best(self) -> Check | None:
-        return None if self.progress.best is None else self.progress.checks[self.progress.best]
 
     def run(self, stages: Sequence[Stage]) -> None:
         """The last stage stays open, so that it can be resumed with more epochs or minutes."""
@@ -63,7 +42,7 @@ class Trainer:
 
     def _reseed(self, *keys: int) -> None:
         self.rng = np.random.default_rng([self.settings.seed, self.progress.stage, *keys])
-        torch.manual_seed(int(self.rng.integers(2**62)) + self.team.rank)
+        torch.default_generator.manual_seed(int(self.rng.integers(2**62)) + self.team.rank)
 
     def _descend(
         self, optimiser: torch.optim.Optimizer, batch: Examples, loss_of: Callable[[Examples], Tensor]
@@ -87,7 +66,7 @@ class Trainer:
 
     def _run_stage(self, stage: Stage) -> None:
         progress = self.progress
-        if progress.step is None:
+        if progress.step is None or (stage.again and stage.again(self)):
             self.reporter.step(stage.name, 0, 0, None)
             self._reseed()
             if stage.prepare:
@@ -136,7 +115,7 @@ class Trainer:
         if stage.patience is not None:
             total = min(total, ((step - 1) // every + stage.patience - self.progress.stale) * every)
         if self.settings.minutes is not None:
-            total = min(total, int(step * 60 * self.settings.minutes / (time.perf_counter() - self._started)))
+            total = min(total, int(step * 60 * self.settings.minutes / (time.perf_counter() - self.started)))
         return max(total, step)
 
     def _finished(self, stage: Stage, total: int) -> bool:
@@ -146,8 +125,7 @@ class Trainer:
         return (progress.step or 0) >= total or perfect or stalled or (bool(progress.step) and self._out_of_time())
 
     def _out_of_time(self) -> bool:
-        minutes = self.settings.minutes
-        return minutes is not None and self.team.leaders_number(time.perf_counter() - self._started) > 60 * minutes
+        return self.seconds_left < 0
 
     def _check(self, stage: Stage, epoch: float) -> None:
         progress = self.progress
@@ -160,7 +138,7 @@ class Trainer:
             harder_right, _ = judge(self.model, self.harder, self.schema, self.team)
             check["harder_accuracy"] = float(harder_right.mean())
             right = np.concatenate([right, harder_right])
-        check["seconds"] = round(time.perf_counter() - self._started, 2)
+        check["seconds"] = round(time.perf_counter() - self.started, 2)
         check["kept"] = self.best is None or is_better(stage, check, right, self.best, self.state.memory["best_right"])
 
         progress.stale = 0 if is_improving(check, progress.checks, self.best) else progress.stale + 1
@@ -173,7 +151,7 @@ class Trainer:
         self.reporter.check(check)
 
     def _save(self) -> None:
-        self.progress.seconds = time.perf_counter() - self._started
+        self.progress.seconds = time.perf_counter() - self.started
         self.progress.cpu_seconds = time.process_time() - self._cpu_started
         if self.team.leads:
             self.state.save(self.folder)

@@ -1,29 +1,33 @@
 """Stages that several tasks share."""
 
 from satnet_cli.layer.module import SATNet
-from satnet_cli.learn.loop import Trainer
 from satnet_cli.learn.models import LayerModel
 from satnet_cli.learn.settings import Settings
 from satnet_cli.learn.stage import Stage
 from satnet_cli.learn.start import start_from_data, wake_unused_weights
+from satnet_cli.learn.training import Training
+from satnet_cli.reason.exact import RuleSolver
 
 FROM_RANDOM = "gradient from random"
 
 
-def layer_of(trainer: Trainer) -> SATNet:
+def layer_of(trainer: Training) -> SATNet:
     assert isinstance(trainer.model, LayerModel)
     return trainer.model.layer
 
 
-def _start(trainer: Trainer) -> None:
-    start_from_data(layer_of(trainer), trainer.train, trainer.schema, trainer.team)
+def _start(trainer: Training) -> None:
+    equalities = None
+    if trainer.rules and trainer.rules.names == trainer.schema.names:
+        equalities = trainer.rules.linear_parts()[:2]
+    start_from_data(layer_of(trainer), trainer.train, trainer.schema, trainer.team, equalities)
 
 
-START_FROM_DATA = Stage("start from data", _start)
+START = Stage("start from data", _start)
 
 
 def refinement(settings: Settings) -> Stage:
-    """Gradient steps from the start from data. Small noise in the weights spoils hard examples, so a tie loses."""
+    """Gradient steps from the start. Small noise in the weights spoils hard examples, so a tie loses."""
     return Stage(
         "gradient",
         lambda trainer: wake_unused_weights(layer_of(trainer), 1e-3),
@@ -31,5 +35,22 @@ def refinement(settings: Settings) -> Stage:
         check_every=25,
         patience=2,
         keep="clear gain",
-        wanted=lambda _: settings.epochs > 0,
+        wanted=lambda trainer: settings.epochs > 0 and not (settings.stop_early and _is_answered(trainer)),
     )
+
+
+def _is_answered(trainer: Training) -> bool:
+    """Whether the rules solve each validation example that the weights miss. A label that breaks them is excused."""
+    missed = trainer.validation[~trainer.state.memory["best_right"][: len(trainer.validation)]]
+    if len(missed) and not trainer.rules:
+        return False
+    if len(missed) and trainer.rules:
+        solver = RuleSolver(trainer.rules.encoding.clauses, trainer.schema)
+        for bits, given, labelled in zip(missed.bits, missed.given, missed.labelled, strict=True):
+            answer, unique = solver.complete(bits, given)
+            if answer is not None and not unique and solver.complete(bits, labelled)[0] is not None:
+                return False
+    trainer.reporter.note(
+        "The rules and the start answer the validation examples, so no gradient steps (--epochs asks for them)"
+    )
+    return True

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from satnet_cli.errors import InputError, flag
 
@@ -35,6 +36,8 @@ class Settings:
     rank: int = 16
     seed: int = 0
     minutes: float | None = None
+    false_alarms: float | None = None
+    stop_early: bool = False  # whether to skip gradient steps that cannot gain
 
     def __post_init__(self) -> None:
         if self.recipe not in RECIPES:
@@ -45,6 +48,13 @@ class Settings:
         for name, value in [("lr", self.lr), ("minutes", 1 if self.minutes is None else self.minutes)]:
             if not isinstance(value, Real) or not 0 < float(value) < math.inf:
                 raise InputError(f"--{name} must be a number above 0, not {value}.")
+        share = self.false_alarms
+        if share is not None and (not isinstance(share, Real) or not 0 <= float(share) < 1):
+            raise InputError(f"--false-alarms must be a share from 0 to below 1, such as 0.01 for 1%, not {share}.")
+
+    @property
+    def for_discovery(self) -> dict[str, Any]:
+        return {"seed": self.seed} | ({} if self.false_alarms is None else {"false_alarms": self.false_alarms})
 
     def check_size(self, bits: int) -> None:
         variables = 1 + bits + self.aux

@@ -2,6 +2,7 @@
 
 import numpy as np
 import torch
+from numpy import ndarray
 from torch import Tensor
 from torch.nn.functional import pad
 
@@ -11,17 +12,36 @@ from satnet_cli.learn.team import Team
 
 _RIDGES = (1e-4, 0.05)
 _CHUNK = 2048
+_ENOUGH = 2  # examples for each bit
 
 
-def start_from_data(layer: SATNet, examples: Examples, schema: Schema, team: Team) -> float:
-    """Make the layer's clauses the directions of least variance, and zero its auxiliaries. Returns the ridge."""
-    variances, directions = torch.linalg.eigh(_moments(examples[team.share(len(examples))], team))
-    ridge = _ridge(variances, len(schema.groups), len(examples))
-    S = (directions * torch.sqrt(ridge / (variances.clamp_min(0) + ridge)))[:, : layer.m]
+def start_from_data(
+    layer: SATNet, examples: Examples, schema: Schema, team: Team, equalities: tuple[ndarray, ndarray] | None = None
+) -> None:
+    """Make the layer's clauses the directions of least variance, and zero its auxiliaries.
+
+    `equalities`, `A bits = b` from the rules, are directions of no variance at all, whatever the examples' noise.
+    """
+    order = 1 + len(schema.names)
+    known = _directions(*equalities) if equalities else torch.zeros(order, 0, dtype=torch.float64)
+    if known.shape[1] > len(schema.groups) and len(examples) < _ENOUGH * order:
+        S = known  # so few examples fail to vary in most directions, by chance
+    else:
+        moments = _moments(examples[team.share(len(examples))], team)
+        others = torch.eye(order, dtype=torch.float64) - known @ known.T
+        variances, directions = torch.linalg.eigh(others @ moments @ others)
+        ridge = _ridge(variances, len(schema.groups), len(examples))
+        S = directions * torch.sqrt(ridge / (variances.clamp_min(0) + ridge))
     with torch.no_grad():
         layer.S.zero_()
-        layer.S[: len(S), : S.shape[1]] = S
-    return ridge
+        layer.S[:order, : S.shape[1]] = S[:, : layer.m]
+
+
+def _directions(A: ndarray, b: ndarray) -> Tensor:
+    """An orthonormal basis of the equalities, written for x = (1, 2 bits - 1)."""
+    rows = torch.from_numpy(np.column_stack([A.sum(axis=1) - 2 * b, A]))
+    _, sizes, basis = torch.linalg.svd(rows, full_matrices=False)
+    return basis[sizes > 1e-9 * sizes[:1]].T
 
 
 def wake_unused_weights(layer: SATNet, scale: float) -> None:

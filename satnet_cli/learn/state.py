@@ -30,24 +30,21 @@ class State:
     moments: dict[str, ndarray] = field(default_factory=dict)  # the optimiser's
     memory: dict[str, ndarray] = field(default_factory=dict)  # what one stage or check hands to a later one
     optimiser: torch.optim.Optimizer | None = None  # while there is one, it has newer moments than `moments`
+    _stored_check: int | None = None  # whose weights the folder has
 
     def save(self, folder: RunFolder) -> None:
+        """The best weights have a file of their own, which is written only when they change."""
         if self.optimiser is not None:
             entries = self.optimiser.state_dict()["state"].items()
             self.moments = {f"{i}.{key}": value.cpu().numpy() for i, entry in entries for key, value in entry.items()}
-        parts = {
-            "model": weights_of(self.model),
-            "best": self.best_weights,
-            "adam": self.moments,
-            "memory": self.memory,
-        }
+        parts = {"model": weights_of(self.model), "adam": self.moments, "memory": self.memory}
         arrays = {f"{part}/{name}": array for part, named in parts.items() for name, array in named.items()}
         folder.write_arrays(CHECKPOINT, arrays, {"progress": asdict(self.progress)})
-        folder.write_arrays(WEIGHTS, self.best_weights or parts["model"])
+        self._save_best(folder, parts["model"])
 
     def restore(self, folder: RunFolder) -> None:
         arrays, description = folder.read_arrays(CHECKPOINT)
-        weights, self.best_weights, self.moments, self.memory = (
+        weights, best, self.moments, self.memory = (
             {name.removeprefix(part): array for name, array in arrays.items() if name.startswith(part)}
             for part in ("model/", "best/", "adam/", "memory/")
         )
@@ -56,6 +53,21 @@ class State:
         except RuntimeError:
             raise folder.damaged(CHECKPOINT) from None
         self.progress = Progress(**description["progress"])
+        if best:  # format 1 kept them in the checkpoint too
+            self.best_weights = best
+        elif self.progress.best is not None:
+            kept, about = folder.read_arrays(WEIGHTS) if folder.has(WEIGHTS) else ({}, {})
+            if about.get("check") == self.progress.best:
+                self.best_weights, self._stored_check = kept, self.progress.best
+            elif self.progress.best == len(self.progress.checks) - 1 and not self.progress.losses:
+                self.best_weights = weights  # a kill came between the two files, so the best are the model's
+            else:
+                raise folder.damaged(WEIGHTS)
+
+    def _save_best(self, folder: RunFolder, current: dict[str, ndarray]) -> None:
+        if self.progress.best is None or self.progress.best != self._stored_check:
+            folder.write_arrays(WEIGHTS, self.best_weights or current, {"check": self.progress.best})
+            self._stored_check = self.progress.best
 
     def attach_optimiser(self, optimiser: torch.optim.Optimizer) -> None:
         entries: dict[int, dict[str, torch.Tensor]] = {}

@@ -4,8 +4,11 @@ import json
 import os
 import shutil
 import tempfile
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy import ndarray
@@ -17,14 +20,56 @@ from satnet_cli.files import PathLike, write_file
 from satnet_cli.tensor_file import FORMAT, check_format, pack, unpack
 from satnet_cli.variables import Rows, Variable
 
-DESCRIPTION, METRICS, CURVE = "run.json", "metrics.json", "curve.png"
+DESCRIPTION, RULES, METRICS, CURVE = "run.json", "rules.json", "metrics.json", "curve.png"
 EXAMPLES, WEIGHTS, CHECKPOINT = "examples.safetensors", "weights.safetensors", "checkpoint.safetensors"
+_CONTENTS = (METRICS, RULES, WEIGHTS, CHECKPOINT, CURVE, EXAMPLES)
 _MASKS = ("bits", "given", "labelled")
+
+
+def _remove_own(path: Path, process: int) -> None:
+    if os.getpid() == process:  # and not a forked child
+        shutil.rmtree(path, ignore_errors=True)
 
 
 class RunFolder:
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path, self.is_saved = Path(path), True
+
+    @classmethod
+    def unsaved(cls) -> Self:
+        """A temporary folder that lasts as long as this object."""
+        folder = cls(Path(tempfile.mkdtemp(prefix="satnet-"), "unsaved"))
+        folder.is_saved = False
+        weakref.finalize(folder, _remove_own, folder.path.parent, os.getpid())
+        return folder
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keeps other trainings out. The system drops the lock when its process ends, however that happens."""
+        from filelock import FileLock, Timeout
+
+        try:
+            (lock := FileLock(self.path / ".lock", timeout=0)).acquire()
+        except Timeout:
+            raise InputError("another process is training this run. Wait for it, or stop it.", self.path) from None
+        except OSError as error:
+            raise InputError(f"cannot be written ({error.strerror}). Change --out.", self.path) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def copy_to(self, other: "RunFolder") -> None:
+        """The description comes first and the report last, as in a training."""
+        for name in _CONTENTS:
+            (other.path / name).unlink(missing_ok=True)
+        for name in filter(self.has, (DESCRIPTION, *reversed(_CONTENTS))):
+            write_file(other.path / name, self._read(name))
+
+    def draw_curve(self, metrics: dict[str, Any]) -> None:
+        from satnet_cli.learn.curve import draw_curve
+
+        draw_curve(metrics["checks"], "{task}: {model}, {recipe} recipe".format(**metrics), self.path / CURVE)
 
     def has(self, name: str) -> bool:
         return os.path.isfile(self.path / name)
@@ -40,7 +85,7 @@ class RunFolder:
         """Become a new run. Files in the folder that are not a run's are left alone."""
         try:
             if self.has(DESCRIPTION):
-                for name in (METRICS, WEIGHTS, CHECKPOINT, CURVE, EXAMPLES):
+                for name in _CONTENTS:
                     (self.path / name).unlink(missing_ok=True)
             if self.path.exists():
                 self._fill(description, splits)

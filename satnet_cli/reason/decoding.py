@@ -7,23 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.errors import InputError
 from satnet_cli.examples import Schema
 from satnet_cli.layer.inference import Solver
 from satnet_cli.layer.module import SATNet
 from satnet_cli.reason.decimate import decimate
-from satnet_cli.reason.exact import RuleSolver
+from satnet_cli.reason.exact import RuleSolver, group_clauses
 from satnet_cli.reason.hyperplane import round_by_hyperplanes
-from satnet_cli.reason.rules import ClauseTable, Rules
+from satnet_cli.rules.cnf import Clause, places_in_order
+from satnet_cli.rules.ruleset import RuleSet
+from satnet_cli.variables import rows_of_bits
 
-DECODERS = ("threshold", "hyperplane", "decimate", "exact")
 # `decimate` costs more than `exact`, which never fails where there is an answer.
 _CHEAPEST_FIRST = ("threshold", "hyperplane", "exact")
-
-
-def check_method(method: str) -> None:
-    if method not in (*DECODERS, "auto"):
-        raise InputError(f"--decode must be {', '.join(DECODERS)} or auto, not {method!r}.")
 
 
 class Answers(NamedTuple):
@@ -32,25 +27,26 @@ class Answers(NamedTuple):
     passed: ndarray  # False where python-sat's check was asked for and failed
 
     def tally(self) -> dict[str, int]:
-        counts = {method: int((self.passed & (self.methods == method)).sum()) for method in DECODERS}
-        return {method: count for method, count in counts.items() if count}
+        methods = dict.fromkeys([*_CHEAPEST_FIRST, *self.methods.tolist()])
+        return {method: count for method in methods if (count := int((self.passed & (self.methods == method)).sum()))}
 
 
 class Decoder:
     """`z` holds the probability of each given bit. Strictly between 0 and 1, the rules may overrule it."""
 
-    def __init__(self, layer: SATNet, schema: Schema, rules: Callable[[], Rules], seed: int = 0) -> None:
-        if not 0 <= seed < 2**63:
-            raise InputError(f"--seed must be a whole number from 0 to {2**63 - 1}, not {seed}.")
+    def __init__(self, layer: SATNet, schema: Schema, rules: Callable[[], RuleSet], seed: int = 0) -> None:
         self.solver, self.schema, self.rules = Solver(layer, seed), schema, rules
 
     @cached_property
     def rule_solver(self) -> RuleSolver:
-        return RuleSolver(self.rules(), self.schema)
+        return RuleSolver(self.clauses, self.schema)
 
     @cached_property
-    def _table(self) -> ClauseTable:
-        return ClauseTable(self.rules().clauses())
+    def clauses(self) -> list[Clause]:
+        """The rules over the layer's bits, or only its groups where the two have different bits."""
+        if self.rules().names == self.schema.names:
+            return self.rules().encoding.clauses
+        return group_clauses(self.schema)
 
     def decode(self, z: ndarray, given: ndarray, method: str, check: bool = False) -> Answers:
         answers = Answers(np.zeros(z.shape, bool), np.full(len(z), method, object), np.ones(len(z), bool))
@@ -76,7 +72,11 @@ class Decoder:
         return answers
 
     def _holds(self, bits: ndarray) -> ndarray:
-        return np.asarray(~self._table.broken(bits).any(axis=0))
+        rules = self.rules()
+        if rules.names != self.schema.names:
+            return np.ones(len(bits), bool)
+        rows = rows_of_bits(rules.variables, rules.places or places_in_order(rules.variables), bits, np.ones_like(bits))
+        return ~np.isin(np.arange(len(bits)), rules.broken(rows)[0])
 
     def _check(self, bits: ndarray, z: ndarray, given: ndarray) -> ndarray:
         certain = given & _certain(z, given)[:, None]

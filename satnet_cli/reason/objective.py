@@ -16,7 +16,8 @@ from satnet_cli.maxsat.literals import to_literals
 from satnet_cli.maxsat.rc2 import RC2Process
 from satnet_cli.maxsat.writer import comment_lines, wcnf_lines
 from satnet_cli.reason.decoding import Decoder
-from satnet_cli.reason.rules import Clause, group_clauses
+from satnet_cli.rules.cnf import Clause
+from satnet_cli.rules.dimacs import variable_comments
 
 HEAVIEST = 10**9
 _GAP_SECONDS, _RC2_SECONDS, _RC2_VARIABLES = 10, 2, 200
@@ -39,17 +40,16 @@ def objective_wcnf(layer: SATNet, names: Sequence[str]) -> Iterator[str]:
     return chain(comment_lines(comments), wcnf_lines(_soft_clauses(weights), len(weights) - 1, int(count), top))
 
 
-def variable_comments(names: Sequence[str]) -> list[str]:
-    return [f"{variable} {name}" for variable, name in enumerate(names, 1)]
-
-
 def objective_gaps(decoder: Decoder, z: ndarray, given: ndarray, answers: dict[str, ndarray]) -> tuple[dict, int]:
     """How far each decoder's answers lie above the least objective that the rules allow, on average.
 
     Only the first examples count, for as long as RC2 can finish them. Returns the gaps and the number of examples.
     """
     C, deadline = coupling_matrix(decoder.solver.weights.S), time.monotonic() + _GAP_SECONDS
-    rules, everything = group_clauses(decoder.schema) + decoder.rules().clauses(), np.ones(z.shape[1], bool)
+    everything = np.ones(z.shape[1], bool)
+    # The rules' helper variables move past the layer's auxiliaries.
+    shift = len(C) - 1 - z.shape[1]
+    rules = [tuple(x if abs(x) <= z.shape[1] else x + shift * (1 if x > 0 else -1) for x in c) for c in decoder.clauses]
     gaps = []
     for row, bits in enumerate(decoder.schema.choose(z)):
         solution, unique = decoder.rule_solver.complete(bits, given[row])

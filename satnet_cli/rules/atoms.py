@@ -84,7 +84,7 @@ class Is(Atom):
         if variable.kind != YES_NO:
             return f"{name}{'!=' if self.negated else '='}{speller.value(self.variable, self.codes[0])}"
         code = int(self.codes[0]) ^ self.negated
-        if variable.values[1].lower() == "true":
+        if self.variable in speller.bare or variable.values[1].lower() == "true":
             return name if code else f"not {name}"
         return f"{name}={speller.value(self.variable, code)}"
 

@@ -1,5 +1,6 @@
 """The lines of a rules file that declare columns.
 
+examples are rows with no header
 column body: coupe, estate, saloon
 column city: Leeds, York, ...
 columns a, b: yes/no 0, 1; blank is no
@@ -24,7 +25,9 @@ _WORDS = re.compile(r"[A-Za-z]+( [A-Za-z]+)*")
 _LEADS = {YES_NO: "yes/no ", FEW_NUMBERS: "numbers "}
 
 
-def declaration_lines(variables: Sequence[Variable]) -> Iterator[str]:
+def declaration_lines(variables: Sequence[Variable], notation: str = "") -> Iterator[str]:
+    if notation:
+        yield f"examples are {notation}"
     for description, alike in groupby(variables, _describe):
         names = [write_name(variable.name) for variable in alike]
         yield f"column{'s' * (len(names) > 1)} {', '.join(names)}: {description}"
@@ -45,6 +48,10 @@ def _describe(variable: Variable) -> str:
         parts.append(f"typically {', '.join(values)}")
     phrases = (phrase if _WORDS.fullmatch(phrase) else in_quotes(phrase) for phrase in variable.reading)
     return "; ".join([*parts, *phrases])
+
+
+def parse_notation(parser: Parser) -> str | None:
+    return " ".join(token.text.lower() for token in parser.tokens[2:-1]) if parser.takes("examples", "are") else None
 
 
 def parse_declaration(parser: Parser) -> list[Variable] | None:

@@ -25,7 +25,9 @@ MAX_UNNAMED = 100_000
 
 def dimacs_lines(ruleset: RuleSet) -> Iterator[str]:
     clauses = ruleset.encoding.clauses
-    yield from comment_lines([*variable_comments(ruleset.names), *declaration_lines(ruleset.variables)])
+    yield from comment_lines(
+        [*variable_comments(ruleset.names), *declaration_lines(ruleset.variables, ruleset.notation)]
+    )
     yield from cnf_lines(clauses, ruleset.encoding.encoder.top, len(clauses))
 
 
@@ -61,7 +63,7 @@ def rules_of_dimacs(name: str, data: bytes, encoding: str) -> RuleSet:
     if not names and count > MAX_UNNAMED:
         raise InputError(f"has over {MAX_UNNAMED:,} variables and names none. Add lines such as `c 7 name`.", name)
     names = dict(sorted(names.items())) or {number: str(number) for number in range(1, count + 1)}
-    variables, atoms = _declared(comments, names) or _named(names, name)
+    variables, atoms = (declared := _declared(comments, names)) or _named(names, name)
     rules: list[Constraint] = []
     domains = set(Encoder(variables).domains()) if len(atoms) == sum(len(v.values) for v in variables) else set()
     helped = [clause for clause in clauses if any(abs(literal) not in atoms for literal in clause)]
@@ -75,7 +77,10 @@ def rules_of_dimacs(name: str, data: bytes, encoding: str) -> RuleSet:
             else:
                 rules.append(Exclusion.of(premises[:-1], premises[-1:]))
     rules += [_helped(part, atoms) for part in _connected(helped, atoms)]
-    return RuleSet(tuple(variables), tuple(map(Found, rules)))
+    notation = next(
+        (c.removeprefix("examples are ") for c in comments if declared and c.startswith("examples are ")), ""
+    )
+    return RuleSet(tuple(variables), tuple(map(Found, rules)), notation=notation)
 
 
 def _declared(comments: Sequence[str], names: dict[int, str]) -> tuple[list[Variable], dict[int, Atom]] | None:

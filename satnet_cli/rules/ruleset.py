@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -56,7 +56,8 @@ class RuleSet:
     examples: int = 0  # that the rules were confirmed on
     false_alarms: float | None = None  # the share of unseen valid rows expected to break a rule
     notes: tuple[str, ...] = ()  # sentences for the user, such as why there are no rules and what would help
-    places: Places | None = field(default=None, compare=False)  # each value's bit, if they are not in order
+    places: Places | None = field(default=None, compare=False)  # each value's bit, where a task has fixed them
+    notation: str = ""  # how the examples are written, if not as a table with a header
 
     def __len__(self) -> int:
         return len(self.found)
@@ -67,8 +68,12 @@ class RuleSet:
 
     @cached_property
     def texts(self) -> tuple[str, ...]:
-        speller = Speller(self.variables)
-        return tuple(constraint.text(speller) for constraint in self.constraints)
+        return tuple(constraint.text(self.speller) for constraint in self.constraints)
+
+    @cached_property
+    def speller(self) -> Speller:
+        places = zip(self.variables, self.places or (), strict=False)
+        return Speller(self.variables, {i for i, (v, bits) in enumerate(places) if len(bits) < len(v.values)})
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -84,6 +89,18 @@ class RuleSet:
     def target(self) -> int | None:
         """The variable that a decision list among the rules decides."""
         return next((rule.decides for rule in self.constraints if rule.decides is not None), None)
+
+    def written_as(self, other: "RuleSet") -> "RuleSet":
+        return replace(self, places=other.places, notation=other.notation)
+
+    def adopt(self, rows: Rows) -> Rows:
+        """The same rows over these variables, which may have gained values."""
+        return Rows(self.variables, rows.without_strangers().codes, rows.exact)
+
+    def counted(self, rows: Rows) -> "RuleSet":
+        """As the user's rules, with their record on these rows."""
+        found = (Found.counted(constraint.filled_in(rows), rows, GIVEN) for constraint in self.constraints)
+        return replace(self, found=tuple(found), examples=len(rows))
 
     def broken(self, rows: Rows) -> tuple[ndarray, ndarray]:
         """Each row that breaks a rule, and that rule, by their positions and in the order of the rows."""
@@ -137,7 +154,7 @@ class RuleSet:
         yield from (f"# {' '.join(comment.split())}" for comment in (self.summary(), *self.notes))
         yield from self.rule_lines()
         yield ""
-        yield from declaration_lines(self.variables)
+        yield from declaration_lines(self.variables, self.notation)
 
     def minizinc(self) -> Iterator[str]:
         model = MiniZinc(self.variables)

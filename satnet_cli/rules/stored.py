@@ -17,6 +17,7 @@ def to_json(ruleset: RuleSet) -> dict[str, Any]:
             {"text": text, "support": found.support, "exceptions": found.exceptions, "source": found.source}
             for text, found in zip(ruleset.texts, ruleset.found, strict=True)
         ],
+        "notation": ruleset.notation,
         "variables": [asdict(variable) for variable in ruleset.variables],
         "places": None if ruleset.places is None else [list(bits) for bits in ruleset.places],
     }
@@ -29,5 +30,5 @@ def from_json(stored: dict[str, Any]) -> RuleSet:
         Found(constraint, int(rule["support"]), int(rule["exceptions"]), str(rule["source"]))
         for constraint, rule in zip(ruleset.constraints, stored["rules"], strict=True)
     )
-    known = {name: stored[name] for name in ("examples", "false_alarms", "places")}
+    known = {name: stored[name] for name in ("examples", "false_alarms", "places", "notation")}
     return replace(ruleset, found=tuple(found), notes=tuple(stored["notes"]), **known)

@@ -10,7 +10,7 @@ from functools import cached_property
 from satnet_cli.cells import fold, quoted
 from satnet_cli.errors import InputError
 from satnet_cli.files import PathLike, open_source
-from satnet_cli.rules.declarations import parse_declaration
+from satnet_cli.rules.declarations import parse_declaration, parse_notation
 from satnet_cli.rules.dimacs import is_dimacs, rules_of_dimacs
 from satnet_cli.rules.kinds import KINDS, Constraint
 from satnet_cli.rules.parser import Parser
@@ -25,19 +25,30 @@ _RECORD = re.compile(
 )
 
 
+def read_bytes(path: PathLike) -> tuple[str, bytes, str, bool]:
+    """A file's name, content and encoding, and whether it is DIMACS."""
+    with open_source(path) as source:
+        encoding, data = source.encoding() or "utf-8", source.whole(MAX_BYTES)
+    return source.name, data, encoding, is_dimacs(source.name, data[:4_000_000].decode(encoding, "replace"))
+
+
 @dataclass(frozen=True)
 class RulesFile:
     """The text is kept, since a table's header can show what an undeclared name is."""
 
     source: str
     text: str
+    has_lines: bool = True  # False if the text was made from DIMACS
 
     @classmethod
     def read(cls, path: PathLike) -> "RulesFile":
-        with open_source(path) as source:
-            encoding, data = source.encoding() or "utf-8", source.whole(MAX_BYTES)
-        if is_dimacs(source.name, data[:1_000_000].decode(encoding, "replace")):
-            return cls(source.name, "\n".join(rules_of_dimacs(source.name, data, encoding).lines()))
+        return cls.of(*read_bytes(path))
+
+    @classmethod
+    def of(cls, source: str, data: bytes, encoding: str, is_cnf: bool) -> "RulesFile":
+        if is_cnf:
+            ruleset = rules_of_dimacs(source, data, encoding)
+            return cls(source, "\n".join(ruleset.lines()), has_lines=False)
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:
@@ -45,10 +56,10 @@ class RulesFile:
             raise InputError("this is not UTF-8 text. Save the rules as UTF-8.", source, line) from None
         if "\0" in text:
             raise InputError("is binary data. Give the text that `satnet extract-clauses` prints.", source)
-        return cls(source.name, text)
+        return cls(source, text)
 
-    def parse(self, columns: Sequence[str] | None = None) -> RuleSet:
-        """`columns` is the header of the table that the rules will judge, which must have all that they name."""
+    def parse(self, columns: Sequence[str] | None = None, require: bool = True) -> RuleSet:
+        """`columns` is the header of the table that the rules will meet. If `require`, it has all that they name."""
         declared, _ = self._declarations
         ruleset, first_lines = self._parse(Vocabulary(declared, columns or ()))
         if not ruleset.variables:
@@ -56,10 +67,10 @@ class RulesFile:
         header = set(map(fold, columns or ()))
         for index, variable in enumerate(ruleset.variables):
             line = first_lines.get(index, self._declarations[1].get(fold(variable.name)))
-            if columns is not None and fold(variable.name) not in header and index != ruleset.target:
+            if require and columns and fold(variable.name) not in header and index != ruleset.target:
                 cause = f"the table has no column {quoted(variable.name)}"
                 near = quoted(nearest(variable.name, columns) or "")
-                raise InputError(f"{cause}. The nearest is {near}. Rename one of them.", self.source, line)
+                raise InputError(f"{cause}. The nearest is {near}. Rename one of them.", self.source, self._shown(line))
             if columns is None and declared and index >= len(declared):
                 near = quoted(nearest(variable.name, [other.name for other in declared]) or "")
                 warnings.warn(
@@ -73,9 +84,9 @@ class RulesFile:
                 raise InputError(f"this rule has no map. {advice}.", self.source, line)
         return ruleset
 
-    def parse_over(self, variables: Sequence[Variable]) -> RuleSet:
-        """The rules over these variables instead of the declared ones. Values that they lack are added."""
-        return self._parse(Vocabulary(variables, fixed=True))[0]
+    def parse_over(self, variables: Sequence[Variable], closed: bool = False) -> RuleSet:
+        """The rules over these variables instead of the declared ones. Unless `closed`, they may gain values."""
+        return self._parse(Vocabulary(variables, fixed=True, closed=closed))[0]
 
     def _parse(self, vocabulary: Vocabulary) -> tuple[RuleSet, dict[int, int]]:
         """The rules, and the first line on which each variable is named."""
@@ -84,7 +95,7 @@ class RulesFile:
             found = list(self._rules(vocabulary))
         lines = [line for line, _, _ in self._rule_lines]
         first = {v: line for line, rule in zip(lines[::-1], found[::-1], strict=True) for v in rule.constraint.scope}
-        return RuleSet(vocabulary.variables, tuple(found)), first
+        return RuleSet(vocabulary.variables, tuple(found), notation=next(iter(self._notations.values()), "")), first
 
     def _draft(self, vocabulary: Vocabulary) -> list[Found] | None:
         """The rules, unless some name is undeclared and they must be read again."""
@@ -134,12 +145,20 @@ class RulesFile:
 
     @cached_property
     def _rule_lines(self) -> list[tuple[int, list[Token], tuple[int, int, str]]]:
-        declaring = set(self._declarations[1].values())
+        declaring = {*self._declarations[1].values(), *self._notations}
         return [line for line in self._lines if line[0] not in declaring]
+
+    @cached_property
+    def _notations(self) -> dict[int, str]:
+        said = ((line, parse_notation(Parser(words[:8], Vocabulary(())))) for line, words, _ in self._lines)
+        return {line: notation for line, notation in said if notation is not None}
+
+    def _shown(self, line: int | None) -> int | None:
+        return line if self.has_lines else None
 
     @contextmanager
     def _on(self, line: int) -> Iterator[None]:
         try:
             yield
         except Mistake as mistake:
-            raise InputError(str(mistake), self.source, line) from None
+            raise InputError(str(mistake), self.source, self._shown(line)) from None

@@ -17,16 +17,19 @@ def nearest(text: str, known: Iterable[str], cutoff: float = 0) -> str | None:
 class Vocabulary:
     """The rules are read twice: first to see how undeclared columns are used, and again after `settle`.
 
-    `columns` are the names in the table at hand, if there is one. If `fixed`, there are no other variables.
+    `columns` are the names in the table at hand, if there is one. If `fixed`, there are no other variables, and
+    `closed` says whether they may gain values.
     """
 
-    def __init__(self, declared: Sequence[Variable], columns: Sequence[str] = (), fixed: bool = False) -> None:
+    def __init__(
+        self, declared: Sequence[Variable], columns: Sequence[str] = (), fixed: bool = False, closed: bool = False
+    ) -> None:
         self._variables, self.declared, self._fixed = list(declared), len(declared), fixed
         self._indices = {fold(variable.name): index for index, variable in enumerate(declared)}
         self._columns = set(map(fold, columns))
         self._added: dict[int, dict[str, tuple[int, str]]] = {}  # by variable and key: the code and the spelling
         self._numeric, self._bare = set[int](), set[int]()
-        self._drafting = True
+        self._closed, self._drafting = closed, True
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -71,7 +74,7 @@ class Vocabulary:
         if (code := variable.code(text)) is not None:
             return code
         is_no_number = variable.kind == FEW_NUMBERS and variable.number(text) is None
-        if (variable.closed and not self._fixed) or variable.kind == YES_NO or is_no_number:
+        if (self._closed if self._fixed else variable.closed) or variable.kind == YES_NO or is_no_number:
             near = quoted(nearest(text, variable.values) or "")
             raise Mistake(
                 f"{quoted(text)} is not a value of {quoted(variable.name)}. The nearest is {near}. "

@@ -1,7 +1,7 @@
 """The words of a rules file: how any name or value is written, and how a line is cut into tokens."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -76,8 +76,8 @@ def write_name(text: str) -> str:
 class Speller:
     """Writes names and values so that none can be taken for the other."""
 
-    def __init__(self, variables: Sequence[Variable]) -> None:
-        self.variables = variables
+    def __init__(self, variables: Sequence[Variable], bare: Container[int] = ()) -> None:
+        self.variables, self.bare = variables, bare  # a bare yes/no variable is written `a` or `not a`
 
     @cached_property
     def _names(self) -> set[str]:

@@ -7,6 +7,7 @@ from satnet_cli.errors import InputError
 
 if TYPE_CHECKING:
     from satnet_cli.tasks.base import Task
+    from satnet_cli.tasks.notation import Notation
 
 _CLASSES = {
     "sudoku": ("sudoku.task", "Sudoku"),
@@ -21,3 +22,18 @@ def task_class(name: str) -> type["Task"]:
         raise InputError(f"there is no task {name!r}. Choose one of {', '.join(_CLASSES)}.")
     module, attribute = _CLASSES[name]
     return getattr(import_module(f"{__name__}.{module}"), attribute)
+
+
+def notation_of(words: str, source: object = None) -> "Notation":
+    """The notation that a rules file names after `examples are`."""
+    from satnet_cli.tasks.notation import NO_HEADER, Notation
+
+    if words in ("", NO_HEADER):
+        return Notation(has_header=not words)
+
+    from satnet_cli.tasks.sudoku.notation import BOARDS, Boards
+
+    if words not in BOARDS:
+        known = f"'{NO_HEADER}' or '{list(BOARDS)[2]}'"
+        raise InputError(f"'examples are' takes words such as {known}, not {words!r}. Correct them.", source)
+    return Boards(size=BOARDS[words])

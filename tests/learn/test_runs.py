@@ -24,10 +24,16 @@ def weights(name):
 def test_default_recipe_shows_each_stage_and_eval_finds_the_run(satnet):
     rows = satnet("gen-data", "sudoku", "--size", 4, "--count", 1500).out
     result = satnet("train", "sudoku", "-", "--out", "mine", stdin=rows)
-    assert "start from data: validation" in result.out and "gradient, epoch" in result.out and "\x1b" not in result.err
+    assert (
+        "start from data: validation" in result.err and "no gradient steps" in result.err and "\x1b" not in result.err
+    )
+    assert "Found 12 rules (12 all different)" in result.out and "validation" not in result.out
     assert Image.open("mine/curve.png").width > 500
     result = satnet("eval")
     assert "latest run, mine" in result.err and "150 of 150, 95% interval 97.50% to 100.00%" in result.out
+    stored = Path("mine/weights.safetensors").stat()
+    assert "gradient, epoch" in satnet("train", "sudoku", "--resume", "--epochs", 1).err
+    assert Path("mine/weights.safetensors").stat().st_mtime_ns == stored.st_mtime_ns, "the best weights are the same"
 
 
 def test_wilson_interval_matches_scipy():
@@ -55,6 +61,7 @@ def test_a_killed_training_resumes(satnet, number):
     command = [sys.executable, "-m", "satnet_cli", "train", *QUICK, "9999", "--out", "run"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr if "epoch 3:" in line)
+        assert "another process is training" in satnet("train", "sudoku", "--resume", status=2).err
         process.send_signal(number)
         assert "Traceback" not in process.stderr.read()
     checks = satnet("train", "sudoku", "--resume", "--epochs", 30, "--json").json["checks"]
@@ -82,7 +89,9 @@ def test_nothing_is_overwritten_unasked(satnet):
     assert "is not a run" in satnet("train", *QUICK, 0, "--out", ".", "--overwrite", status=2).err
 
 
-@pytest.mark.parametrize("name", ["run.json", "metrics.json", "weights.safetensors", "examples.safetensors"])
+@pytest.mark.parametrize(
+    "name", ["run.json", "metrics.json", "rules.json", "weights.safetensors", "examples.safetensors"]
+)
 @pytest.mark.parametrize("damage", [lambda b: b[: len(b) // 2], lambda b: b[:-9] + b"\xa5" + b[-8:], lambda b: b"[]"])
 def test_damage_is_named(small_run, name, damage):
     path = shutil.copytree(small_run.path, Path("run")) / name
@@ -93,8 +102,8 @@ def test_damage_is_named(small_run, name, damage):
 
 def test_a_newer_format_is_named(small_run):
     path = shutil.copytree(small_run.path, Path("run")) / "run.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 2}))
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 3}))
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         load_run("run")
 
 
@@ -115,7 +124,7 @@ def test_the_callers_random_state_is_left_alone():
         ("train sudoku --lr nan", "--lr must be"),
         ("train sudoku --size 4 --count 50 --aux 10000 --m 20000", "past the limit"),
         ("train sudoku --size 4 --count 200 --recipe paper --lr 1e30", "diverged"),
-        ("train sudoku --count 3", "at least 10"),
+        ("train sudoku --count 3", "at least 5"),
         ("train sudoku --model lstm", "--model for sudoku"),
         ("train table", "needs a file"),
         ("gen-data sudoku --givens 17", "--givens must be"),

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -8,55 +7,64 @@ import torch
 from PIL import Image
 
 from satnet_cli import SATNet, read_dimacs, train
-from satnet_cli.examples import Examples, Schema
-from satnet_cli.learn.start import start_from_data
-from satnet_cli.learn.team import Team
-from satnet_cli.reason.cliques import pairwise_rules
 from satnet_cli.reason.objective import objective_wcnf
+from satnet_cli.reason.proof import implies
+from satnet_cli.tasks import base
 from satnet_cli.tasks.sudoku import board
 
 SUDOKU = set(map(frozenset, board.true_clauses(9)))
 
 
-def rules_from(examples, schema):
-    layer = SATNet(len(schema.names), 600)
-    start_from_data(layer, examples, schema, Team())
-    return pairwise_rules(layer, examples, schema)
-
-
-def test_sudoku_is_324_rules_and_proved(satnet, sudoku_run):
+def test_sudoku_is_27_rules_and_proved(satnet, sudoku_run):
     text = satnet("extract-clauses", sudoku_run.path).out
-    assert text.startswith("324 rules (324 exactly one)") and "exactly one of r1c1=5 ... r1c9=5  [support 2,250" in text
+    row = ", ".join(f"r1c{column}" for column in range(1, 10))
+    assert text.startswith("# 27 rules (27 all different)") and f"all different {row}  [support 18, " in text
     truth = satnet("gen-data", "sudoku", "--rules").out
     assert satnet("extract-clauses", sudoku_run.path, "--against", "-", stdin=truth).out.count("Proved") == 2
     satnet("extract-clauses", sudoku_run.path, "--format", "cnf", "-o", "rules.cnf")
     assert {frozenset(clause) for clause, _ in read_dimacs("rules.cnf")} == SUDOKU
 
 
-@pytest.mark.parametrize(("count", "wrong"), [(900, 0), (2000, 0.01), (2000, 0.0002)])
-def test_few_or_noisy_examples(sudoku_run, count, wrong):
-    examples, rng = sudoku_run._splits.train[:count], np.random.default_rng(0)
-    boards = board.to_boards(examples.bits, 9)
-    boards = np.where(rng.random(boards.shape) < wrong, (boards + rng.integers(0, 8, boards.shape)) % 9 + 1, boards)
-    rules = rules_from(replace(examples, bits=board.to_bits(boards, 9)[0]), board.schema(9))
-    assert set(map(frozenset, rules.clauses())) == SUDOKU
-    assert any(rule.exceptions for rule in rules) == (wrong > 0)
+def test_permuted_bits_keep_their_numbers(satnet):
+    run = train("sudoku", size=4, count=100, permute=3)
+    truth = satnet("gen-data", "sudoku", "--size", 4, "--permute", 3, "--rules").out
+    assert satnet("extract-clauses", run.path, "--against", "-", stdin=truth).out.count("Proved") == 2
+    assert run.metrics["threshold_accuracy"] > 0.8
 
 
-def test_rules_of_any_polarity_in_bits_that_are_no_sudoku():
-    bits = np.random.default_rng(0).random((1000, 24)) < 0.5
-    bits[:, 1:8:2], bits[:, 9:12:2] = bits[:, 0:8:2], ~bits[:, 8:12:2]
-    rules = rules_from(Examples(bits, ~bits & bits, bits | ~bits), Schema(tuple("abcdefghijklmnopqrstuvwx")))
-    same = {clause for i in (1, 3, 5, 7) for clause in [(i, -i - 1), (-i, i + 1)]}
-    opposite = {clause for i in (9, 11) for clause in [(i, i + 1), (-i, -i - 1)]}
-    assert set(map(frozenset, rules.clauses())) == set(map(frozenset, same | opposite))
+def test_solved_boards_alone_are_enough(satnet):
+    boards = [line[17:] for line in satnet("gen-data", "sudoku", "--size", 4, "--count", 40).out.split()[1:]]
+    result = satnet("train", "sudoku", "-", stdin="\n".join(boards))
+    assert "every board is full" in result.err and "Found 12 rules" in result.out
 
 
-@pytest.mark.parametrize("size", [4, 9])
+def test_the_papers_recipe_takes_its_rules_from_the_weights():
+    run = train("sudoku", size=4, count=1500, recipe="paper", epochs=2, lr=0.01)
+    assert {rule.source for rule in run.rules()} == {"weights"}
+    assert implies(board.true_clauses(4), run.rules().clauses(), 64, 60).holds
+
+
+def test_no_later_command_searches_again(satnet, small_run, monkeypatch):
+    monkeypatch.setattr(base, "find_rules", None)
+    monkeypatch.setattr(base, "add_from_weights", None)
+    assert satnet("round", "--run", small_run.path, "--exact", stdin="1..4.4.22..3.3.1").out == "1234341221434321\n"
+
+
+def test_a_proof_against_a_rules_file_with_arithmetic(satnet):
+    columns = "columns a, b, c: numbers 1, 2, 3\n"
+    Path("ours.txt").write_text(columns + "all different a, b, c")
+    Path("same.txt").write_text("a + b + c = 6\na != b")
+    Path("weaker.txt").write_text("a + b + c = 6")
+    assert satnet("extract-clauses", "--rules", "ours.txt", "--against", "same.txt").out.count("Proved") == 2
+    out = satnet("extract-clauses", "--rules", "ours.txt", "--against", "weaker.txt", status=1).out
+    assert out.count("Proved") == 1 and "true only for: a=2 b=2 c=2" in out
+
+
+@pytest.mark.parametrize("size", [4, 6])
 def test_an_untrained_run_has_none(satnet, size):
-    run = train("sudoku", size=size, count=1000, recipe="paper", epochs=0, aux=0)
+    run = train("sudoku", size=size, count=300, recipe="paper", epochs=0, aux=0)
     result = satnet("extract-clauses", run.path)
-    assert result.out == "" and "untrained" in result.err
+    assert result.out == "" and "no rule" in result.err and not run.rules()
 
 
 @pytest.mark.parametrize(
@@ -82,5 +90,5 @@ def test_wcnf_orders_assignments_as_the_objective_does(seed):
 
 def test_json_and_picture(satnet, small_run):
     found = satnet("extract-clauses", small_run.path, "--format", "json", "--picture", "couplings.png").json
-    assert len(found["rules"]) == 64 and found["rules"][0]["clauses"][0] == [1, 2, 3, 4]
+    assert len(found["rules"]) == 12 and any([1, 5, 9, 13] in rule["clauses"] for rule in found["rules"])
     assert np.asarray(Image.open("couplings.png")).std() > 10

@@ -213,7 +213,7 @@ def test_the_order_of_columns_changes_nothing(read):
 def test_a_later_table(read):
     trained = read({"zip": ["02767", "10001"] * 9, "paid": ["yes", "no"] * 9, "doors": [2, 4] * 9})
     later = read(
-        {"DOORS": ["4.0", "3", "many", "NA"], "zip": ["02767", "2767", "", "NULL"], "paid": "1.0 0.0 T x".split()},
+        {"DOORS": ["4.0", "3", "many", "NA"], "zip": ["02767", "2767", "", "NULL"], "paid": ["1.0", "0.0", "T", "x"]},
         trained,
     )
     assert later.codes == {"zip": [0, 2, MISSING, MISSING], "paid": [1, 0, 1, 2], "doors": [1, 2, UNSEEN, MISSING]}

@@ -69,6 +69,10 @@ class Constraint(ABC):
         """What it takes to be likely, if it is a guide as well as a rule, and in which rows."""
         return None
 
+    def about(self, rows: Rows, row: int) -> "Constraint":
+        """The part of it to show for one row, where the whole is long."""
+        return self
+
     def filled_in(self, rows: Rows) -> "Constraint":
         """The rule, with whatever its author left to the examples."""
         return self

@@ -53,6 +53,10 @@ class Dependency(Constraint):
         tested = (decided >= 0) & (actual >= 0)
         return Verdict(tested & (decided == actual), tested & (decided != actual))
 
+    def about(self, rows: Rows, row: int) -> "Dependency":
+        key = tuple(rows.codes[row, list(self.sources)].tolist())
+        return replace(self, entries=((*key, self._map[key]),) if key in self._map else ())
+
     def filled_in(self, rows: Rows) -> "Dependency":
         """With each key's commonest value, where one is commoner than all others."""
         if self.entries:
@@ -106,6 +110,10 @@ class Dependency(Constraint):
             return " /\\ ".join(key) + f" -> {value}"
 
         return f"forall([{', '.join(map(entry, self.entries)) or 'true'}])"
+
+    @cached_property
+    def _map(self) -> dict[tuple[int, ...], int]:
+        return {codes[:-1]: codes[-1] for codes in self.entries}
 
     @cached_property
     def _table(self) -> ndarray:

@@ -1,7 +1,7 @@
 """Parity as a task for the learner."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,21 +9,27 @@ from numpy import ndarray
 
 from satnet_cli.errors import InputError
 from satnet_cli.examples import Examples, Schema, Splits
-from satnet_cli.files import PathLike, open_source
+from satnet_cli.files import PathLike, Source, open_source
 from satnet_cli.layer.inference import Solver
 from satnet_cli.layer.module import SATNet
 from satnet_cli.learn.baselines import LSTM
-from satnet_cli.learn.loop import Trainer
 from satnet_cli.learn.models import LayerModel, Model
 from satnet_cli.learn.recipes import FROM_RANDOM, layer_of
 from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings
 from satnet_cli.learn.stage import Stage
+from satnet_cli.learn.training import Training
 from satnet_cli.reason.decoding import Answers, Decoder
-from satnet_cli.reason.rules import Rule, Rules, literal_name
-from satnet_cli.tasks.base import Task, make_splits, only_when_generating
+from satnet_cli.rules.atoms import Is
+from satnet_cli.rules.kinds import Implication
+from satnet_cli.rules.ruleset import Found, RuleSet
+from satnet_cli.tables.options import Format
+from satnet_cli.tasks.answers import Answered, Request
+from satnet_cli.tasks.base import Learned, Task, as_list, make_splits, only_when_generating
+from satnet_cli.tasks.notation import refuse_format
 from satnet_cli.tasks.parity.chain import GIVEN, QUESTIONS, Chain, last_questions
-from satnet_cli.tasks.parity.strings import column_names, generate, read_strings
+from satnet_cli.tasks.parity.strings import column_names, csv_lines, generate, read_strings, to_text
+from satnet_cli.variables import YES_NO, Variable
 
 ATTEMPTS = 12
 _LEAST_AGREEMENT = 0.9
@@ -50,12 +56,12 @@ class Parity(Task):
             examples = _examples(generate(10_000 if count is None else count, 20 if length is None else length, seed))
         else:
             only_when_generating(length=length, count=count)
-            examples = task.read(data)
+            examples = task.read(data, Format())
         if examples.bits.shape[1] % 2 == 0:
             reporter.note(
                 "At an odd length, a link and its negation fit equally well: other lengths may come out wrong"
             )
-        return task, make_splits(examples, None if test is None else task.read(test), seed, data)
+        return task, make_splits(examples, None if test is None else task.read(test, Format()), seed, data)
 
     @property
     def schema(self) -> Schema:
@@ -64,21 +70,38 @@ class Parity(Task):
     def schema_of(self, examples: Examples) -> Schema:
         return Schema(column_names(examples.bits.shape[1] - 1))
 
-    def read(self, path: PathLike) -> Examples:
-        with open_source(path) as source:
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return tuple(Variable(name, YES_NO, ("0", "1"), closed=True) for name in self.schema.names)
+
+    def read(self, data: Any, form: Format) -> Examples:
+        refuse_format(form, "bit strings")
+        with open_source(data) as source:
             return _examples(read_strings(source.lines(), source, labelled=True).bits)
 
-    def parse(self, items: Sequence[Any]) -> Examples:
+    def complete(self, run: Learned, examples: Any, request: Request) -> list[Any]:
+        if not (items := as_list(examples)):
+            return []
         strings = read_strings(enumerate(map(str, items), 1), "the strings", labelled=False).bits
         if len(strings) != len(items):
             raise InputError("some items are not bit strings. Give each as text, such as '0110'.")
-        return self.encode(strings)
+        answers = self._parities(run, strings, request)
+        return [int(bit) if passed else None for bit, passed in zip(answers.bits[:, -1], answers.passed, strict=True)]
 
-    def encode(self, strings: ndarray) -> Examples:
-        return _examples(np.pad(strings, ((0, 0), (0, 1))))
+    def answer(self, run: Learned, source: Source, request: Request) -> Iterator[Answered]:
+        strings = read_strings(source.lines(), source, labelled=False)
+        answers = self._parities(run, strings.bits, request)
+        if strings.as_words:
+            text = "".join(f"{to_text(row[:-1])},{int(row[-1])}\n" for row in answers.bits)
+        else:
+            text = "".join(csv_lines(answers.bits, header=strings.header is not None))
+        failures = [] if answers.passed.all() else [request.failure(source)]
+        yield Answered(text, answers.bits[:, -1].astype(int).tolist(), answers.tally(), failures)
 
-    def render(self, item: Any, bits: ndarray) -> int:
-        return int(bits[-1])
+    def _parities(self, run: Learned, strings: ndarray, request: Request) -> Answers:
+        request.refuse("a parity run", "confidence", "draw")
+        refuse_format(request.form, "a parity run")
+        return run.decode(_examples(np.pad(strings, ((0, 0), (0, 1)))), request.decode, request.seed, check=True)
 
     def defaults(self, recipe: str, model: str) -> dict[str, Any]:
         lr, epochs = (1e-3, 100) if model == "lstm" else (0.1, 20)
@@ -105,17 +128,27 @@ class Parity(Task):
             for attempt in range(1, ATTEMPTS + 1)
         ]
 
-    def rules(self, model: LayerModel, examples: Examples) -> Rules:
+    def no_rules(self) -> RuleSet:
+        return RuleSet(self.variables, places=self.places)
+
+    def rules_before(
+        self, seen: Examples, known: RuleSet, settings: Settings, progress: Callable[[str], None]
+    ) -> RuleSet | None:
+        """No example shows a link on its own."""
+        return None
+
+    def rules_after(self, model: LayerModel, seen: Examples, before: RuleSet, settings: Settings) -> RuleSet:
         """The layer's answer to each question, provided that a chain of those answers gives the labels."""
         answers = Solver(model.layer).probabilities(QUESTIONS, GIVEN)[:, 2] > 0.5
-        asked = last_questions(examples.bits[:, :-1], answers)
-        right, rules = answers[asked] == examples.bits[:, -1], []
-        for question, (a, b, _) in enumerate(QUESTIONS if right.mean() >= _LEAST_AGREEMENT else []):
-            literals = [variable if value else -variable for variable, value in enumerate((a, b, answers[question]), 1)]
-            text = "{} and {} -> {}".format(*(literal_name(literal, self.schema.names) for literal in literals))
-            clause, outcomes = (-literals[0], -literals[1], literals[2]), right[asked == question]
-            rules.append(Rule("implies", text, (clause,), int(outcomes.sum()), int((~outcomes).sum())))
-        return Rules(rules, self.schema, len(examples))
+        asked = last_questions(seen.bits[:, :-1], answers)
+        right, found = answers[asked] == seen.bits[:, -1], []
+        if right.mean() < _LEAST_AGREEMENT:
+            return replace(before, notes=("No link that the weights propose gives the labels. Train for longer.",))
+        for question, (a, b, _) in enumerate(QUESTIONS):
+            *premises, conclusion = (Is(index, (int(value),)) for index, value in enumerate((a, b, answers[question])))
+            rule, outcomes = Implication(tuple(premises), (conclusion,)), right[asked == question]
+            found.append(Found(rule, int(outcomes.sum()), int((~outcomes).sum()), "weights"))
+        return replace(before, found=tuple(found))
 
     def decode(self, model: LayerModel, decoder: Decoder, examples: Examples, method: str, check: bool) -> Answers:
         link, strings = decoder.decode(QUESTIONS, GIVEN, method, check), examples.bits[:, :-1]
@@ -130,6 +163,6 @@ def _examples(rows: ndarray) -> Examples:
     return Examples(rows, given, np.ones_like(rows))
 
 
-def _restart(trainer: Trainer) -> None:
+def _restart(trainer: Training) -> None:
     trainer.reporter.note("Training has stalled. Restarting from new random weights")
     layer_of(trainer).reset_parameters()

@@ -8,6 +8,7 @@ from numpy import ndarray
 
 from satnet_cli.errors import InputError
 from satnet_cli.examples import Schema
+from satnet_cli.variables import FEW_NUMBERS, Variable
 
 BOXES = {4: (2, 2), 6: (2, 3), 9: (3, 3), 16: (4, 4)}  # height, width
 SYMBOLS = "0123456789ABCDEFG"
@@ -34,9 +35,17 @@ def places(size: int, permute: int | None) -> ndarray:
     return np.arange(size**3) if permute is None else np.random.RandomState(permute).permutation(size**3)
 
 
+def cell_names(size: int) -> list[str]:
+    return [f"r{row}c{column}" for row in range(1, size + 1) for column in range(1, size + 1)]
+
+
+def variables(size: int) -> tuple[Variable, ...]:
+    digits = tuple(map(str, range(1, size + 1)))
+    return tuple(Variable(name, FEW_NUMBERS, digits, closed=True) for name in cell_names(size))
+
+
 def schema(size: int, permute: int | None = None) -> Schema:
-    numbers, place = range(1, size + 1), places(size, permute)
-    names = [f"r{row}c{column}={digit}" for row in numbers for column in numbers for digit in numbers]
+    names, place = [name for cell in variables(size) for name in cell.names], places(size, permute)
     return Schema(tuple(names[bit] for bit in place.argsort()), tuple(map(tuple, place.reshape(-1, size).tolist())))
 
 
@@ -62,9 +71,9 @@ def to_text(board: ndarray, size: int, permute: int | None = None) -> str:
 
 def true_clauses(size: int, permute: int | None = None) -> list[tuple[int, ...]]:
     """The rules of Sudoku, for comparing with what was learned."""
-    variables, house = places(size, permute).reshape(-1, size) + 1, houses(size)
-    sets = variables.tolist()
+    literals, house = places(size, permute).reshape(-1, size) + 1, houses(size)
+    sets = literals.tolist()
     for index in range(3 * size):
-        sets += variables[(house == index).any(axis=1)].T.tolist()
+        sets += literals[(house == index).any(axis=1)].T.tolist()
     exclusions = {(-a, -b) for members in sets for a, b in combinations(sorted(members), 2)}
     return [tuple(members) for members in sets] + sorted(exclusions, reverse=True)

@@ -1,13 +1,16 @@
 """A compiled backtracking solver, for making puzzles and answer keys. The learner never calls it."""
 
+from typing import Any
+
 import numpy as np
-from numba import njit
 from numpy import ndarray
+
+from satnet_cli.compiled import kernel
 
 GAVE_UP = -1
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _count_bits(mask: int) -> int:
     count = 0
     while mask:
@@ -16,7 +19,7 @@ def _count_bits(mask: int) -> int:
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _next_choice(board: ndarray, houses: ndarray, used: ndarray, allowed: ndarray, work: ndarray) -> tuple[int, int]:
     """The most constrained cell and its digits as a mask: no digits at a dead end, and cell -1 when full."""
     size, cells = len(used) // 3, len(board)
@@ -49,7 +52,7 @@ def _next_choice(board: ndarray, houses: ndarray, used: ndarray, allowed: ndarra
     return best, options[best]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def search(puzzle: ndarray, houses: ndarray, allowed: ndarray, enough: int, steps: int, solution: ndarray) -> int:
     """Count solutions up to `enough`, trying digits at random, and leave the last one in `solution`."""
     cells, size = len(puzzle), houses[-1, 0] + 1
@@ -87,12 +90,13 @@ def search(puzzle: ndarray, houses: ndarray, allowed: ndarray, enough: int, step
     return GAVE_UP
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def make_puzzle(seed: int, houses: ndarray, order: ndarray, givens: int, puzzle: ndarray, solution: ndarray) -> bool:
     """Fill a board, then blank its cells in `order` while one solution remains. False if `givens` is not reached."""
     np.random.seed(seed)
     cells, every = len(puzzle), (1 << (houses[-1, 0] + 1)) - 1
-    allowed, other, one = np.full(cells, every), solution.copy(), np.int64(1)
+    allowed, other = np.full(cells, every), solution.copy()
+    one: Any = np.int64(1)  # a literal would compile the search a second time
     puzzle[:] = 0
     if search(puzzle, houses, allowed, one, 4 * cells, solution) != 1:
         return False

@@ -19,14 +19,25 @@ def check_count(count: int, size: int, source: object) -> None:
         raise InputError(f"the limit is {MAX_BITS // size**3:,} puzzles of this size. Use fewer.", source)
 
 
-def read_solved(source: Source, size: int | None) -> tuple[ndarray, ndarray, int, int | None]:
-    """Puzzles, solutions, their size, and the seed that the file is permuted by."""
+def read_solved(source: Source, size: int | None, seed: int | None = None) -> tuple[ndarray, ndarray, int, int | None]:
+    """Puzzles, solutions, their size, and the seed that the file is permuted by.
+
+    With `seed`, a file of solved boards alone is taken too, and some of each board's cells are hidden.
+    """
     lines = source.lines()
     head = list(islice(lines, 200))
     size = size or guess_size(head)
     puzzles = list(islice(read_puzzles(chain(head, lines), size, source), MAX_BITS // size**3 + 1))
     check_count(len(puzzles), size, source)
     cells = np.array([puzzle.cells for puzzle in puzzles])
+    if cells.all() and seed is not None:
+        warnings.warn(
+            f"{source}: every board is full, so a fifth of the cells are hidden to test with. That can leave several "
+            "solutions, so for a true accuracy give puzzles with --test.",
+            stacklevel=2,
+        )
+        hidden = np.random.default_rng([seed, 6]).random(cells.shape).argsort(axis=1) < size * size // 5
+        return np.where(hidden, 0, cells), cells, size, puzzles[0].permute
     if cells.all():
         raise InputError("every board is full, so nothing is asked. Give rows of puzzle,solution.", source)
     solutions = np.array([_solution(puzzle, size, source) for puzzle in puzzles])

@@ -1,6 +1,6 @@
 """Sudoku as a task for the learner."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -8,21 +8,27 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.errors import InputError
 from satnet_cli.examples import Examples, Schema, Splits
-from satnet_cli.files import PathLike, open_source
+from satnet_cli.files import PathLike, Source, open_source
 from satnet_cli.layer.module import SATNet
 from satnet_cli.learn.baselines import ConvNet
 from satnet_cli.learn.models import LayerModel, Model
-from satnet_cli.learn.recipes import FROM_RANDOM, START_FROM_DATA, refinement
+from satnet_cli.learn.recipes import FROM_RANDOM, START, refinement
 from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings
 from satnet_cli.learn.stage import Stage
-from satnet_cli.tasks.base import Task, make_splits, only_when_generating
+from satnet_cli.rules.ruleset import RuleSet
+from satnet_cli.tables.options import Format
+from satnet_cli.tasks.answers import Answered, Request
+from satnet_cli.tasks.base import Learned, Task, as_list, make_splits, only_when_generating
+from satnet_cli.tasks.notation import refuse_format
 from satnet_cli.tasks.sudoku import board
 from satnet_cli.tasks.sudoku.generate import generate
+from satnet_cli.tasks.sudoku.notation import parse_puzzles
 from satnet_cli.tasks.sudoku.reader import Puzzle, read_puzzles
 from satnet_cli.tasks.sudoku.solved import check_count, read_solved
+from satnet_cli.threads import in_batches
+from satnet_cli.variables import Variable
 
 LAYERS = {4: (40, 100), 6: (100, 250), 9: (300, 600), 16: (0, 1024)}  # aux, m
 
@@ -60,10 +66,10 @@ class Sudoku(Task):
         else:
             only_when_generating(count=count, givens=givens)
             with open_source(data) as source:
-                cells, solutions, size, seed_in_file = read_solved(source, size)
+                cells, solutions, size, seed_in_file = read_solved(source, size, seed)
             task = cls(size, seed_in_file if permute is None else permute)
             examples = task.encode(cells, solutions)
-        return task, make_splits(examples, None if test is None else task.read(test), seed, data)
+        return task, make_splits(examples, None if test is None else task.read(test, Format()), seed, data)
 
     @cached_property
     def schema(self) -> Schema:
@@ -73,23 +79,41 @@ class Sudoku(Task):
         bits, labelled = board.to_bits(solutions, self.size, self.permute)
         return Examples(bits, board.to_bits(puzzles, self.size, self.permute)[1], labelled)
 
-    def read(self, path: PathLike) -> Examples:
-        with open_source(path) as source:
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        return board.variables(self.size)
+
+    def no_rules(self) -> RuleSet:
+        return RuleSet(self.variables, places=self.places, notation=f"sudoku boards of size {self.size}")
+
+    def read(self, data: Any, form: Format) -> Examples:
+        refuse_format(form, "boards")
+        with open_source(data) as source:
             return self.encode(*read_solved(source, self.size)[:2])
 
-    def parse(self, items: Sequence[Any]) -> Examples:
-        puzzles: list[Puzzle] = []
-        for index, item in enumerate(items, 1):
-            if not isinstance(item, str):
-                raise InputError(f"puzzle {index} is {type(item).__name__}. Give each puzzle as a string.")
-            puzzles += read_puzzles(enumerate(item.splitlines(), 1), self.size, f"puzzle {index}")
-            if len(puzzles) != index:
-                raise InputError(f"puzzle {index} holds several puzzles. Give each as a string of its own.")
-        cells = np.array([puzzle.cells for puzzle in puzzles])
-        return self.encode(cells, cells)
+    def complete(self, run: Learned, examples: Any, request: Request) -> list[Any]:
+        puzzles = parse_puzzles(as_list(examples), self.size)
+        return self._solve(run, [p._replace(permute=None) for p in puzzles], "", request).results if puzzles else []
 
-    def render(self, item: Any, bits: ndarray) -> str:
-        return board.to_text(board.to_boards(bits, self.size, self.permute), self.size)
+    def answer(self, run: Learned, source: Source, request: Request) -> Iterator[Answered]:
+        for batch in in_batches(read_puzzles(source.lines(), self.size, source), 64):
+            yield self._solve(run, batch, source, request)
+
+    def _solve(self, run: Learned, puzzles: Sequence[Puzzle], source: object, request: Request) -> Answered:
+        """A puzzle that is not solved is printed as it came, so that the lines stay in step."""
+        request.refuse("a sudoku run", "confidence", "draw")
+        refuse_format(request.form, "a sudoku run")
+        cells = np.array([puzzle.cells for puzzle in puzzles])
+        answers = run.decode(self.encode(cells, cells), request.decode, request.seed, check=True)
+        boards = np.where(answers.passed[:, None], board.to_boards(answers.bits, self.size, self.permute), cells)
+        texts = [board.to_text(own, self.size, puzzle.permute) for own, puzzle in zip(boards, puzzles, strict=True)]
+        return Answered(
+            "".join(f"{text}\n" for text in texts),
+            [text if passed else None for text, passed in zip(texts, answers.passed, strict=True)],
+            answers.tally(),
+            failures=[request.failure(source, puzzles[row].line) for row in np.flatnonzero(~answers.passed).tolist()],
+            grids=[[(puzzle, puzzle), (own, puzzle)] for own, puzzle in zip(boards, cells, strict=True)],
+        )
 
     def defaults(self, recipe: str, model: str) -> dict[str, Any]:
         aux, m = LAYERS[self.size]
@@ -108,12 +132,12 @@ class Sudoku(Task):
     def stages(self, settings: Settings) -> list[Stage]:
         if settings.recipe == "paper":
             return [Stage(FROM_RANDOM, epochs=settings.epochs)]
-        return [START_FROM_DATA, refinement(settings)]
+        return [START, refinement(settings)]
 
     def default_decoder(self, settings: Settings) -> str:
         return "threshold" if settings.recipe == "paper" else "auto"
 
     def harder(self, settings: Settings, validation: Examples) -> Examples | None:
-        if settings.recipe == "paper":
+        if settings.recipe == "paper" or settings.stop_early or not settings.epochs:
             return None
         return validation[:250].hiding(self.schema, 0.12, np.random.default_rng(settings.seed))

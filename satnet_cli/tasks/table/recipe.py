@@ -8,11 +8,11 @@ import numpy as np
 from torch import Tensor
 
 from satnet_cli.examples import Examples
-from satnet_cli.learn.loop import Trainer
-from satnet_cli.learn.recipes import FROM_RANDOM, START_FROM_DATA, layer_of
+from satnet_cli.learn.recipes import FROM_RANDOM, START, layer_of
 from satnet_cli.learn.settings import Settings
 from satnet_cli.learn.stage import Stage
 from satnet_cli.learn.start import start_from_data
+from satnet_cli.learn.training import Training
 
 FEW_ROWS = 500  # below this a tenth of the rows says too little, so folds take turns to validate
 _FOLDS, _DROPOUT = 3, 0.05
@@ -23,14 +23,14 @@ def table_stages(settings: Settings, rows: int, target: int | None) -> list[Stag
     if settings.recipe == "paper":
         return [replace(gradient, name=FROM_RANDOM)]
     if not settings.epochs:
-        return [START_FROM_DATA]
+        return [START]
     gradient = replace(gradient, prepare=lambda t: layer_of(t).reset_parameters(), anneal=True, weight_decay=0.1)
 
     def both(suffix: str, fold: int | None) -> tuple[Stage, Stage]:
-        def seen(trainer: Trainer) -> Examples:
+        def seen(trainer: Training) -> Examples:
             return _fold(trainer, fold, rows)[0]
 
-        def start(trainer: Trainer) -> None:
+        def start(trainer: Training) -> None:
             start_from_data(layer_of(trainer), seen(trainer), trainer.schema, trainer.team)
 
         first, second = (
@@ -42,13 +42,13 @@ def table_stages(settings: Settings, rows: int, target: int | None) -> list[Stag
                 held_out=fold is not None,
                 keep="last",
             )
-            for stage in (replace(START_FROM_DATA, prepare=start), gradient)
+            for stage in (replace(START, prepare=start), gradient)
         )
         return first, second
 
     trials = [both(f", fold {fold + 1}", fold) for fold in range(_FOLDS)] if rows < FEW_ROWS else [both("", 0)]
 
-    def gradient_wins(trainer: Trainer) -> bool:
+    def gradient_wins(trainer: Training) -> bool:
         final = {check["stage"]: check["accuracy"] for check in trainer.progress.checks}
         simple, trained = np.mean([[final[stage.name] for stage in pair] for pair in trials], axis=0)
         if target is not None and rows >= FEW_ROWS:
@@ -62,7 +62,7 @@ def table_stages(settings: Settings, rows: int, target: int | None) -> list[Stag
     return [stage for pair in trials for stage in pair] + finals
 
 
-def _fold(trainer: Trainer, fold: int | None, rows: int) -> tuple[Examples, Examples]:
+def _fold(trainer: Training, fold: int | None, rows: int) -> tuple[Examples, Examples]:
     """The rows to fit and the rows to judge by."""
     if fold is not None and rows >= FEW_ROWS:
         return trainer.train, trainer.validation
@@ -73,7 +73,7 @@ def _fold(trainer: Trainer, fold: int | None, rows: int) -> tuple[Examples, Exam
     return every[~held], every[held]
 
 
-def _loss(target: int | None, trainer: Trainer, batch: Examples) -> Tensor:
+def _loss(target: int | None, trainer: Training, batch: Examples) -> Tensor:
     if target is None:
         shares = trainer.rng.uniform(0.05, 0.5, (len(batch), 1))
         return trainer.model.loss(replace(batch, given=batch.labelled).hiding(trainer.schema, shares, trainer.rng))

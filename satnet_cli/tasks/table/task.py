@@ -1,37 +1,35 @@
 """Any table as a task for the learner."""
 
 import math
-import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import accumulate, pairwise
 from typing import Any, Self
 
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.cells import UNKNOWN, fold, quoted
-from satnet_cli.errors import InputError, excerpt
+from satnet_cli.discover.search import check_size
+from satnet_cli.errors import InputError
 from satnet_cli.examples import Examples, Schema, Splits, split_rows
-from satnet_cli.files import PathLike, Source, open_source
+from satnet_cli.files import Source
 from satnet_cli.layer.module import SATNet
 from satnet_cli.learn.models import LayerModel, Model
 from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings, check_range
 from satnet_cli.learn.stage import Stage
-from satnet_cli.reason.rules import Rules
+from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.tables.columns import read_rows
 from satnet_cli.tables.inference import check_header, infer_columns, with_target
 from satnet_cli.tables.options import Choices, Format
-from satnet_cli.tables.sheet import Sheet
 from satnet_cli.tables.sources import open_table
-from satnet_cli.tasks.base import Task, check_enough
+from satnet_cli.tasks.answers import Answered, Request
+from satnet_cli.tasks.base import Learned, Task, check_enough
+from satnet_cli.tasks.knowledge import Guess
+from satnet_cli.tasks.notation import NO_HEADER
 from satnet_cli.tasks.table.recipe import FEW_ROWS, table_stages
-from satnet_cli.tasks.table.rules import table_rules
-from satnet_cli.variables import MISSING, UNSEEN, Variable
-
-MAX_BITS, MAX_TOTAL_BITS = 2000, 200_000_000
+from satnet_cli.variables import MISSING, Rows, Variable, rows_of_bits
 
 
 @dataclass(frozen=True)
@@ -40,15 +38,14 @@ class TableTask(Task):
     target: int | None
     has_header: bool = True
     rows: int = 0  # for training
-    form: Format = field(default_factory=Format)  # of the file being read now; not stored
 
     name, example_word, unit_word = "table", "rows", "cells"
 
     @classmethod
     def prepare(
         cls,
-        data: PathLike | None,
-        test: PathLike | None,
+        data: Any,
+        test: Any,
         seed: int,
         reporter: Reporter,
         *,
@@ -58,36 +55,35 @@ class TableTask(Task):
         categorical: Sequence[str] = (),
         numeric: Sequence[str] = (),
         bins: int = 8,
+        missing: Sequence[str] = (),
+        not_missing: Sequence[str] = (),
+        blanks: str | None = None,
         delimiter: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
+        dates: str | None = None,
+        keep_totals: bool = False,
     ) -> tuple[Self, Splits]:
         if data is None:
             raise InputError("the table task needs a file: satnet train table FILE")
         check_range("bins", bins, 2, 100)
-        form = Format(delimiter, decimal, encoding, sheet)
-        with open_source(data) as source:
-            table = open_table(source, form, not no_header)
+        form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals)
+        choices = Choices(ignore, categorical, numeric, bins, missing, not_missing, blanks)
+        table = open_table(data, form, not no_header)
         check_header(table)
         goal = None if target is None else table.require(str(target))
-        choices = Choices(ignore, categorical, numeric, bins)
         if goal is not None:
             table = with_target(table, goal, choices)
-        check_enough(len(table.rows), data)
+        check_enough(len(table.rows), table.source)
         train, validation, held_out = split_rows(len(table.rows), seed, hold_out_test=test is None)
-        seen = np.concatenate([train, validation])
-        columns = infer_columns(table, seen, choices, goal, reporter.note)
-        _check_size(columns, table)
+        columns = infer_columns(table, np.concatenate([train, validation]), choices, goal, reporter.note)
+        check_size(columns, len(table.rows))
         names = [column.name for column in columns]
-        task = cls(columns, None if goal is None else names.index(table.names[goal]), not no_header, len(train), form)
-        examples = task.ask(task.encode(table), seed)
-        return task, Splits(
-            examples[train], examples[validation], examples[held_out] if test is None else task.read(test)
-        )
-
-    def to_json(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if name != "form"}
+        task = cls(columns, None if goal is None else names.index(table.names[goal]), not no_header, len(train))
+        examples = task.ask(task.encode(read_rows(table, columns)), seed)
+        tested = examples[held_out] if test is None else task.read(test, form)
+        return task, Splits(examples[train], examples[validation], tested)
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
@@ -100,33 +96,22 @@ class TableTask(Task):
         return Schema(tuple(names), tuple(tuple(range(start, end)) for start, end in pairwise(ends)))
 
     @property
+    def variables(self) -> tuple[Variable, ...]:
+        return tuple(self.columns)
+
+    @property
     def fillable(self) -> Sequence[int]:
         return range(len(self.columns)) if self.target is None else [self.target]
 
-    def open(self, source: Source) -> Sheet:
-        """A table to apply the run to."""
-        sheet = open_table(source, self.form, self.has_header)
-        _check_size(self.columns, sheet)
-        sheet.check_columns([column.name for index, column in enumerate(self.columns) if index != self.target])
-        return sheet
-
-    def encode(self, sheet: Sheet) -> Examples:
+    def encode(self, rows: Rows) -> Examples:
         """An unseen value is not given. As a target it is labelled with no bit true, so that no answer is right."""
-        codes = list(read_rows(sheet, self.columns).without_strangers().codes.T)
-        for column, code in zip(self.columns, codes, strict=True):
-            if (unseen := np.flatnonzero(code == UNSEEN)).size:
-                cell = excerpt(sheet.rows[unseen[0]][sheet.require(column.name)])
-                warnings.warn(
-                    f"{sheet.source}, line {sheet.lines[unseen[0]]}: {cell} was not seen in column "
-                    f"{quoted(column.name)} during training, so it counts as unknown ({len(unseen):,} such in all).",
-                    stacklevel=2,
-                )
-        bits = np.hstack([code[:, None] == range(len(c.values)) for code, c in zip(codes, self.columns, strict=True)])
-        known = np.stack(codes, axis=1) >= 0
-        labelled = known.copy()
+        rows = rows.without_strangers()
+        pairs = zip(rows.codes.T, self.columns, strict=True)
+        bits = np.hstack([codes[:, None] == range(len(column.values)) for codes, column in pairs])
+        known, labelled = rows.codes >= 0, rows.codes >= 0
         if self.target is not None:
-            labelled[:, self.target] = codes[self.target] != MISSING
-        return Examples(bits, known[:, self.schema.unit_of], labelled[:, self.schema.unit_of])
+            labelled[:, self.target] = rows.codes[:, self.target] != MISSING
+        return Examples(bits, known[:, self.schema.unit_of], labelled[:, self.schema.unit_of], rows=rows)
 
     def ask(self, examples: Examples, seed: int = 0) -> Examples:
         """Hide the target, or else one known cell of each row."""
@@ -135,30 +120,12 @@ class TableTask(Task):
         hidden = chances.argmax(axis=1)[:, None] if self.target is None else self.target
         return replace(examples, given=examples.given & (self.schema.unit_of != hidden))
 
-    def read(self, path: PathLike) -> Examples:
-        with open_source(path) as source:
-            sheet = self.open(source)
+    def read(self, data: Any, form: Format) -> Examples:
+        sheet = open_table(data, form, self.has_header)
+        sheet.check_columns([column.name for index, column in enumerate(self.columns) if index != self.target])
         if self.target is not None:
-            sheet = sheet.having(sheet.require(self.columns[self.target].name))
-        return self.ask(self.encode(sheet))
-
-    def parse(self, items: Sequence[Any]) -> Examples:
-        if not all(isinstance(item, Mapping) for item in items):
-            raise InputError("give each row as a dict from column names to values.")
-        names = list(dict.fromkeys(name for item in items for name in item))
-        rows = [[_text(item.get(name)) for name in names] for item in items]
-        return self.encode(
-            Sheet("the rows", list(map(str, names)), rows, list(range(1, len(rows) + 1)), form=Format(decimal="."))
-        )
-
-    def render(self, item: Any, bits: ndarray) -> dict[Any, Any]:
-        row, keys = dict(item), {fold(str(key)): key for key in item}
-        for index in self.fillable:
-            column = self.columns[index]
-            key = keys.get(fold(column.name), column.name)
-            if fold(_text(row.get(key))) in UNKNOWN:
-                row[key] = column.values[int(bits[list(self.schema.groups[index])].argmax())]
-        return row
+            sheet = sheet.having(sheet.require(self.columns[self.target].name), self.columns[self.target])
+        return self.ask(self.encode(read_rows(sheet, self.columns)))
 
     def defaults(self, recipe: str, model: str) -> dict[str, Any]:
         steps = 500 if self.rows < FEW_ROWS else 800 if self.target is None else 1600
@@ -173,26 +140,32 @@ class TableTask(Task):
     def stages(self, settings: Settings) -> list[Stage]:
         return table_stages(settings, self.rows, self.target)
 
-    def rules(self, model: LayerModel, examples: Examples) -> Rules:
-        return table_rules(model.layer, examples, self.schema, self.columns, self.target)
-
     def further_metrics(self, model: Model, train: Examples, examples: Examples, answers: ndarray) -> dict[str, Any]:
         guess = np.where(examples.given, examples.bits, self.schema.choose(train.bits.mean(axis=0)))
         return {"commonest_accuracy": float(examples.right(guess).mean())}
 
+    def no_rules(self) -> RuleSet:
+        return RuleSet(self.variables, notation="" if self.has_header else NO_HEADER)
 
-def _text(value: object) -> str:
-    return "" if value is None or (isinstance(value, float) and math.isnan(value)) else str(value)
+    def rules_before(
+        self, seen: Examples, known: RuleSet, settings: Settings, progress: Callable[[str], None]
+    ) -> RuleSet | None:
+        return super().rules_before(seen, known, settings, progress) if self.target is None else None
 
+    def complete(self, run: Learned, examples: Any, request: Request) -> Any:
+        return run.knowledge.complete(examples, request, self._guess(run, request))
 
-def _check_size(columns: Sequence[Variable], sheet: Sheet) -> None:
-    bits = sum(len(column.values) for column in columns)
-    if bits > MAX_BITS or bits * len(sheet.rows) > MAX_TOTAL_BITS:
-        widest = sorted(columns, key=lambda column: -len(column.values))[:5]
-        raise InputError(
-            f"its {len(sheet.rows):,} rows need {bits:,} bits each, and the limits are {MAX_BITS:,} a row and "
-            f"{MAX_TOTAL_BITS:,} in all. The widest columns are "
-            f"{', '.join(f'{quoted(column.name)} ({len(column.values):,})' for column in widest)}. "
-            "Use fewer rows, or train with --ignore or fewer --bins.",
-            sheet.source,
-        )
+    def answer(self, run: Learned, source: Source, request: Request) -> Iterator[Answered]:
+        return run.knowledge.answer(source, request, self._guess(run, request))
+
+    def _guess(self, run: Learned, request: Request) -> Guess | None:
+        """The decoders that do without the rules."""
+        return None if request.decode in ("auto", "exact") else partial(self._decoded, run, request)
+
+    def _decoded(self, run: Learned, request: Request, rows: Rows) -> Rows:
+        own = np.where(rows.codes < [len(column.values) for column in self.columns], rows.codes, MISSING)
+        bits = run.decode(self.encode(Rows(self.variables, own, rows.exact)), request.decode, request.seed).bits
+        answers = rows_of_bits(self.variables, self.places, bits, np.ones_like(bits))
+        blank = (rows.codes == MISSING) & np.isin(np.arange(len(self.columns)), self.fillable)
+        exact = {index: np.where(blank[:, index], answers.numbers(index), x) for index, x in rows.exact.items()}
+        return Rows(rows.variables, np.where(blank, answers.codes, rows.codes), exact)

@@ -10,11 +10,11 @@ from torch.nn.functional import cross_entropy
 
 from satnet_cli.examples import Examples
 from satnet_cli.layer.inference import Solver
-from satnet_cli.learn.loop import Trainer
-from satnet_cli.learn.recipes import START_FROM_DATA, layer_of
+from satnet_cli.learn.recipes import START, layer_of
 from satnet_cli.learn.settings import Settings
 from satnet_cli.learn.stage import Stage
 from satnet_cli.learn.start import start_from_data
+from satnet_cli.learn.training import Training
 from satnet_cli.tasks.visual.models import PicturedLayer
 
 _DOUBTED_SHARE = 0.2
@@ -22,7 +22,7 @@ _DOUBTED_SHARE = 0.2
 
 def auto_stages(settings: Settings, labels: str) -> list[Stage]:
     if not settings.epochs:
-        return [START_FROM_DATA]
+        return [START]
     digits = Stage(
         "digits",
         epochs=settings.epochs,
@@ -32,21 +32,21 @@ def auto_stages(settings: Settings, labels: str) -> list[Stage]:
         keep="last",
     )
     if labels == "all":
-        return [START_FROM_DATA, digits]
+        return [START, digits]
     return [
-        START_FROM_DATA,
+        START,
         replace(digits, name="digits from guesses", prepare=_guess, examples=_completed, epochs=1),
         Stage("rules again", _refit, keep="last"),
         replace(digits, name="digits again", examples=_completed),
     ]
 
 
-def _model(trainer: Trainer) -> PicturedLayer:
+def _model(trainer: Training) -> PicturedLayer:
     assert isinstance(trainer.model, PicturedLayer)
     return trainer.model
 
 
-def _reading_loss(trainer: Trainer, batch: Examples) -> Tensor:
+def _reading_loss(trainer: Training, batch: Examples) -> Tensor:
     assert batch.shown is not None and batch.pictures is not None
     model, pictured = _model(trainer), batch.shown >= 0
     digits = batch.bits.reshape(*pictured.shape, -1)[pictured].argmax(axis=1)
@@ -54,22 +54,22 @@ def _reading_loss(trainer: Trainer, batch: Examples) -> Tensor:
     return cross_entropy(logits, model.tensor(digits), reduction="sum") / max(len(digits), 1)
 
 
-def _completed(trainer: Trainer) -> Examples:
+def _completed(trainer: Training) -> Examples:
     return replace(trainer.train, bits=trainer.state.memory["completed"], labelled=np.ones_like(trainer.train.bits))
 
 
-def _complete(trainer: Trainer, known: Callable[[Examples], tuple[ndarray, ndarray]]) -> None:
+def _complete(trainer: Training, known: Callable[[Examples], tuple[ndarray, ndarray]]) -> None:
     """Have the layer fill in the training boards from the values and the mask that `known` gives."""
     rows, completed = trainer.team.share(len(trainer.train)), np.zeros(trainer.train.bits.shape, np.uint8)
     completed[rows] = trainer.schema.choose(Solver(layer_of(trainer)).probabilities(*known(trainer.train[rows])))
     trainer.state.memory["completed"] = trainer.team.add_up_array(completed) > 0
 
 
-def _guess(trainer: Trainer) -> None:
+def _guess(trainer: Training) -> None:
     _complete(trainer, lambda boards: (boards.bits, boards.labelled))
 
 
-def _refit(trainer: Trainer) -> None:
+def _refit(trainer: Training) -> None:
     """Complete the boards from their labels and the surest readings, and start the rules again from those."""
 
     def labels_and_readings(boards: Examples) -> tuple[ndarray, ndarray]:

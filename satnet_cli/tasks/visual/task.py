@@ -1,6 +1,6 @@
 """Visual Sudoku as a task for the learner."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -17,15 +17,20 @@ from satnet_cli.learn.recipes import FROM_RANDOM
 from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings
 from satnet_cli.learn.stage import Stage
-from satnet_cli.reason.rules import Rules
-from satnet_cli.tasks.base import Task, make_splits, only_when_generating
+from satnet_cli.rules.ruleset import RuleSet
+from satnet_cli.tables.options import Format
+from satnet_cli.tasks.answers import Answered, Request
+from satnet_cli.tasks.base import Learned, Task, as_list, make_splits, only_when_generating
+from satnet_cli.tasks.notation import refuse_format
 from satnet_cli.tasks.sudoku import board
 from satnet_cli.tasks.sudoku.solved import read_solved
 from satnet_cli.tasks.sudoku.task import Sudoku
+from satnet_cli.tasks.visual.answering import answer_picture
 from satnet_cli.tasks.visual.boards import Boards, generate_solved, holds_boards, picture_boards, read_boards
 from satnet_cli.tasks.visual.models import PicturedConvNet, PicturedLayer
 from satnet_cli.tasks.visual.photo import read_photo
 from satnet_cli.tasks.visual.recipe import auto_stages
+from satnet_cli.variables import Variable
 
 _BOARDS_READ = 1000
 
@@ -75,19 +80,26 @@ class VisualSudoku(Task):
         examples = task.encode(boards[0])
         if labels == "blanks":
             examples = replace(examples, bits=examples.bits & ~examples.given, labelled=~examples.given)
-        return task, make_splits(examples, task.encode(boards[1]) if test is None else task.read(test), seed, data)
+        return task, make_splits(
+            examples, task.encode(boards[1]) if test is None else task.read(test, Format()), seed, data
+        )
 
     @cached_property
     def schema(self) -> Schema:
         return board.schema(self.size)
 
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        return board.variables(self.size)
+
     def encode(self, boards: Boards) -> Examples:
         bits, labelled = board.to_bits(boards.solutions, self.size)
         return Examples(bits, np.repeat(boards.shown >= 0, self.size, axis=1), labelled, boards.shown, boards.pictures)
 
-    def read(self, path: PathLike) -> Examples:
+    def read(self, data: Any, form: Format) -> Examples:
         """A file's test boards."""
-        with open_source(path) as source:
+        refuse_format(form, "boards")
+        with open_source(data) as source:
             if not holds_boards(source):
                 raise InputError(
                     "does not hold pictured boards. Make them with `satnet gen-data visual-sudoku`.", source
@@ -109,8 +121,18 @@ class VisualSudoku(Task):
         shown = np.where(filled, filled.cumsum().reshape(filled.shape) - 1, -1)
         return self.encode(Boards(np.zeros(shown.shape, np.uint8), shown, np.concatenate([p for _, p in photos])))
 
-    def render(self, item: Any, bits: ndarray) -> str:
-        return Sudoku(self.size).render(item, bits)
+    def complete(self, run: Learned, examples: Any, request: Request) -> list[Any]:
+        request.refuse("a visual-sudoku run", "confidence")
+        if not (pictures := as_list(examples)):
+            return []
+        answers = run.decode(self.parse(pictures), request.decode, request.seed, check=True)
+        boards = zip(board.to_boards(answers.bits, self.size), answers.passed, strict=True)
+        return [board.to_text(cells, self.size) if passed else None for cells, passed in boards]
+
+    def answer(self, run: Learned, source: Source, request: Request) -> Iterator[Answered]:
+        request.refuse("a visual-sudoku run", "confidence")
+        refuse_format(request.form, "a visual-sudoku run")
+        yield answer_picture(run, self.schema, self.size, self.parse([source]), source, request)
 
     def defaults(self, recipe: str, model: str) -> dict[str, Any]:
         own = {"aux": 0, "lr": 2e-3, "batch_size": 4, "epochs": 2} if recipe == "auto" else {}
@@ -126,13 +148,23 @@ class VisualSudoku(Task):
             return [Stage(FROM_RANDOM, epochs=settings.epochs)]
         return auto_stages(settings, self.labels)
 
-    def rules(self, model: LayerModel, examples: Examples) -> Rules:
+    def no_rules(self) -> RuleSet:
+        return Sudoku(self.size).no_rules()
+
+    def rules_before(
+        self, seen: Examples, known: RuleSet, settings: Settings, progress: Callable[[str], None]
+    ) -> RuleSet | None:
+        return super().rules_before(seen, known, settings, progress) if self.labels == "all" else None
+
+    def rules_after(self, model: LayerModel, seen: Examples, before: RuleSet, settings: Settings) -> RuleSet:
         """Blanks alone seldom label every cell of a rule, so some boards are completed with the model's readings."""
         if self.labels == "blanks":
-            read = examples[:_BOARDS_READ]
+            read = seen[:_BOARDS_READ]
             bits = np.where(read.given, self.schema.choose(model.evidence(read)), read.bits)
-            examples = replace(read, bits=bits, labelled=np.ones_like(bits)) + examples[_BOARDS_READ:]
-        return super().rules(model, examples)
+            seen = replace(read, bits=bits, labelled=np.ones_like(bits)) + seen[_BOARDS_READ:]
+            found = super().rules_before(seen, before, settings, lambda _: None)
+            before = before if found is None else found
+        return super().rules_after(model, seen, before, settings)
 
     def default_decoder(self, settings: Settings) -> str:
         return Sudoku(self.size).default_decoder(settings)

@@ -1,0 +1,120 @@
+"""`satnet check`."""
+
+import json
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from satnet_cli.cli.console import drop_output, emit, say, warn
+from satnet_cli.cli.options import (
+    Dates,
+    Decimal,
+    Delimiter,
+    Encoding,
+    Json,
+    KeepTotals,
+    Output,
+    RulesOption,
+    RunOption,
+    SheetName,
+    open_rules,
+)
+from satnet_cli.errors import printable
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from satnet_cli.rule_user import RuleUser
+    from satnet_cli.tables.options import Format
+
+EXAMPLE = "Example: satnet check orders.csv\n\nExample: satnet check orders.csv --rules rules.txt --repair > mended.csv"
+
+
+def check(
+    file: Annotated[str, Argument(metavar="FILE", help="A table, or boards. - for a pipe.")] = "-",
+    run_path: RunOption = None,
+    rules: RulesOption = None,
+    repair: Annotated[bool, Option("--repair", help="Print the whole table mended, and list the changes.")] = False,
+    json_output: Json = False,
+    output: Output = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: SheetName = None,
+    dates: Dates = None,
+    keep_totals: KeepTotals = False,
+) -> None:
+    """List the rows that break a rule, and exit with 1 if there are any. Or mend them."""
+    from satnet_cli.files import open_source
+    from satnet_cli.tables.options import Format
+
+    form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals)
+    user = open_rules(run_path, rules, file)
+    with open_source(file) as source:
+        raise Exit((mend_rows if repair else check_rows)(user, source, form, json_output, output))
+
+
+def check_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, output: "Path | None" = None) -> int:
+    from satnet_cli.cells import as_text
+    from satnet_cli.tables.writing import csv_lines
+
+    count = bad = 0
+    terminal = output is None and sys.stdout.isatty()
+
+    def chunks() -> Iterator[str]:
+        nonlocal count, bad
+        listed = []
+        for sheet, findings in user.knowledge.check(data, form):
+            count, bad = count + len(sheet.rows), bad + len({finding.row for finding in findings})
+            if json_output:
+                listed += [{"line": sheet.lines[finding.row], "rule": finding.text} for finding in findings]
+                continue
+            rows = [[str(sheet.lines[each.row]), each.text, *sheet.rows[each.row]] for each in findings]
+            rows = [["line", "rule", *sheet.names]] * sheet.first + rows
+            yield "".join(csv_lines((list(map(as_text, row)) for row in rows), sheet.delimiter, terminal))
+        if json_output:
+            yield json.dumps({"examples": count, "broken": listed}) + "\n"
+
+    _warn_of_no_rules(user)
+    try:
+        emit(chunks(), output, flush=True)
+    except BrokenPipeError:
+        # Whoever stops reading has still been given a finding, and a pipeline must not take that for a pass.
+        drop_output()
+        return int(bad > 0)
+    rules = len(user.knowledge.ruleset)
+    say(f"{bad:,} of {count:,} rows break{'s' * (bad == 1)} a rule ({rules:,} checked).")
+    return int(bad > 0)
+
+
+def mend_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, output: "Path | None") -> int:
+    _warn_of_no_rules(user)
+    edited, changes, left = user.knowledge.mend(data, form)
+    lines = edited.sheet.lines
+    if json_output:
+        report = {
+            "examples": len(lines),
+            "changes": [
+                {"line": lines[c.row], "column": c.column, "old": c.old, "new": c.new, "rules": c.rules}
+                for c in changes
+            ],
+            "left": [{"line": lines[x.row], "columns": x.columns, "reason": x.reason, "rules": x.rules} for x in left],
+            "rows": edited.same_kind(),
+        }
+        emit([json.dumps(report), "\n"], output)
+    else:
+        emit([edited.text(output is None and sys.stdout.isatty())], output)
+        notes = sorted([*changes, *left], key=lambda note: note.row)
+        if notes:
+            say("\n".join(printable(f"line {lines[note.row]}: {note}") for note in notes))
+    unmended, cells = len({each.row for each in left}), len(changes)
+    summary = f"Changed {cells:,} cell{'s' * (cells != 1)} in {len({c.row for c in changes}):,} of {len(lines):,} rows."
+    say(summary + f" Left {unmended:,} that still break{'s' * (unmended == 1)} a rule." * bool(left))
+    return int(bool(left))
+
+
+def _warn_of_no_rules(user: "RuleUser") -> None:
+    if not user.knowledge.ruleset:
+        warn("there are no rules, so only the cells' values are checked.")

@@ -1,0 +1,41 @@
+"""`satnet sample`."""
+
+import sys
+from typing import Annotated
+
+from typer import Exit, Option
+
+from satnet_cli.cli.console import emit, say
+from satnet_cli.cli.options import Output, RulesOption, RunArgument, Seed, open_rules
+from satnet_cli.errors import InputError, excerpt
+
+EXAMPLE = "Example: satnet sample --count 20 --given roof=open"
+
+
+def sample(
+    run_path: RunArgument = None,
+    rules: RulesOption = None,
+    count: Annotated[int, Option(min=1, metavar="N", help="How many examples.")] = 10,
+    given: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Fix a column's value. Repeatable.")] = None,
+    seed: Seed = 0,
+    output: Output = None,
+) -> None:
+    """Print new, distinct examples that keep the rules."""
+    from satnet_cli.cells import fold
+
+    knowledge = open_rules(run_path, rules).knowledge
+    names, fixed = {fold(variable.name) for variable in knowledge.ruleset.variables}, dict[str, str]()
+    for text in given or ():
+        # A name may itself hold the sign.
+        splits = [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
+        if not splits:
+            raise InputError(f"--given takes NAME=VALUE, not {excerpt(text)}.")
+        name, value = next((split for split in reversed(splits) if fold(split[0]) in names), splits[0])
+        if fixed.setdefault(fold(name), value) != value:
+            raise InputError(f"--given has two values for {excerpt(name)}. Give one.")
+    samples = knowledge.sample(count, fixed, seed)
+    if len(samples.rows):
+        emit([knowledge.notation.new_text(samples.rows, output is None and sys.stdout.isatty())], output)
+    if samples.note:
+        say(samples.note, "yellow")
+    raise Exit(int(not len(samples.rows)))
