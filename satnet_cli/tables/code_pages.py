@@ -104,4 +104,6 @@ def _as_syllables(page: str, text: str) -> float:
         if not sign.isascii() and not re.match("[、。（）：，]", sign)
     ]
     least_trail = low & 0xFF
+    if page == "cp950" and all(code & 0x80 for code in codes):  # real Big5 often has a second byte in ASCII
+        weight /= 2
     return weight * sum(low <= code <= high and code & 0xFF >= least_trail for code in codes) / max(len(codes), 1)

@@ -11,6 +11,7 @@ from satnet_cli.errors import excerpt
 from satnet_cli.tables.sheet import Sheet
 from satnet_cli.variables import DAY_FIRST, MONTH_FIRST, days_of, iso_days, moment_of
 
+ISO_EXAMPLE = "2001-02-03"  # the date that `date_example` writes
 _MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)}|Sept|{'|'.join(month[:3] for month in _MONTHS)})\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"

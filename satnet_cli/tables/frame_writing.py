@@ -15,7 +15,7 @@ from satnet_cli.tables.sheet import Sheet
 from satnet_cli.tables.spelling import rounded
 from satnet_cli.variables import BLANK_IS_NO, CATEGORIES, YES_NO, Variable, moment_of
 
-Cell = tuple[int, float, str]  # the row's position, its new code or number, and that as text
+Cell = tuple[int, float, str]  # the row, its new code or number, and that as text
 
 
 def natural(variable: Variable, value: float) -> Any:
@@ -38,6 +38,8 @@ def with_cells(sheet: Sheet, changed: list[tuple[Variable, list[Cell]]], extra: 
     data, labels = sheet.original, labels_of(sheet.original)
     library = library_of(data)
     assert library is not None
+    if list(sheet.positions) != list(range(len(data))):
+        data = _take(data, library, np.array(sheet.positions, np.int64))
     edits: dict[int, dict[int, Any]] = {}  # by column, then by row
     added: dict[str, dict[int, Any]] = {}
     for variable, cells in changed:
@@ -51,9 +53,7 @@ def with_cells(sheet: Sheet, changed: list[tuple[Variable, list[Cell]]], extra: 
             edits[place] = new
     for name, values in extra.items():
         plain = (value.item() if isinstance(value, np.generic) else value for value in values)
-        added[name] = {
-            row: value if value == value else None for row, value in zip(sheet.positions, plain, strict=True)
-        }
+        added[name] = {row: value if value == value else None for row, value in enumerate(plain)}
     if library == DICTS:
         rows = [dict(row) for row in data]
         for key, new in [*((labels[place], new) for place, new in edits.items()), *added.items()]:
@@ -62,6 +62,12 @@ def with_cells(sheet: Sheet, changed: list[tuple[Variable, list[Cell]]], extra: 
         return rows
     columns = {name: [new.get(row) for row in range(len(data))] for name, new in added.items()}
     return {PANDAS: _pandas, POLARS: _polars, ARROW: _arrow}[library](data, edits, columns)
+
+
+def _take(data: Any, library: str, positions: np.ndarray) -> Any:
+    if library == DICTS:
+        return [data[position] for position in positions]
+    return data[positions] if library == POLARS else data.take(positions)
 
 
 def _typed(variable: Variable, cells: list[Cell], old: list[Any], as_text: bool) -> dict[int, Any]:

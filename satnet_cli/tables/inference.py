@@ -55,7 +55,7 @@ def infer_columns(
             columns.append(study(sheet, index, pick(sheet.column(index)), choices, forced.get(index)))
             tell_codes_from_amounts(sheet, columns[-1], seen)
     mark_ticks(columns, choices.blanks)
-    share_values([column for column in columns if not column.left_out])
+    share_values([column for column in columns if column.counts])
     kept = [column for column in columns if not column.left_out]
     for column in kept:
         column.variable = _with_numbers(column.variable, column.counts, choices.bins)

@@ -2,16 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from satnet_cli.cells import TICKS, fold, number, spelling, truth
 from satnet_cli.errors import excerpt
-from satnet_cli.tables.dates import date_example, date_order, is_date, read_date
+from satnet_cli.tables.dates import ISO_EXAMPLE, date_example, date_order, is_date, read_date
 from satnet_cli.tables.missing import blank_test, missing_phrases
-from satnet_cli.tables.numbers import Notation, decimal_mark, read_number
+from satnet_cli.tables.numbers import Notation, decimal_mark, plain_numbers, read_number
 from satnet_cli.tables.options import Choices
 from satnet_cli.tables.sheet import Sheet
 from satnet_cli.variables import (
@@ -57,9 +57,9 @@ class Column:
         return numbers and all(value == int(value) for value in self.counts)
 
     @property
-    def repeated(self) -> bool:
-        """Whether most cells have a value that another has too."""
-        return sum(count == 1 for count in self.counts.values()) <= 0.5 * self.counts.total()
+    def lone_share(self) -> float:
+        """The share of cells whose value no other has."""
+        return list(self.counts.values()).count(1) / self.counts.total()
 
     def become(self, kind: str, *phrases: str) -> None:
         self.variable = replace(self.variable, kind=kind, reading=(*phrases, *self.variable.reading))
@@ -130,81 +130,83 @@ def as_categories(column: Column) -> None:
     kept = [phrase for phrase in column.variable.reading if phrase.endswith((" is missing", " is a value"))]
     values = tuple(spelled[text] for text in texts)
     column.variable = Variable(column.variable.name, CATEGORIES, values, reading=(*[CODES] * codes, *kept))
-    if not column.forced and not column.repeated and total > 6 and len(texts) > min(FEW, 0.9 * total):
+    if not column.forced and column.lone_share > 0.5 and total > 6 and len(texts) > min(FEW, 0.9 * total):
         column.left_out = "free text" if sum(" " in text for text in texts) > len(texts) / 2 else "an identifier"
 
 
 def _as_numbers(sheet: Sheet, column: Column) -> bool:
     """Read numbers or dates, if nearly every cell is one."""
     is_blank = blank_test(replace(column.variable, kind=NUMBERS))
-    dashes = Counter({cell: count for cell, count in column.cells.items() if not cell[:1].isdigit() and is_blank(cell)})
-    cells = _without(column.cells, dashes)
-    sample = sorted(cells)[:: len(cells) // 200 + 1]
-    dated = sum(map(is_date, sample)) > 0.5 * len(sample)
-    numeric = [cell for cell in sample if any(number(fold(cell), mark) is not None for mark in ".,")]
-    mostly = (
-        len(numeric) > len(sample) / 2 or sum(cells[cell] for cell in numeric) > sum(map(cells.__getitem__, sample)) / 2
-    )
-    if not sample or not (dated or mostly or column.forced):
-        return False
-    if dated:
-        order = date_order(sheet, column.index)
-        values = {cell: read_date(cell, order or DAY_FIRST) for cell in cells}
-        example = date_example(sample, order or DAY_FIRST)
-        phrases = [DATES, *[order or ""] * bool(order)]
-        example = None if example == "2001-02-03" else example
-    else:
-        mark = decimal_mark(sheet, column.index)
-        values = {cell: read_number(cell, mark) for cell in cells}
-        example = (Notation.of(sample, mark) or Notation()).example
-        phrases = [DECIMAL_COMMA] * (mark == ",")
-    phrases += [WRITTEN_LIKE.format(example)] * bool(example)
-
+    gaps = Counter({cell: count for cell, count in column.cells.items() if not cell[:1].isdigit() and is_blank(cell)})
+    cells = _without(column.cells, gaps)
+    values, phrases = _numbers_of(sheet, column, cells)
     counts: Counter[float] = Counter()
     for cell, value in values.items():
-        if value is not None:
-            counts[value] += cells[cell]
-    others = Counter({cell: cells[cell] for cell, value in values.items() if value is None})
+        counts[value] = counts.get(value, 0) + cells[cell]
+    if not counts and column.forced:
+        cell = next(iter(column.cells))
+        advice = "Correct it, or leave the column out of --numeric."
+        raise sheet.fault(column.index, cell, f"has no numbers, but cells such as {excerpt(cell)}. {advice}")
+
+    others = Counter({cell: count for cell, count in cells.items() if cell not in values})
     measured = len(counts) > FEW_WHOLE or len(counts) > max(FEW, counts.total() / 2)
     if measured or column.forced:
         words = Counter({cell: count for cell, count in others.items() if fold(cell) in _PLACEHOLDERS})
         phrases += [IS_MISSING.format(word) for word in sorted(set(map(fold, words)))]
-        others, dashes = others - words, dashes + words
-    if not counts and column.forced:
-        advice = "Correct it, or leave the column out of --numeric."
-        raise sheet.fault(column.index, sample[0], f"has no numbers, but cells such as {excerpt(sample[0])}. {advice}")
-    if not column.forced and not _is_dirt(others, dashes, counts, measured):
-        return False
-    if not column.forced and not dated and column.index not in sheet.typed and _spelled_as_codes(column, values):
-        return False
-    column.cells, column.gaps, column.counts, column.dirt = (
-        _without(cells, dashes),
-        column.gaps + dashes,
-        counts,
-        list(others),
-    )
+        others, gaps = others - words, gaps + words
+    if not column.forced:
+        may_be_codes = DATES not in phrases and column.index not in sheet.typed
+        if not _is_dirt(others, gaps, counts, measured) or (may_be_codes and _spelled_as_codes(column, values)):
+            return False
+    column.cells, column.gaps = _without(cells, gaps), column.gaps + gaps
+    column.counts, column.dirt = counts, list(others)
     column.become(NUMBERS, *phrases)
-    often = sum(count == 1 for count in counts.values()) <= 0.1 * counts.total()
-    if not column.forced and (len(counts) <= FEW or (column.whole and often and not measured and _is_bare(column))):
+    if len(signs := sorted(set(re.findall("[$€£¥₹]", "".join(values))))) > 1:
+        column.remarks.append(f"amounts in {' and '.join(signs)} are read as if in one currency")
+    recurring = not measured and column.whole and _is_bare(column) and column.lone_share <= 0.1
+    if not column.forced and (len(counts) <= FEW or recurring):
         column.become(FEW_NUMBERS)
     return True
 
 
-def _is_dirt(others: Counter[str], dashes: Counter[str], counts: Counter[float], measured: bool) -> bool:
+def _numbers_of(sheet: Sheet, column: Column, cells: Counter[str]) -> tuple[dict[str, float], list[str]]:
+    """The cells that are numbers or dates, and the phrases for how they are written. None, if most are text."""
+    sample = sorted(cells)[:: len(cells) // 200 + 1]
+    numeric = [cell for cell in sample if any(read_number(cell, mark) is not None for mark in ".,")]
+    share = sum(cells[cell] for cell in numeric) / max(sum(cells[cell] for cell in sample), 1)
+    read: Iterable[float | None]
+    if len(numeric) <= len(sample) / 2 < sum(map(is_date, sample)):
+        order = date_order(sheet, column.index)
+        read = (read_date(cell, order or DAY_FIRST) for cell in cells)
+        example = date_example(sample, order or DAY_FIRST)
+        phrases = [DATES, order] if order else [DATES]
+    elif len(numeric) > len(sample) / 2 or share > 0.5 or column.forced:
+        mark = decimal_mark(sheet, column.index)
+        plain = plain_numbers(list(cells), mark)
+        read = (read_number(cell, mark) for cell in cells) if plain is None else plain.tolist()
+        example = (Notation.of(sample, mark) or Notation()).example
+        phrases = [DECIMAL_COMMA] * (mark == ",")
+    else:
+        return {}, []
+    if example not in (None, ISO_EXAMPLE):
+        phrases.append(WRITTEN_LIKE.format(example))
+    return {
+        cell: value for cell, value in zip(cells, read, strict=True) if value is not None and value == value
+    }, phrases
+
+
+def _is_dirt(others: Counter[str], gaps: Counter[str], counts: Counter[float], measured: bool) -> bool:
     """Whether the cells that are no numbers are slips. Beside a few numbers, `5+` or `none` is one more value."""
     if len(counts) > FEW:
         return others.total() <= (0.25 if measured else 0.11) * counts.total()
     rare = max(others.values(), default=0) <= max(1, 0.005 * counts.total())
-    worded = any(fold(cell) in ("none", "-") for cell in dashes)
+    worded = any(fold(cell) in ("none", "-") for cell in gaps)
     return bool(counts) and rare and not worded and others.total() <= 0.06 * counts.total()
 
 
-def _spelled_as_codes(column: Column, values: dict[str, float | None]) -> bool:
+def _spelled_as_codes(column: Column, cells: Iterable[str]) -> bool:
     """Whether reading these as numbers would lose something: zeros in front, the 0 of 3.10, or a long code's end."""
-    texts = Counter[str]()
-    for cell, value in values.items():
-        if value is not None:
-            texts[cell.strip()] += column.cells[cell]
+    texts = Counter({cell.strip(): column.cells[cell] for cell in cells})
     padded = sum(count for text, count in texts.items() if _CODE.fullmatch(text))
     if padded >= max(0.05 * texts.total(), 2) or (padded and len(set(map(len, texts))) == 1):
         return True
@@ -228,7 +230,7 @@ def tell_codes_from_amounts(sheet: Sheet, column: Column, rows: Sequence[int]) -
         row_names = column.index == 0 and sheet.header is not None and name not in map(spelling, sheet.header)
         if counts_up or row_names or _NAMED_LIKE_A_KEY.search(name):
             column.left_out = "an identifier"
-    elif column.repeated and low >= 0:
+    elif column.lone_share <= 0.5 and low >= 0:
         width = len(str(int(high)))
         alike = width >= 4 and len(str(int(low))) == width
         mistyped = alike and len(column.dirt) > 1 and all(len(cell.strip()) == width for cell in column.dirt)

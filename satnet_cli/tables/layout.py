@@ -103,7 +103,7 @@ class _Body:
             return
         label = _label(row) if doubtful and not self.empty.form.keep_totals else None
         below_data = bool(self.count or self.rows)
-        if label and below_data and label not in self.usual_labels and _LAST_LABEL.fullmatch(label[1]):
+        if label and below_data and label not in self.usual_labels and self._sums_up(*label):
             return self.held.append((line, row))
         self._release()
         subtotal = label and _SUBTOTAL_LABEL.fullmatch(label[1]) and (label[1].startswith("sub") or "" in row)
@@ -113,8 +113,14 @@ class _Body:
             self.usual_labels.add(label)
         self._add(line, row)
 
+    def _sums_up(self, place: int, text: str) -> bool:
+        """`Average` is a grade too, so it needs a total or a number above it."""
+        if text.rstrip(":") in ("average", "mean"):
+            return bool(self.held) or any(_is_number(row[place]) for row in self.rows[-1:] if place < self.width)
+        return bool(_LAST_LABEL.fullmatch(text))
+
     def _release(self) -> None:
-        """Data follows the rows that were held back, so they are data too, unless they have gaps as a group's total has."""
+        """Data follows the rows held back, so they are data too, unless they have gaps as a group's total has."""
         for line, row in self.held:
             if (label := _label(row)) and "" not in row:
                 self.usual_labels.add(label)

@@ -41,7 +41,9 @@ def decimal_mark(sheet: Sheet, index: int, usual: str | None = None) -> str:
     if not own[_EITHER]:
         return "."
     cell = own[_EITHER][0]
-    if mark := file_mark(sheet) or usual or ("," not in cell and sheet.delimiter != ";" and "."):
+    if isinstance(sheet.original, list | tuple) or ("," not in cell and sheet.delimiter != ";"):
+        usual = usual or "."
+    if mark := file_mark(sheet) or usual:
         return sheet.settled.setdefault(("mark", index), mark)
     doubt = f"has {excerpt(cell)}, which may mark decimals or thousands. Pass --decimal . or --decimal ,"
     raise sheet.fault(index, cell, doubt)

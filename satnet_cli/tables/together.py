@@ -127,7 +127,9 @@ def _widen(members: list[Column], pooled: Counter[Any]) -> None:
                 column.variable = replace(column.variable, values=values)
         else:
             column.become(FEW_NUMBERS)
-        column.counts, column.left_out = pooled | column.counts, None
+        column.counts = pooled | column.counts
+        if len(members) >= 4:  # in a few rows of a large grid, every cell of a column may differ
+            column.left_out = None
 
 
 def close_columns(columns: Sequence[Column]) -> None:

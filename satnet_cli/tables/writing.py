@@ -61,14 +61,17 @@ def csv_text(
 def same_kind(
     sheet: Sheet, variables: Sequence[Variable], changes: Iterable[Change] = (), extra: Extra | None = None
 ) -> Any:
-    """A new frame or list of dicts, like the one that the sheet was read from. A file gives dicts of text."""
+    """A new frame or list of dicts, like the one that the sheet was read from. A file gives dicts of text.
+
+    It has the rows that the sheet has, which may have been taken from the original in any order.
+    """
     changes = list(changes)
     if sheet.original is None:
         added, rows = _edited(sheet, variables, changes, extra or {}, for_spreadsheet=False)
         return [dict(zip(sheet.names + added, row, strict=True)) for row in rows]
     cells: dict[int, list[tuple[int, float, str]]] = {}
     for (row, index, value), text in zip(changes, spell_changes(sheet, variables, changes), strict=True):
-        cells.setdefault(index, []).append((sheet.positions[row], value, text))
+        cells.setdefault(index, []).append((row, value, text))
     changed = [(variables[index], cells[index]) for index in sorted(cells)]
     names = _free_names(extra or {}, sheet.names + [variable.name for variable, _ in changed])
     return with_cells(sheet, changed, dict(zip(names, (extra or {}).values(), strict=True)))
@@ -76,7 +79,7 @@ def same_kind(
 
 def _edited(
     sheet: Sheet, variables: Sequence[Variable], changes: list[Change], extra: Extra, for_spreadsheet: bool
-) -> tuple[list[str], list[list[str]]]:
+) -> tuple[list[str], list[list[Any]]]:
     """The names of the added columns, and the rows."""
     added: list[str] = []
     places = {}
@@ -85,14 +88,15 @@ def _edited(
             place = len(sheet.names) + len(added)
             added.append(variables[index].name)
         places[index] = place
-    rows = [row + [""] * len(added) for row in sheet.rows]
+    rows: list[list[Any]] = [row + [""] * len(added) for row in sheet.rows]
     for (row, index, _), text in zip(changes, spell_changes(sheet, variables, changes, for_spreadsheet), strict=True):
         rows[row][places[index]] = text
     for column in extra.values():
         mark = file_mark(sheet) or "."
         for cells, value in zip(rows, column, strict=True):
             text = _extra_text(value, mark)
-            cells.append(as_text(text) if for_spreadsheet else text)
+            whole = isinstance(value, int | np.integer)
+            cells.append(as_text(text) if for_spreadsheet else int(value) if whole else text)
     return added + _free_names(extra, sheet.names + added), rows
 
 

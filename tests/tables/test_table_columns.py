@@ -151,7 +151,7 @@ def test_dates_are_ordered_values(read, form):
 
 def test_an_unclear_order_of_day_and_month_is_named(read):
     table = beside(["01/02/2020", "03/04/2020"] * 5)
-    with pytest.raises(InputError, match="line 2: .*'01/02/2020'.*--dates day-first"):
+    with pytest.raises(InputError, match=r"line 2: .*'01/02/2020'.*--dates day-first"):
         read(table)
     day_first = read(table, dates="day-first")
     assert day_first.named["x"].values == ("2020-02-01", "2020-04-03")

@@ -150,6 +150,8 @@ def test_totals_and_units_are_named_and_pass_through(read):
 
 def test_total_is_a_value_where_rows_of_data_have_it(read):
     assert len(read("brand,price\n" + "Shell,1.5\nTotal,1.6\n" * 5).rows) == 10
+    assert len(read("grade,price\ngood,3\naverage,2\n").rows) == 2
+    assert len(read("id,size,price\n1,S,3\n2,M,1\nAverage,,2\n").rows) == 2
 
 
 def test_workbook_cells_are_read_as_they_look(read):

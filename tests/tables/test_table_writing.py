@@ -128,6 +128,15 @@ def test_a_type_widens_where_it_must(read, library):
     assert open_table(filled).rows == [["1", "", "3"], ["2.5", "b", ""]]
 
 
+@pytest.mark.parametrize("library", ["dicts", "pandas", "polars", "pyarrow"])
+@pytest.mark.parametrize("rows", [[], [1, 1, 0]])
+def test_only_the_rows_taken_come_back(library, rows):
+    table = open_table(frame_of(library, [0, 1, 2]))
+    taken = same_kind(table.take(rows), (), (), {"row": rows})
+    assert type(taken) is type(table.original)
+    assert open_table(taken).rows == [[*table.rows[row], str(row)] for row in rows]
+
+
 def test_labels_that_are_not_text(read):
     pandas = pytest.importorskip("pandas")
     found = read(pandas.DataFrame([[1, 2], [2, np.nan], [1, 3]]))
