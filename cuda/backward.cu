@@ -11,4 +11,6 @@ struct Backward {
     }
 };
 
-extern "C" __global__ void __launch_bounds__(THREADS) backward(BATCH_PARAMETERS) { solve<Backward>({BATCH_ARGUMENTS}); }
+extern "C" __global__ void __launch_bounds__(THREADS, 2) backward(BATCH_PARAMETERS) {
+    solve<Backward>({BATCH_ARGUMENTS});
+}

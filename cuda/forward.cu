@@ -13,4 +13,6 @@ struct Forward {
     }
 };
 
-extern "C" __global__ void __launch_bounds__(THREADS) forward(BATCH_PARAMETERS) { solve<Forward>({BATCH_ARGUMENTS}); }
+extern "C" __global__ void __launch_bounds__(THREADS, 2) forward(BATCH_PARAMETERS) {
+    solve<Forward>({BATCH_ARGUMENTS});
+}

@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "errors",
     "SATNet": "layer.module",
+    "solve_relaxation": "layer.function",
     "Run": "run",
     "Rule": "rulebook",
     "Rules": "rulebook",

@@ -14,7 +14,7 @@ NAMES = ("reference", "cpu", "cuda")
 
 def choose_backend(S: Tensor, name: str = "auto") -> Backend:
     if S.dtype not in (torch.float32, torch.float64):
-        raise InputError(f"the layer's weights are {S.dtype}. It needs float32 or float64: call layer.float().")
+        raise InputError(f"the weights are {S.dtype}. The layer needs float32 or float64: call .float() on them.")
     if name == "auto":
         name = "reference" if S.dtype == torch.float64 else S.device.type
         if name not in NAMES:

@@ -19,33 +19,35 @@ def descend(weights: Weights, start: Tensor, free: Tensor, options: Options) -> 
     return Solution(V[:, :, : start.shape[2]], norms, sweeps, converged)
 
 
-def adjoint(weights: Weights, solution: Solution, free: Tensor, dV: Tensor, options: Options) -> Tensor:
+def adjoint(weights: Weights, V: Tensor, norms: Tensor, free: Tensor, dV: Tensor, options: Options) -> Tensor:
     U = padded(dV * free[:, :, None], LANES)
-    _launch(weights, free, padded(solution.vectors, LANES), solution.norms, U, options)
+    _launch(weights, free, padded(V, LANES), norms, U, options.backward)
     return U[:, :, : dV.shape[2]]
 
 
 def _launch(
     weights: Weights, free: Tensor, V: Tensor, norms: Tensor, U: Tensor | None, options: Options
 ) -> tuple[Tensor, Tensor]:
-    factored, backward = weights.prefer_factored(free), U is not None
+    unknowns = int(free.sum())
+    factored, backward = weights.prefer_factored(unknowns / max(len(free), 1)), U is not None
+    matrix = weights.S if factored else weights.coupling
     sweeps, converged = np.zeros(len(V), np.int32), np.zeros(len(V), np.bool_)
     arguments = (
         np.zeros(1, np.int64),
-        (weights.S if factored else weights.coupling).numpy(),
+        (matrix if matrix.dim() == 3 else matrix[None]).detach().numpy(),
         factored,
         backward,
         free.contiguous().numpy(),
         V.numpy(),
-        norms.numpy(),
+        norms.detach().contiguous().numpy(),
         (V if U is None else U).numpy(),
-        options.max_iter,
+        int(options.max_iter),
         np.float32(options.eps),
         np.float32(options.prox_lam),
-        np.float32(options.backward_momentum if backward else options.momentum),
+        np.float32(options.momentum),
         sweeps,
         converged,
     )
-    threads = min(torch.get_num_threads(), len(V)) if free.sum() >= _WORTH_THREADS else 1
+    threads = min(torch.get_num_threads(), len(V)) if unknowns >= _WORTH_THREADS else 1
     in_threads(lambda _: sweep_examples(*arguments), threads)
     return torch.from_numpy(sweeps), torch.from_numpy(converged)

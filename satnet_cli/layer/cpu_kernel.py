@@ -119,7 +119,7 @@ def _rows(count: int, blocks: int) -> ndarray:
 @kernel(nogil=True, fastmath=_MATH, error_model="numpy")
 def sweep_examples(
     tickets: ndarray,
-    matrix: ndarray,
+    matrices: ndarray,
     factored: bool,
     backward: bool,
     free: ndarray,
@@ -136,10 +136,10 @@ def sweep_examples(
     """Solve examples until `tickets`, which all threads share, runs past the batch.
 
     Forward: V goes from the start to the solution, and `norms` is filled. Backward: U goes from dV to the solution
-    on the free rows, and its other rows are left alone.
+    on the free rows, and its other rows are left alone. `matrices` holds one matrix for all, or one for each example.
     """
     batch, variables, width = V.shape
-    blocks, columns, one = width // LANES, matrix.shape[1], float32(1)
+    blocks, columns, one = width // LANES, matrices.shape[2], float32(1)
     padded = variables + TILE
     rows, given = np.zeros(padded, np.int64), np.zeros(padded, np.int64)
     clauses = np.arange(columns)
@@ -151,6 +151,7 @@ def sweep_examples(
         example = take_ticket(tickets)
         if example >= batch:
             return
+        matrix = matrices[example % len(matrices)]
         base, count, given_count = example * variables, np.int64(0), np.int64(0)
         for i in range(variables):
             if free[example, i]:
@@ -195,7 +196,9 @@ def sweep_examples(
                 if factored:
                     gather(matrix, rows, start, clauses, 0, columns, Omega, blocks, g)
                 else:
-                    gather(matrix, rows, start, rows, 0, count, x, blocks, g)
+                    # U starts at zero, so its first sweep has only the earlier rows to sum.
+                    nonzero = start if backward and sweep == 0 else count
+                    gather(matrix, rows, start, rows, 0, nonzero, x, blocks, g)
                 change += _update_tile(backward, start, size, blocks, momentum, near, g, x, v, pivots, moves)
                 if factored:
                     scatter(matrix, rows, start, moves, blocks, Omega)

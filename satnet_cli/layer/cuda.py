@@ -1,5 +1,6 @@
-"""The CUDA back end: prepares the kernels' arrays with PyTorch, on the device. `cuda/sweep.cuh` describes them."""
+"""The CUDA back end: one launch for each pass, and no wait for the GPU. `cuda/batch.cuh` describes the arrays."""
 
+import math
 import sys
 from typing import cast
 
@@ -8,66 +9,65 @@ import torch
 from torch import Tensor
 
 from satnet_cli.errors import InputError
+from satnet_cli.layer.agreement import TOLERANCE, error_against_reference
 from satnet_cli.layer.cuda_launcher import Launcher
-from satnet_cli.layer.diagnosis import TOLERANCE, error_against_reference
 from satnet_cli.layer.problem import Backend, Options, Solution, Weights, padded
 
-TILE, CHUNK, THREADS = 32, 16, 256
+TILE, CHUNK, THREADS = 30, 16, 512
+# Counting the unknowns would be a wait, so the form is chosen as if this share of the variables were unknown.
+_USUALLY_UNKNOWN = 2 / 3
 
 _launchers: dict[torch.device, Launcher] = {}
 
 
 def descend(weights: Weights, start: Tensor, free: Tensor, options: Options) -> Solution:
-    V, norms, factored = padded(start, CHUNK).clone(), start.new_zeros(free.shape), weights.prefer_factored(free)
-    given = V * ~free[:, :, None]
-    bias = weights.S @ (weights.S.T @ given) if factored else weights.coupling @ given
-    sweeps, converged = _launch("forward", weights, factored, free, bias, V, V, norms, options, options.momentum)
+    V, norms = padded(start, CHUNK).clone(), start.new_zeros(free.shape)
+    sweeps, converged = _launch("forward", weights, free, V, V, torch.empty_like(V), norms, options)
     return Solution(V[:, :, : start.shape[2]], norms, sweeps, converged)
 
 
-def adjoint(weights: Weights, solution: Solution, free: Tensor, dV: Tensor, options: Options) -> Tensor:
-    V, factored = padded(solution.vectors, CHUNK), weights.prefer_factored(free)
-    U, bias = torch.zeros_like(V), padded(-dV, CHUNK)
-    _launch("backward", weights, factored, free, bias, V, U, solution.norms, options, options.backward_momentum)
+def adjoint(weights: Weights, V: Tensor, norms: Tensor, free: Tensor, dV: Tensor, options: Options) -> Tensor:
+    V = padded(V, CHUNK)
+    U = torch.zeros_like(V)
+    _launch("backward", weights, free, V, U, padded(dV, CHUNK), norms.contiguous(), options.backward)
     return U[:, :, : dV.shape[2]]
 
 
 def _launch(
-    kernel: str,
-    weights: Weights,
-    factored: bool,
-    free: Tensor,
-    bias: Tensor,
-    V: Tensor,
-    X: Tensor,
-    norms: Tensor,
-    options: Options,
-    momentum: float,
+    kernel: str, weights: Weights, free: Tensor, V: Tensor, X: Tensor, bias: Tensor, norms: Tensor, options: Options
 ) -> tuple[Tensor, Tensor]:
-    launcher, (batch, variables, width) = _launcher(X.device), X.shape
-    counts = free.sum(dim=1, dtype=torch.int32)
-    sweeps, converged = torch.zeros_like(counts), torch.zeros_like(counts)
+    launcher, (batch, variables, width) = checked_launcher(X.device), X.shape
+    sweeps, converged = X.new_empty(batch, dtype=torch.int32), X.new_empty(batch, dtype=torch.bool)
     if not batch:
-        return sweeps, converged.bool()
-    rows = torch.argsort((~free).byte(), dim=1, stable=True)
-    if factored:
-        matrix, field = weights.S, (X * free[:, :, None]).mT @ weights.S
-    else:
-        matrix, field = weights.coupling, X.take_along_dim(rows[:, : int(counts.max()), None], dim=1).mT
+        return sweeps, converged
+    factored = weights.prefer_factored(_USUALLY_UNKNOWN * variables)
+    matrix = weights.S if factored else weights.coupling
+    tile, field = TILE * (5 * width + TILE + 1) + 1, width * CHUNK * math.ceil(matrix.shape[-1] / CHUNK)
+    shared = _shared_floats(tile, field, factored, launcher.shared_limit // 4)
+    scratch = [
+        X.new_empty(batch * variables, dtype=torch.int32),
+        X.new_empty(batch * variables * 2 * TILE),
+        X.new_empty(batch * field if shared < tile + field else 0),
+        X.new_empty(batch * tile if shared < tile else 0),
+    ]
+    arrays = [matrix, free.contiguous(), V, X, bias, norms, sweeps, converged, *scratch]
+    sizes = variables, matrix.shape[-1], width, factored, matrix.dim() == 3, shared, min(options.max_iter, 2**31 - 1)
+    numbers = [*map(np.int32, sizes), *map(np.float32, (options.eps, options.prox_lam, options.momentum))]
+    launcher.launch(kernel, arrays, numbers, batch, THREADS, 4 * shared)
+    return sweeps, converged
 
-    tile_floats = TILE * (3 * width + TILE + 2)
-    shared_bytes = [0, 4 * tile_floats, 4 * (tile_floats + field[0].numel())]  # for each Placement
-    placement = max(index for index, needed in enumerate(shared_bytes) if needed <= launcher.shared_limit)
-    near, tiles = X.new_empty(batch * variables * TILE * factored), X.new_empty(batch * tile_floats * (placement == 0))
-    arrays = matrix, rows.int().contiguous(), counts, bias.contiguous(), V, X, norms, field.contiguous(), near, tiles
-    sizes = variables, matrix.shape[1], width, field.shape[2], factored, placement, options.max_iter
-    numbers = [*map(np.int32, sizes), *map(np.float32, (options.eps, options.prox_lam, momentum))]
-    launcher.launch(kernel, [*arrays, sweeps, converged], numbers, batch, THREADS, shared_bytes[placement])
-    return sweeps, converged.bool()
+
+def _shared_floats(tile: int, field: int, factored: bool, limit: int) -> int:
+    """Room for the tile and the field, else the tile, else neither. With C, a field holds only the unknowns, so one
+    that is too large for all the variables may still fit, and each block decides for itself.
+    """
+    if tile + (field if factored else field // 2) <= limit:
+        return min(tile + field, limit)
+    return tile if tile <= limit else 0
 
 
-def _launcher(device: torch.device) -> Launcher:
-    """The first use of a device checks the kernels against the reference."""
+def checked_launcher(device: torch.device) -> Launcher:
+    """The first use of a device compiles the kernels, loads them and checks them against the reference."""
     if device not in _launchers:
         _launchers[device] = Launcher(device)
         try:
@@ -75,7 +75,7 @@ def _launcher(device: torch.device) -> Launcher:
             if not error < TOLERANCE:
                 raise InputError(
                     f"the CUDA kernels failed their check on this GPU (error {error:.1e}). Use --device cpu, "
-                    "and please report this with the GPU's name."
+                    "and please report this with the output of satnet doctor."
                 )
         except BaseException:
             del _launchers[device]

@@ -4,12 +4,11 @@ import numpy as np
 import torch
 from numpy import ndarray
 from torch import Tensor
-from torch.nn.functional import pad
 
 from satnet_cli.layer.backends import choose_backend
 from satnet_cli.layer.module import SATNet
 from satnet_cli.layer.problem import Options, Weights
-from satnet_cli.layer.relaxation import probabilities, relax
+from satnet_cli.layer.relaxation import fixed_noise, probabilities, relax, unknowns
 
 SWEEPS, _MOMENTUM = 200, 0.9
 _BATCH_VARIABLES = 1 << 17
@@ -32,16 +31,16 @@ class Solver:
 
     def noise(self, draw: int = 0) -> Tensor:
         """A random start, (variables, rank), that depends on the seed and `draw` alone."""
-        shape = (1 + self.n + self.aux, self.rank)
-        return self.tensor(np.random.default_rng([self.seed, draw]).standard_normal(shape)).to(self.weights.S.dtype)
+        return fixed_noise(1 + self.n + self.aux, self.rank, self.seed, draw).to(self.weights.S)
 
     def vectors(self, z: ndarray, given: ndarray, start: Tensor | None = None, sweeps: int = SWEEPS) -> Tensor:
         """The solution, (examples, variables, rank), for one batch."""
-        fixed = pad(pad(self.tensor(given), (1, 0), value=True), (0, self.aux))
-        values = pad(pad(self.tensor(z * given).to(self.weights.S.dtype), (1, 0), value=1), (0, self.aux))
+        S = self.weights.S
+        free, values = unknowns(self.tensor(given), len(S)), self.tensor(z * given).to(S.dtype)
         start = self.noise().expand(len(z), -1, -1) if start is None else start
         options = Options(max_iter=sweeps, eps=1e-8, momentum=_MOMENTUM)
-        return self._backend.descend(self.weights, relax(values, fixed, start), ~fixed, options).vectors
+        with torch.autocast(S.device.type, enabled=False):
+            return self._backend.descend(self.weights, relax(values, free, start), free, options).vectors
 
     def read(self, vectors: Tensor) -> ndarray:
         return probabilities(vectors[:, 1 : 1 + self.n]).float().cpu().numpy()

@@ -1,23 +1,24 @@
 """The SATNet layer."""
 
 import math
-from numbers import Integral
 from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad
 
 from satnet_cli.errors import InputError
-from satnet_cli.layer.backends import choose_backend
 from satnet_cli.layer.cuda_status import require_cuda
-from satnet_cli.layer.function import Descent
-from satnet_cli.layer.problem import Options, Solution
-from satnet_cli.layer.relaxation import probabilities, relax
+from satnet_cli.layer.function import runs_on_real_tensors, solve
+from satnet_cli.layer.known_rules import KnownRules, rule_columns
+from satnet_cli.layer.problem import Options, check_count
+
+_NEAR_ZERO = 1e-3
 
 
 class SATNet(nn.Module):
     """Fills in unknown bits by solving the semidefinite relaxation of a learned MAXSAT problem.
+
+    While training, each call starts from new random vectors. After `eval()` the start is fixed, so calls repeat.
 
     Args:
         n: Visible variables.
@@ -49,37 +50,59 @@ class SATNet(nn.Module):
         *,
         momentum: float = 0.8,
         backend: str = "auto",
+        device: torch.device | str | None = None,
+        dtype: torch.dtype | None = None,
     ) -> None:
         super().__init__()
-        counts = [("n", n, 1), ("m", m, 1), ("aux", aux, 0), ("max_iter", max_iter, 1), ("rank", rank, 2)]
-        for name, count, least in counts:
-            if not isinstance(count, Integral) or count < least:
-                raise InputError(f"{name} must be a whole number, at least {least}, not {count!r}.")
-        for name, value, limit in [("eps", eps, math.inf), ("prox_lam", prox_lam, math.inf), ("momentum", momentum, 1)]:
-            if not 0 <= value < limit:
-                raise InputError(f"{name} must be at least 0 and below {limit}, not {value!r}.")
+        for name, count, least in [("n", n, 1), ("m", m, 1), ("aux", aux, 0), ("rank", rank, 2)]:
+            check_count(name, count, least)
+        Options(max_iter, eps, prox_lam, momentum)  # refuses bad values now, and not at the first call
         self.n, self.m, self.aux, self.rank = n, m, aux, rank
         self.max_iter, self.eps, self.prox_lam, self.momentum, self.backend = max_iter, eps, prox_lam, momentum, backend
         self._initial_deviation = math.sqrt(0.5 / (1 + n + aux + m)) if weight_normalize else 1.0
-        self.S = nn.Parameter(torch.empty(1 + n + aux, m))
+        self.S = nn.Parameter(torch.empty(1 + n + aux, m, device=device, dtype=dtype))
         self.sweeps: Tensor | None = None
         self.converged: Tensor | None = None
         self.reset_parameters()
+
+    @classmethod
+    def from_rules(
+        cls, rules: KnownRules, *, frozen: bool = False, extra_m: int = 0, extra_aux: int = 0, **options: Any
+    ) -> Self:
+        """A layer whose visible bits are `rules.names`, and whose weights hold the rules.
+
+        Args:
+            rules: From `read_rules` or `run.rules()`.
+            frozen: Keep the weights as they are. Gradients still reach `z`.
+            extra_m, extra_aux: Further clauses and auxiliaries, which start near zero, in which to learn more.
+            options: Those of `SATNet` from `max_iter` on. Here `max_iter` is 100 and `eps` is 0 unless given, since
+                the first sweep over exact rules gains so much that a stop relative to it would come too soon.
+        """
+        if not hasattr(rules, "equalities"):
+            raise InputError(f"from_rules takes Rules, not {type(rules).__name__}. Use read_rules or run.rules().")
+        if not rules.names:
+            raise InputError("these rules name no variables, so a layer would have no bits. Check the rules.")
+        check_count("extra_m", extra_m, 0)
+        check_count("extra_aux", extra_aux, 0)
+        known = torch.from_numpy(rule_columns(*rules.equalities(), rules.other_clauses()))
+        (variables, columns), n = known.shape, len(rules.names)
+        options = {"max_iter": 100, "eps": 0.0} | options
+        layer = cls(n, max(columns + extra_m, 1), variables - 1 - n + extra_aux, **options)
+        with torch.no_grad():
+            layer.S.mul_(_NEAR_ZERO)  # and not zero, where they would get no gradient
+            layer.S[:variables, :columns] = known
+        return layer.requires_grad_(not frozen)
 
     def reset_parameters(self) -> None:
         nn.init.normal_(self.S, std=self._initial_deviation)
 
     def forward(self, z: Tensor, is_input: Tensor) -> Tensor:
         """Probabilities `(batch, n)`: those of `z` where `is_input` is set, and the layer's answer elsewhere."""
-        given = self._check(z, is_input)
-        z = torch.where(given, z.to(self.S.dtype), 0)
-        fixed = pad(pad(given, (1, 0), value=True), (0, self.aux))
-        noise = torch.randn(*fixed.shape, self.rank, dtype=self.S.dtype, device=self.S.device)
-        start = relax(pad(pad(z, (1, 0), value=1), (0, self.aux)), fixed, noise)
-        options = Options(int(self.max_iter), self.eps, self.prox_lam, self.momentum)
-        solution = Solution(*Descent.apply(self.S, start, ~fixed, choose_backend(self.S, self.backend), options))
-        self.sweeps, self.converged = solution.sweeps, solution.converged
-        return torch.where(given, z, probabilities(solution.vectors[:, 1 : 1 + self.n]))
+        options = Options(self.max_iter, self.eps, self.prox_lam, self.momentum)
+        output, sweeps, converged = solve(self.S, z, is_input, self.n, self.rank, self.training, options, self.backend)
+        if runs_on_real_tensors():
+            self.sweeps, self.converged = sweeps, converged
+        return output
 
     def cuda(self, device: Any = None) -> Self:
         return self.to("cuda" if device is None else device)
@@ -93,24 +116,3 @@ class SATNet(nn.Module):
 
     def extra_repr(self) -> str:
         return f"n={self.n}, m={self.m}, aux={self.aux}, rank={self.rank}"
-
-    def _check(self, z: Tensor, is_input: Tensor) -> Tensor:
-        for name, tensor in (("z", z), ("is_input", is_input)):
-            if not isinstance(tensor, Tensor):
-                raise InputError(f"{name} must be a tensor, not {type(tensor).__name__}. Use torch.as_tensor({name}).")
-            if tensor.device != self.S.device:
-                raise InputError(f"{name} is on {tensor.device} and the layer on {self.S.device}. Move it with .to().")
-        if z.dim() != 2 or z.shape[1] != self.n:
-            raise InputError(f"z must have shape (batch, {self.n}), not {tuple(z.shape)}. Use z.reshape(-1, {self.n}).")
-        if is_input.shape != z.shape:
-            raise InputError(f"is_input must have z's shape {tuple(z.shape)}, not {tuple(is_input.shape)}.")
-        if is_input.is_floating_point() and ((is_input != 0) & (is_input != 1)).any():
-            raise InputError("is_input must hold only 0 and 1. Check the order of the arguments: layer(z, is_input).")
-        given = is_input != 0
-        if z.isnan().any():
-            raise InputError("z holds NaN. Check the layers before this one, and put 0 where a value is unknown.")
-        if (given & ((z < 0) | (z > 1))).any():
-            raise InputError("z must lie in [0, 1] where is_input is set. Apply a sigmoid or softmax first.")
-        if not self.S.detach().sum().isfinite():
-            raise InputError("the layer's weights hold NaN or infinity. Lower the learning rate and start again.")
-        return given

@@ -24,30 +24,30 @@ def descend(weights: Weights, start: Tensor, free: Tensor, options: Options) -> 
         norms[:, i] = torch.where(moving, norm[:, 0], norms[:, i])
         return torch.where(norm > TINY, v / v.norm(dim=1, keepdim=True), V[:, i]), g, norm
 
-    return Solution(V, norms, *_sweep(weights.S, V, free, update, options, stop_on_growth=False))
+    return Solution(V, norms, *_sweep(weights, V, free, update, options, stop_on_growth=False))
 
 
-def adjoint(weights: Weights, solution: Solution, free: Tensor, dV: Tensor, options: Options) -> Tensor:
-    V, U = solution.vectors, torch.zeros_like(solution.vectors)
-    momentum = options.backward_momentum
+def adjoint(weights: Weights, V: Tensor, norms: Tensor, free: Tensor, dV: Tensor, options: Options) -> Tensor:
+    U, options = torch.zeros_like(V), options.backward
 
     def update(i: int, g: Tensor, moving: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         dg = g - dV[:, i]
         projected = dg - V[:, i] * (dg * V[:, i]).sum(dim=1, keepdim=True)
-        pivot = solution.norms[:, i, None] + options.prox_lam
-        u = (1 + momentum) * -projected / pivot.clamp_min(TINY) - momentum * U[:, i]
+        pivot = norms[:, i, None] + options.prox_lam
+        u = (1 + options.momentum) * -projected / pivot.clamp_min(TINY) - options.momentum * U[:, i]
         return torch.where(pivot > TINY, u, 0), projected, pivot
 
     # Short of the forward optimum the system can be indefinite, and further sweeps would then diverge.
-    _sweep(weights.S, U, free, update, options, stop_on_growth=True)
+    _sweep(weights, U, free, update, options, stop_on_growth=True)
     return U
 
 
 def _sweep(
-    S: Tensor, X: Tensor, free: Tensor, update: Update, options: Options, stop_on_growth: bool
+    weights: Weights, X: Tensor, free: Tensor, update: Update, options: Options, stop_on_growth: bool
 ) -> tuple[Tensor, Tensor]:
     """Update X (V or U) in place until each example stops. Returns its sweeps and whether it converged."""
-    Omega = S.T @ X
+    S = weights.S if weights.has_factor else None
+    Omega = X if S is None else S.T @ X
     running = torch.ones(len(X), dtype=torch.bool, device=X.device)
     converged = ~running
     sweeps = torch.zeros(len(X), dtype=torch.int32, device=X.device)
@@ -55,13 +55,17 @@ def _sweep(
         change = X.new_zeros(len(X))
         for i in free.any(dim=0).nonzero().flatten().tolist():
             moving = running & free[:, i]
-            g = S[i] @ Omega - (S[i] @ S[i]) * X[:, i]
+            if S is None:
+                g = (weights.coupling[..., i, :, None] * X).sum(dim=1)
+            else:
+                g = S[i] @ Omega - (S[i] @ S[i]) * X[:, i]
             new, g, pivot = update(i, g, moving)
             move = torch.where(moving[:, None], new - X[:, i], 0)
             # The objective's decrease, in a form that keeps its digits as the moves get small.
             change -= (move * (g + pivot * (X[:, i] + new) / 2)).sum(dim=1)
             X[:, i] += move
-            Omega += S[i, :, None] * move[:, None, :]
+            if S is not None:
+                Omega += S[i, :, None] * move[:, None, :]
         if sweep == 0:
             first = change
         sweeps += running

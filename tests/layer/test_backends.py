@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import pytest
 import torch
 
-from satnet_cli import SATNet
+from satnet_cli import SATNet, solve_relaxation
 from satnet_cli.layer import cpu, cuda, reference
 from satnet_cli.layer.cuda_launcher import Launcher
 from satnet_cli.layer.cuda_status import missing_for_cuda
-from satnet_cli.layer.problem import Options, Solution, Weights
+from satnet_cli.layer.problem import Options, Weights
 
 
 @pytest.fixture(params=["cpu", "emulated cuda", "cuda"])
@@ -25,7 +25,7 @@ def fast(request):
 
 @pytest.fixture(params=["coupling", "factored"])
 def form(request, monkeypatch):
-    monkeypatch.setattr(Weights, "prefer_factored", lambda self, free: request.param == "factored")
+    monkeypatch.setattr(Weights, "prefer_factored", lambda self, unknowns: request.param == "factored")
 
 
 def problem(batch, variables, m, rank, free_share):
@@ -46,7 +46,7 @@ def on(fast, *tensors):
         pytest.param((2, 13, 9, 16, 1), id="nothing given"),
         pytest.param((0, 9, 4, 16, 0.5), id="empty batch"),
         pytest.param((3, 47, 33, 5, 0.8), id="off the tile"),
-        pytest.param((1, 64, 300, 2, 1), id="whole tiles, least rank"),
+        pytest.param((1, 60, 300, 2, 1), id="whole tiles, least rank"),
         pytest.param((2, 35, 20, 49, 0.9), id="wide rank"),
         pytest.param((5, 3, 2, 16, 0.5), id="ragged masks"),
     ],
@@ -55,11 +55,11 @@ def test_matches_the_reference(fast, form, sizes):
     S, start, free, dV = problem(*sizes)
     options = Options(max_iter=4, eps=0, prox_lam=0.5)
     expected = reference.descend(Weights(S), start, free, options)
-    expected_U = reference.adjoint(Weights(S), expected, free, dV, options)
+    expected_U = reference.adjoint(Weights(S), *expected[:2], free, dV, options)
 
-    S, start, free, dV, *solution = on(fast, S, start, free, dV, *expected)
+    S, start, free, dV, V, norms = on(fast, S, start, free, dV, *expected[:2])
     found = fast.backend.descend(Weights(S), start, free, options)
-    U = fast.backend.adjoint(Weights(S), Solution(*solution), free, dV, options)
+    U = fast.backend.adjoint(Weights(S), V, norms, free, dV, options)
     for ours, theirs in [(found.vectors, expected.vectors), (found.norms, expected.norms), (U, expected_U)]:
         torch.testing.assert_close(ours.cpu().double(), theirs, atol=1e-3, rtol=1e-3)
 
@@ -103,6 +103,20 @@ def test_gradients_match_finite_differences(fast, form):
             below = value()
             tensor += step
         assert float(above - below) / 2 == pytest.approx(float((gradient * step).sum()), rel=0.03)
+
+
+@pytest.mark.parametrize("shape", [(38, 38), (3, 38, 38)], ids=["shared", "one for each example"])
+def test_a_coupling_matrix_and_its_gradients_match_the_reference(fast, shape):
+    coupling, z, weight = torch.randn(shape).double() / 6, torch.rand(3, 35).double(), torch.randn(3, 35).double()
+    given = torch.rand(3, 35) < 0.1
+
+    def results(backend, coupling, z, given, weight):
+        inputs = coupling.requires_grad_(), z.requires_grad_()
+        output = solve_relaxation(*inputs, given, max_iter=4, eps=0, prox_lam=2, backend=backend)
+        return [x.detach().cpu().double() for x in (output, *torch.autograd.grad(output, inputs, weight))]
+
+    found = results(fast.name, *on(fast, coupling, z, given, weight))
+    torch.testing.assert_close(found, results("reference", coupling, z, given, weight), atol=1e-3, rtol=1e-3)
 
 
 def test_same_seed_same_result(fast):
