@@ -49,8 +49,8 @@ class _Memo(dict[str, Any]):
         return np.fromiter(map(self.__getitem__, cells), dtype, len(cells))
 
 
-def read_rows(sheet: Sheet, variables: Sequence[Variable]) -> Rows:
-    """Columns are found by name. One that the sheet lacks is blank."""
+def read_rows(sheet: Sheet, variables: Sequence[Variable], asked: int | None = None) -> Rows:
+    """Columns are found by name. One that the sheet lacks is blank. `asked` is a target that is to be predicted."""
     codes = np.full((len(sheet.rows), len(variables)), MISSING, np.int32, order="F")
     widened, exact = list(variables), {}
     for index, variable in enumerate(variables):
@@ -64,6 +64,8 @@ def read_rows(sheet: Sheet, variables: Sequence[Variable]) -> Rows:
             codes[:, index], exact[index] = _read_ranged(sheet, place, variable)
         else:
             widened[index], codes[:, index] = _read_values(sheet, place, variable)
+        if index == asked and BLANK_IS_NO in variable.reading:
+            codes[[not fold(cell) for cell in sheet.column(place)], index] = MISSING
     return Rows(tuple(widened), codes, exact)
 
 
@@ -115,7 +117,8 @@ def _read_values(sheet: Sheet, place: int, variable: Variable) -> tuple[Variable
     is_blank = blank_test(variable)
     strangers: dict[str, tuple[int, str]] = {}
     typed = place in sheet.typed
-    loose = variable.kind == CATEGORIES and (typed or CODES not in variable.reading)
+    dotted_codes = CODES in variable.reading and "." in "".join(variable.values)  # among these 3.0 is not 3
+    loose = variable.kind == CATEGORIES and (typed or not dotted_codes)
     # Most columns need neither of these.
     meanings = cache(lambda: _meanings(variable, typed))
     reader = cache(lambda: _number_reader(sheet, place, variable))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -89,6 +89,11 @@ def _typed(variable: Variable, cells: list[Cell], old: list[Any], as_text: bool)
 
 
 def _like(like: Any, variable: Variable, value: float, text: str) -> Any:
+    if isinstance(like, bytes):
+        return text.encode()
+    if isinstance(like, time):
+        with suppress(ValueError):
+            return time.fromisoformat(text)
     if variable.kind == CATEGORIES or (variable.kind == YES_NO and value > 1):
         amount = None if (parsed := number(fold(text), ".")) is None else float(parsed)
     else:
@@ -123,7 +128,7 @@ def _fits(values: list[Any], stored: list[Any]) -> bool:
         if isinstance(value, int | float) and isinstance(kept, int | float | Decimal):
             if not np.isclose(float(value), float(kept), rtol=1e-6, atol=0):
                 return False
-        elif value != kept if value is not None and text_of(kept) else text_of(value) != text_of(kept):
+        elif text_of(value) != text_of(kept) and not (text_of(kept) and value == kept):
             return False
     return True
 
@@ -194,7 +199,9 @@ def _arrow(data: Any, edits: dict[int, dict[int, Any]], added: dict[str, list[An
             wider = fresh.type if empty else pa.float64() if numeric else pa.string()
             old = pa.chunked_array([pa.nulls(len(old), wider)]) if empty else old.cast(wider)
             fresh = fresh.cast(wider)
-        column = pa.chunked_array([*old.chunks, fresh]).take(_order(len(old), new))
+        both = pa.chunked_array([*old.chunks, fresh])
+        takeable = both.cast(pa.large_string()) if str(both.type) == "string_view" else both
+        column = takeable.take(_order(len(old), new)).cast(both.type)
         table = table.set_column(place, table.field(place).with_type(column.type), column)
     for name, values in added.items():
         table = table.append_column(name, pa.array(values))

@@ -36,7 +36,9 @@ def frame_sheet(data: Any, form: Format) -> Sheet:
     if (library := library_of(data)) is None:
         if isinstance(data, list | tuple):
             raise InputError("give each row as a dict from column names to values.")
-        advice = "Call .collect() first." if hasattr(data, "collect") else "Give a path, a list of dicts, or a frame."
+        advice = (
+            "Call .collect() first." if hasattr(data, "collect") else "Give a path, a list of dicts, or a DataFrame."
+        )
         raise InputError(f"cannot read a table from {type(data).__name__}. {advice}")
     source, labels = "the rows" if library == DICTS else "the frame", labels_of(data)
     check_size(0, len(labels), source)

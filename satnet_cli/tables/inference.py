@@ -40,6 +40,8 @@ def infer_columns(
     note: Callable[[str], None] = lambda text: None,
 ) -> list[Variable]:
     """Only the cells of `rows` decide kinds, values and ranges."""
+    if not sheet.rows:
+        raise InputError("has no rows. Add some.", sheet.source)
     forced: dict[int, str] = {}
     for kind, names in [(_IGNORED, choices.ignore), (CATEGORIES, choices.categorical), (NUMBERS, choices.numeric)]:
         for name in names:

@@ -154,10 +154,8 @@ def _as_numbers(sheet: Sheet, column: Column) -> bool:
         words = Counter({cell: count for cell, count in others.items() if fold(cell) in _PLACEHOLDERS})
         phrases += [IS_MISSING.format(word) for word in sorted(set(map(fold, words)))]
         others, gaps = others - words, gaps + words
-    if not column.forced:
-        may_be_codes = DATES not in phrases and column.index not in sheet.typed
-        if not _is_dirt(others, gaps, counts, measured) or (may_be_codes and _spelled_as_codes(column, values)):
-            return False
+    if not column.forced and (not _is_dirt(others, gaps, counts, measured) or _spelled_as_codes(column, values)):
+        return False
     column.cells, column.gaps = _without(cells, gaps), column.gaps + gaps
     column.counts, column.dirt = counts, list(others)
     column.become(NUMBERS, *phrases)

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from satnet_cli import InputError, cells
+from satnet_cli.tables.columns import read_rows
 from satnet_cli.tables.inference import infer_columns, with_target
 from satnet_cli.tables.options import Choices
 from satnet_cli.variables import MISSING, UNSEEN, Variable, check_reading
@@ -106,6 +107,7 @@ def test_ticks(read):
         "jam": [0, 0],
         "cup": [0, 1],
     }
+    assert read_rows(found.sheet, found.variables, asked=0).codes[2].tolist() == [MISSING, 0, 1]
     assert read(table, blanks="unknown").codes["jam"][:3] == [1, 1, MISSING]
     with_gaps = {"always": ["1", "1", ""] * 9, "sometimes": ["", "1", "0"] * 9}
     assert read(with_gaps).codes["always"][2] == MISSING and read(with_gaps, blanks="no").codes["sometimes"][0] == 0
@@ -219,6 +221,7 @@ def test_a_later_table(read):
     assert later.codes == {"zip": [0, 2, MISSING, MISSING], "paid": [1, 0, 1, 2], "doors": [1, 2, UNSEEN, MISSING]}
     assert later.numbers["doors"][1] == 3 and later.rows.without_strangers().variables == tuple(trained.variables)
     assert read([{"zip": 2767}], trained).codes["zip"] == [0]  # as a frame holds it
+    assert read({"zip": ["10001.0"]}, trained).codes["zip"] == [1]  # as a frame with gaps saves it
 
 
 def test_variables_written_by_hand(read):

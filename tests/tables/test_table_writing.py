@@ -144,6 +144,11 @@ def test_labels_that_are_not_text(read):
     assert filled.columns.tolist() == [0, 1] and filled[1].tolist() == [2, 3, 3]
 
 
+def test_long_whole_numbers_keep_every_digit(read):
+    found = read([{"card": 10**17 + last, "other": "a"} for last in (1, 3)])
+    assert same_kind(found.sheet.take([0]), found.variables, [(0, 0, 1)]) == [{"card": 10**17 + 3, "other": "a"}]
+
+
 def test_parquet(read):
     pytest.importorskip("pyarrow.parquet").write_table(frame_of("pyarrow", [0, 1, 2]), "t.parquet")
     assert open_table("t.parquet").rows == open_table(frame_of("pyarrow", [0, 1, 2])).rows
