@@ -1,0 +1,64 @@
+"""Which value is true, when several witnesses report on the same things, and some err or copy one another.
+
+`claims[item, witness]` is the code that a witness gives for an item, or -1. A vote weighs by its witness's accuracy,
+and is shared among those who make the same mistakes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+MOST_WITNESSES = 200
+
+_ROUNDS = 12
+_FALSE_VALUES = 10  # that a witness who errs might give
+_LEAST_WEIGHT = 0.05
+_NUMBERS_A_PART = 4_000_000
+
+
+class Trust(NamedTuple):
+    weights: ndarray  # (witnesses,): the nats that a lone vote is worth
+    copying: ndarray  # (witnesses, witnesses): how often two agree, where one of them is wrong
+
+    def scores(self, claims: ndarray) -> ndarray:
+        """For each claim, the votes for its value."""
+        same = _agreements(claims)
+        votes = self.weights / np.maximum(np.einsum("ist,st->is", same, self.copying), 1)
+        return np.where(claims >= 0, np.einsum("ist,it->is", same, votes), -np.inf)
+
+
+def truths(claims: ndarray, rng: np.random.Generator) -> ndarray:
+    """Each item's likeliest code, or -1 on a tie or with fewer than two claims."""
+    size = max(_NUMBERS_A_PART // claims.shape[1] ** 2, 1)
+    told = np.flatnonzero((claims >= 0).sum(axis=1) > 1)
+    trust = _learn(claims[rng.permutation(told)[:size]])
+    found = np.full(len(claims), -1)
+    for start in range(0, len(told), size):
+        part = claims[items := told[start : start + size]]
+        scores = trust.scores(part)
+        best = part[np.arange(len(part)), scores.argmax(axis=1)]
+        runner_up = np.where(part == best[:, None], -np.inf, scores).max(axis=1)
+        found[items] = np.where(scores.max(axis=1) > runner_up + 1e-3, best, -1)
+    return found
+
+
+def _learn(claims: ndarray) -> Trust:
+    """Truths and trust in turn, starting from a plain vote."""
+    told, same = (claims >= 0).astype(np.float32), _agreements(claims)
+    alone = np.eye(claims.shape[1], dtype=np.float32)
+    trust = Trust(np.ones(claims.shape[1], np.float32), alone)
+    for _ in range(_ROUNDS):
+        scores = trust.scores(claims)
+        right = np.exp(scores - scores.max(axis=1, keepdims=True))
+        right /= (right / np.maximum(same.sum(axis=2), 1)).sum(axis=1, keepdims=True)
+        accuracy = (right.sum(axis=0) + 1) / (told.sum(axis=0) + 2)
+        wrong = (1 - right) * told
+        shared, chances = np.einsum("ist,is->st", same, wrong), wrong.T @ told
+        weights = np.maximum(np.log(_FALSE_VALUES * accuracy / (1 - accuracy)), _LEAST_WEIGHT)
+        trust = Trust(weights, np.maximum((shared + shared.T) / (chances + chances.T + 1), alone))
+    return trust
+
+
+def _agreements(claims: ndarray) -> ndarray:
+    return ((claims[:, :, None] == claims[:, None, :]) & (claims >= 0)[:, :, None]).astype(np.float32)

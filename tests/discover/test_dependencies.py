@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+
+from satnet_cli.discover.dependencies import propose
+from satnet_cli.discover.study import Proposal, Study
+from satnet_cli.discover.trust import truths
+from satnet_cli.reason.repair import repair
+from satnet_cli.rules.ruleset import Found, RuleSet
+from satnet_cli.variables import CATEGORIES, Rows, Variable
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def words(rng, count):
+    return np.array(["".join(rng.choice(list("abcdefghijklmnop"), 8)) for _ in range(count)], object)
+
+
+def misspelled(rng, column, share):
+    places = rng.integers(8, size=len(column))
+    wrong = [word[:at] + "x" + word[at + 1 :] for word, at in zip(column, places, strict=True)]
+    return np.where(rng.random(len(column)) < share, np.array(wrong, object), column)
+
+
+def learned(kept=(), **columns):
+    """The rows, and the proposals by their heads."""
+    parts = [np.unique(np.asarray(column, str), return_inverse=True) for column in columns.values()]
+    variables = tuple(Variable(n, CATEGORIES, tuple(v.tolist())) for n, (v, _) in zip(columns, parts, strict=True))
+    rows = Rows(variables, np.transpose([codes for _, codes in parts]))
+    proposals = list(propose(Study(rows, np.random.default_rng(0), kept=list(kept))))
+    texts = RuleSet(variables, tuple(Found(proposal.constraint) for proposal in proposals)).texts
+    return rows, {text.split(" {")[0]: proposal for text, proposal in zip(texts, proposals, strict=True)}
+
+
+def repaired(rows, proposals):
+    ruleset = RuleSet(rows.variables, tuple(Found(p.constraint) for p in proposals.values()), len(rows))
+    mended = repair(ruleset, rows).rows
+    return {v.name: np.array(v.values)[codes] for v, codes in zip(rows.variables, mended.codes.T, strict=True)}
+
+
+def test_a_chain_is_stated_without_its_consequence(rng):
+    shop = rng.integers(60, size=500)
+    columns = {"shop": shop, "town": shop // 4, "land": shop // 12, "other": rng.integers(9, size=500)}
+    _, proposals = learned(**columns)
+    assert list(proposals) == ["shop decides town", "town decides land"]
+    assert not any(proposal.dirty for proposal in proposals.values())
+    known = Proposal(proposals["shop decides town"].constraint, np.inf)
+    assert list(learned([known], **columns)[1]) == ["town decides land"]
+
+
+def test_two_sources(rng):
+    size, zone = rng.integers(6, size=(2, 600))
+    _, proposals = learned(
+        size=size, zone=zone, fare=rng.integers(5, size=(6, 6))[size, zone], day=rng.integers(7, size=600)
+    )
+    assert list(proposals) == ["size and zone decides fare"]
+
+
+@pytest.mark.parametrize("keys", [30, 200])
+def test_misspelled_keys_and_values_are_mended(rng, keys):
+    shop = rng.integers(keys, size=1000)
+    clean = {"code": words(rng, keys)[shop], "name": words(rng, keys)[shop], "town": words(rng, 10)[shop % 10]}
+    dirty = {name: misspelled(rng, column, 0.05) for name, column in clean.items()}
+    rows, proposals = learned(**dirty)
+    assert all(proposal.dirty for proposal in proposals.values())
+    for name, column in repaired(rows, proposals).items():
+        wrong = dirty[name] != clean[name]
+        assert (column == clean[name])[wrong].mean() > 0.85 and (column == clean[name])[~wrong].all()
+
+
+def test_scattered_swaps_are_mistakes(rng):
+    shop = rng.integers(40, size=800)
+    clean = {"code": words(rng, 40)[shop], "name": words(rng, 40)[shop], "town": words(rng, 10)[shop % 10]}
+    dirty = {name: np.where(rng.random(800) < 0.03, rng.permutation(own), own) for name, own in clean.items()}
+    for name, column in repaired(*learned(**dirty)).items():
+        assert (column != clean[name]).sum() < (dirty[name] != clean[name]).sum() / 2
+
+
+def test_a_key_with_two_true_values_is_left_out_of_the_map(rng):
+    shop = rng.integers(41, size=1200)
+    rows, proposals = learned(zip=np.minimum(shop, 39), town=words(rng, 41)[shop])
+    constraint = proposals["zip decides town"].constraint
+    assert len(constraint.entries) == 39 and not constraint.judge(rows).breaks.any()
+
+
+def test_exceptions_that_another_column_explains_are_no_mistakes(rng):
+    item, abroad = rng.integers(25, size=1000), rng.random(1000) < 0.04
+    label = words(rng, 25)[item] + np.where(abroad, "-b", "-a").astype(object)
+    rows, proposals = learned(item=item, abroad=abroad, label=label)
+    assert "item decides label" not in proposals and (repaired(rows, proposals)["label"] == label).all()
+
+
+@pytest.mark.parametrize(("count", "values"), [(30, 5), (60, 30), (300, 150), (2000, 4), (2000, 40)])
+def test_noise_gives_nothing(rng, count, values):
+    skewed = np.minimum(rng.geometric(0.6, (6, count)), values)
+    columns = [*rng.integers(values, size=(8, count)), *skewed]
+    assert not learned(**{f"c{index}": column for index, column in enumerate(columns)})[1]
+
+
+def test_a_tendency_is_no_dependency(rng):
+    customer, week = np.divmod(np.arange(1200), 20)
+    shop = np.where(rng.random(1200) < 0.7, customer % 25, rng.integers(25, size=1200))
+    assert not learned(customer=customer, week=week, shop=shop)[1]
+
+
+def reports(rng, items):
+    """The truth, and the claims of five careful witnesses, two careless ones, and six copies of a poor one."""
+    truth = rng.integers(1000, size=items)
+    own = [
+        np.where(rng.random(items) < share, truth, rng.integers(1000, size=items)) for share in [0.92] * 5 + [0.5] * 3
+    ]
+    return truth, np.transpose(own + own[-1:] * 5)
+
+
+def test_copies_do_not_outvote_careful_witnesses(rng):
+    truth, claims = reports(rng, 200)
+    assert np.mean([np.bincount(row).argmax() for row in claims] == truth) < 0.8
+    assert (truths(claims, rng) == truth).mean() > 0.97
+
+
+def test_reports_of_many_witnesses_are_mended(rng):
+    truth, claims = reports(rng, 80)
+    item, witness = np.divmod(np.arange(claims.size), claims.shape[1])
+    rows, proposals = learned(item=item, witness=witness, value=claims.ravel())
+    mended = repaired(rows, proposals)
+    assert proposals["item decides value"].dirty and (mended["item"] == item.astype(str)).all()
+    assert (mended["value"] == truth[item].astype(str)).mean() > 0.95
