@@ -20,7 +20,7 @@ def solve_relaxation(
     eps: float = 1e-4,
     prox_lam: float = 1e-2,
     rank: int = 16,
-    momentum: float = 0.8,
+    momentum: float = 0.7,
     backend: str = "auto",
     random_start: bool = False,
 ) -> Tensor:

@@ -48,7 +48,7 @@ class SATNet(nn.Module):
         weight_normalize: bool = True,
         rank: int = 16,
         *,
-        momentum: float = 0.8,
+        momentum: float = 0.7,
         backend: str = "auto",
         device: torch.device | str | None = None,
         dtype: torch.dtype | None = None,

@@ -22,6 +22,7 @@ from satnet_cli.errors import InputError
 TINY = 1e-15
 # A coupling matrix of this order takes 256 MB.
 MAX_COUPLING_ORDER = 8192
+_BAND = 264  # rows of it that are computed at once
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Options:
     max_iter: int = 40
     eps: float = 1e-4
     prox_lam: float = 1e-2
-    momentum: float = 0.8
+    momentum: float = 0.7
 
     def __post_init__(self) -> None:
         check_count("max_iter", self.max_iter, 1)
@@ -69,12 +70,24 @@ class Weights:
     def coupling(self) -> Tensor:
         if self._coupling is None:
             with torch.autocast(self.S.device.type, enabled=False):
-                self._coupling = (self.S @ self.S.T).fill_diagonal_(0)
+                self._coupling = _gram(self.S).fill_diagonal_(0)
         return self._coupling
 
     def prefer_factored(self, unknowns: float) -> bool:
         """Whether the paper's form (2 m products for each unknown) beats a row of C (one for each other unknown)."""
         return self.has_factor and (too_wide_to_couple(self.S) or unknowns > 2 * self.S.shape[1] + 64)
+
+
+def _gram(S: Tensor) -> Tensor:
+    """S S^T. A CPU gains by computing little more than half of it, while a GPU would only pay for more launches."""
+    if S.device.type != "cpu":
+        return S @ S.T
+    product = S.new_empty(len(S), len(S))
+    for low in range(0, len(S), _BAND):
+        high = low + _BAND
+        torch.mm(S[low:high], S[low:].T, out=product[low:high, low:])
+        product[high:, low:high] = product[low:high, high:].T
+    return product
 
 
 def too_wide_to_couple(S: Tensor) -> bool:
