@@ -1,25 +1,98 @@
 """What a proposer is given, and what it gives back. A proposer is a function `(Study) -> Iterable[Proposal]`."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
+from numpy import ndarray
 
-from satnet_cli.rules.kinds import Constraint
+from satnet_cli.discover.evidence import Dirt, least_evidence
+from satnet_cli.discover.literals import Literals
+from satnet_cli.discover.network import Network
+from satnet_cli.discover.pruning import Logic
+from satnet_cli.discover.shared import SharedValues
+from satnet_cli.rules.kinds import Constraint, Dependency
 from satnet_cli.variables import Rows
 
 
 class Proposal(NamedTuple):
     constraint: Constraint
-    evidence: float  # from `evidence.nats`
+    evidence: float  # from `evidence.nats`, less the price of the search
     dirty: bool = False  # the proposer has shown that rows that break it are wrong, so they are no false alarms
     source: str = ""  # filled in by the search
+    whole: bool = False  # worth stating even if other rules that were found imply it
 
 
 @dataclass
 class Study:
+    """One search of some rows. Proposers run in turn, and each leaves here what later ones need not find again."""
+
     rows: Rows  # with no more copies of a row than chance explains
     rng: np.random.Generator
-    dirt: float = 0.0  # the share of cells that seem to be wrong
+    dirt: Dirt = field(default_factory=Dirt)
+    bar: float = -np.inf  # the evidence that the knob asks for, once that is known
     kept: list[Proposal] = field(default_factory=list)  # the user's rules, and those of earlier proposers
     notes: list[str] = field(default_factory=list)  # sentences for the user
+    settled: set[int] = field(default_factory=set)  # columns that are constant, or copies of others
+    sums: list[dict[int, float]] = field(default_factory=list)  # weights of columns whose sum is known to be constant
+    tied: set[int] = field(default_factory=set)  # columns in an equality that was found
+    logic: Logic = field(default=None)  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        self.logic = self.logic or Logic(self.rows.variables)
+
+    def accepts(self, evidence: float, alike: int) -> bool:
+        """`alike` is how many rules of the same shape were accepted before it."""
+        return evidence > max(self.bar, least_evidence(alike))
+
+    @property
+    def columns(self) -> list[int]:
+        """The columns still open, in an order that their cells decide, so that shuffling a table changes nothing."""
+        return [index for index in self._order if index not in self.settled]
+
+    @property
+    def families(self) -> list[set[int]]:
+        """Each key with the columns that it decides. Their rows are copies of a few, so they show no more rules."""
+        families: dict[tuple[int, ...], set[int]] = {}
+        for rule in (proposal.constraint for proposal in self.kept):
+            if isinstance(rule, Dependency) and len(rule.sources) == 1:
+                families.setdefault(rule.sources, set()).update(rule.scope)
+        return list(families.values())
+
+    @cached_property
+    def related(self) -> ndarray:
+        """(columns, columns): whether two are of one family. First asked after the dependencies are in."""
+        related = np.eye(len(self.rows.variables), dtype=bool)
+        for family in map(list, self.families):
+            related[np.ix_(family, family)] = True
+        return related
+
+    @cached_property
+    def literals(self) -> Literals:
+        return Literals(self.rows, self._order, self.notes)
+
+    @cached_property
+    def shared(self) -> SharedValues:
+        return SharedValues(self.rows, self._order)
+
+    @cached_property
+    def network(self) -> Network:
+        """Starts from what the rules kept so far say of pairs of literals."""
+        network = Network(self.literals, self.dirt, self.settled, self.related)
+        rules = [
+            proposal.constraint for proposal in self.kept if not self.settled.issuperset(proposal.constraint.scope)
+        ]
+        if rules:
+            network.start_from(self.logic.consequences(rules, self.literals.atoms))
+        return network
+
+    @cached_property
+    def _order(self) -> list[int]:
+        digests = [blake2b(column.tobytes(), digest_size=8).digest() for column in self.rows.codes.T]
+        return sorted(range(len(digests)), key=digests.__getitem__)
+
+
+Proposer = Callable[[Study], Iterable[Proposal]]
