@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.discover.study import Proposal
+from satnet_cli.rules.kinds import Constraint
 from satnet_cli.variables import Rows
 
 FOLDS = 5
@@ -17,6 +18,13 @@ class Calibration(NamedTuple):
     bar: float  # rules need more evidence than this
     false_alarms: float
     held_out: int
+
+
+def breaking(rules: Sequence[Constraint], rows: Rows) -> ndarray:
+    breaks = np.zeros(len(rows), bool)
+    for rule in rules:
+        breaks |= rule.judge(rows).breaks
+    return breaks
 
 
 def affordable(proposals: Sequence[Proposal], rows: Rows, share: float) -> list[Proposal]:

@@ -18,7 +18,7 @@ _MOST_STEPS, _MOST_FOR_THREES = 30_000, 130
 
 
 def propose(study: Study) -> Iterator[Proposal]:
-    yield from all_different(study, ~study.related[np.ix_(study.shared.columns, study.shared.columns)])
+    yield from all_different(study, ~study.related_among(study.shared.columns))
     if 2 < len(study.shared.columns) <= _MOST_FOR_THREES:
         yield from _never_all_equal(study)
 
@@ -66,7 +66,7 @@ def _permutations(study: Study, holds: ndarray) -> Iterator[tuple[list[int], flo
 def _never_all_equal(study: Study) -> Iterator[Proposal]:
     shared, values = study.shared, study.shared.values[:, :2000].astype(np.int32)
     count, given = len(values), (values >= 0).astype(np.float32)
-    unrelated = ~study.related[np.ix_(shared.columns, shared.columns)]
+    unrelated = ~study.related_among(shared.columns)
     meet = unrelated & (shared.agree > shared.expected / 4) & ~np.isin(shared.columns, list(study.settled))
     found = []
     for first in range(count):

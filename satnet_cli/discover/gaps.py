@@ -81,7 +81,7 @@ def _shifted(study: Study, columns: list[int], numbers: ndarray) -> Iterator[Pro
     for at in range(count):
         seen = _histograms(numbers[at] - numbers, top)
         empty[at], gains[at] = _weighed(study, seen, seen.sum(axis=1, keepdims=True) * _shuffled(values[at], values))
-    empty &= ~study.related[np.ix_(columns, columns)][:, :, None]
+    empty &= ~study.related_among(columns)[:, :, None]
     gains[~empty] = gains[:, :, top] = 0  # with no shift it is a plain difference
     if gains.max() < 3:
         return

@@ -28,9 +28,8 @@ def propose(study: Study) -> Iterator[Proposal]:
     numbers = np.array([study.rows.numbers(index) for index in columns])
     first = numbers[:, :_FIRST_LOOK]
     hopeful = np.array([(line > first).sum(axis=1) for line in first]) <= _MOST_WRONG * first.shape[1] + 1
-    hopeful &= (np.fmax.reduce(numbers, axis=1)[:, None] > np.fmin.reduce(numbers, axis=1)) & ~study.related[
-        np.ix_(columns, columns)
-    ]
+    hopeful &= np.fmax.reduce(numbers, axis=1)[:, None] > np.fmin.reduce(numbers, axis=1)
+    hopeful &= ~study.related_among(columns)
     found = [(*_tested(study, numbers[a], numbers[b]), a, b) for a, b in np.argwhere(hopeful).tolist()]
     below, alike = np.eye(len(columns), dtype=bool), 0
     # Neighbours in a chain overlap most, so they come first, and the rest of the chain follows from them.

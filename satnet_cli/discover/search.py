@@ -1,17 +1,20 @@
 """From examples to rules: run the proposers, set the bar by cross-validation, prune, and say how it went."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import compress, groupby
 
 import numpy as np
 from numpy import ndarray
 
 from satnet_cli.discover import clauses, constants, covers, differences, equalities, gaps, orders, pairs
-from satnet_cli.discover.calibration import Calibration, affordable, calibrate
+from satnet_cli.discover.calibration import Calibration, affordable, breaking, calibrate
 from satnet_cli.discover.copies import without_copies
 from satnet_cli.discover.dirt import measure_dirt
 from satnet_cli.discover.lines import merged
+from satnet_cli.discover.notes import Outcome
 from satnet_cli.discover.study import Proposal, Proposer, Study
+from satnet_cli.discover.weights import Weights
 from satnet_cli.errors import InputError
 from satnet_cli.rules.kinds import Constraint
 from satnet_cli.rules.ruleset import Found, RuleSet
@@ -21,6 +24,8 @@ DEFAULT_FALSE_ALARMS = 0.02
 MOST_COLUMNS, MOST_VALUES, MOST_CELLS = 5_000, 200_000, 200_000_000
 MOST_SEARCHED = 20_000  # rows. Any others only count for and against the rules that these give.
 _FOR_EXCEPTIONS = 0.6  # of the knob. The rest is for rows that the examples gave no warning of.
+_SECOND_OPINION = 10  # nats, for a rule from the weights that a search of the same rows passed over
+_NONE_FROM_WEIGHTS = "The weights propose no rule that the examples bear out. Train for longer, or use --recipe auto."
 
 # In this order, each finds only what those before it leave open.
 PROPOSERS: dict[str, Proposer] = {
@@ -59,9 +64,10 @@ def find_rules(
     """`known` rules come first, and only what they leave open is learned."""
     check_size(rows.variables, len(rows))
     given = [Found.counted(rule.constraint.filled_in(rows), rows, rule.source) for rule in known]
-    search = _Search(rows, [rule.constraint for rule in given], PROPOSERS, false_alarms, seed, progress)
-    found, calibration = search.run()
-    return RuleSet(rows.variables, (*given, *found), len(rows), calibration.false_alarms, tuple(search.notes))
+    search = _Search(rows, [rule.constraint for rule in given], PROPOSERS, seed, progress)
+    found, outcome = search.run(false_alarms)
+    notes = (*outcome.notes(), *dict.fromkeys(search.study.notes))
+    return RuleSet(rows.variables, (*given, *found), len(rows), outcome.calibration.false_alarms, notes)
 
 
 def add_from_weights(
@@ -74,7 +80,15 @@ def add_from_weights(
     seed: int = 0,
 ) -> RuleSet:
     """Add what the strongest couplings propose and the rows confirm. `bits[i]` is bit i's variable and value."""
-    return ruleset
+    spent = ruleset.false_alarms  # None if nothing was searched for yet
+    search = _Search(rows, ruleset.constraints, {"weights": Weights(couplings, bits)}, seed, lambda text: None)
+    found, outcome = search.run(max(0, false_alarms - (spent or 0)), -np.inf if spent is None else _SECOND_OPINION)
+    if spent is None:
+        notes = tuple(outcome.notes()) if found else (_NONE_FROM_WEIGHTS,)
+    else:
+        notes = tuple(note for note in ruleset.notes if not (found and note.startswith("No ")))
+    alarms = (spent or 0) + outcome.calibration.false_alarms
+    return replace(ruleset, found=(*ruleset.found, *found), examples=len(rows), false_alarms=alarms, notes=notes)
 
 
 class _Search:
@@ -83,55 +97,61 @@ class _Search:
         rows: Rows,
         known: Sequence[Constraint],
         proposers: Mapping[str, Proposer],
-        false_alarms: float,
         seed: int,
         progress: Callable[[str], None],
     ) -> None:
-        self.rows, self.known, self.proposers = rows, known, proposers
-        self.false_alarms, self.seed, self.progress = false_alarms, seed, progress
-        self.notes: list[str] = []
+        self.rows, self.known, self.proposers, self.seed, self.progress = rows, known, proposers, seed, progress
         rng = np.random.default_rng(seed)
-        some = without_copies(rows[np.sort(rng.permutation(len(rows))[: 5 * MOST_SEARCHED])])
-        self.study = Study(some[rng.permutation(len(some))[:MOST_SEARCHED]], rng, notes=self.notes)
+        some = rows[np.sort(rng.permutation(len(rows))[: 5 * MOST_SEARCHED])]
+        distinct = without_copies(some)
+        self.copies = 1 - len(distinct) / max(1, len(some))
+        self.study = Study(distinct[rng.permutation(len(distinct))[:MOST_SEARCHED]], rng)
+        if len(distinct) > MOST_SEARCHED:
+            self.study.notes.append(f"Rules were searched for in {MOST_SEARCHED:,} of the rows, and counted on all.")
 
-    def run(self) -> tuple[list[Found], Calibration]:
-        study = self.study
-        study.dirt = measure_dirt(study)
-        self.proposals = proposals = self._proposals(study)
-        wrong = np.zeros(len(study.rows), bool)
-        for proposal in proposals:
-            if proposal.dirty or study.dirt.shown:
-                wrong |= proposal.constraint.judge(study.rows).breaks
-        calibration = (
-            calibrate(self._again, study.rows, wrong, self.false_alarms) if proposals else Calibration(-np.inf, 0, 0)
-        )
-        if any(proposal.evidence <= calibration.bar for proposal in proposals):
-            proposals = self._again(study.rows, calibration.bar)  # a rule that falls may have stood in for others
-        kept = self._pruned([proposal for proposal in proposals if proposal.evidence > calibration.bar])
+    def run(self, knob: float, bar: float = -np.inf) -> tuple[list[Found], Outcome]:
+        study, calibration = self.study, Calibration(bar, 0.0, 0)
+        proposals: list[Proposal] = []
+        if len(study.rows) > 1:
+            study.dirt, study.bar = measure_dirt(study), bar
+            proposals = self._proposals(study, knob)
+        dropped = len(study.kept[len(self.known) :]) - len(proposals)
+        if kept := self._pruned(proposals):
+            self.progress("checking the rules on rows that were held out")
+            excused = self._wrong(proposals) | breaking(self.known, study.rows)
+            calibration = calibrate(
+                lambda rows: self._proposals(self._like(rows, bar), knob), study.rows, excused, knob
+            )
+        if too_weak := sum(proposal.evidence <= calibration.bar for proposal in proposals):
+            # A rule that falls may have stood in for sound ones, so the search is run again.
+            kept = self._pruned(self._proposals(self._like(study.rows, calibration.bar), knob))
         found = [
             Found.counted(rule, self.rows, source)
             for source, own in groupby(kept, lambda proposal: proposal.source)
             for rule in merged([proposal.constraint for proposal in own], self.rows.variables)
         ]
-        return found, calibration
+        wrong = self._wrong(kept).sum() / max(1, len(study.rows))
+        counts = len(self.rows), len(study.rows), self.copies, len(found), len(self.known), dropped + too_weak
+        return found, Outcome(*counts, wrong, knob, calibration)
 
-    def _again(self, rows: Rows, bar: float = -np.inf) -> list[Proposal]:
-        self.progress("checking the rules on rows that were held out")
-        first = self.study
-        return self._proposals(Study(rows, np.random.default_rng(self.seed), first.dirt, bar, logic=first.logic))
+    def _like(self, rows: Rows, bar: float) -> Study:
+        return Study(rows, np.random.default_rng(self.seed), self.study.dirt, bar, logic=self.study.logic)
 
-    def _proposals(self, study: Study) -> list[Proposal]:
+    def _proposals(self, study: Study, knob: float) -> list[Proposal]:
         study.kept = [Proposal(rule, np.inf) for rule in self.known]
         for source, propose in self.proposers.items():
             if study is self.study:
                 self.progress(f"looking for {source}")
-            study.kept += [proposal._replace(source=source) for proposal in propose(study)]
+            study.kept += [p._replace(source=source) for p in propose(study) if p.evidence > study.bar]
         proposals = study.kept[len(self.known) :]
-        if study.dirt.shown:
-            return proposals
-        return affordable(proposals, study.rows, _FOR_EXCEPTIONS * self.false_alarms)
+        return proposals if study.dirt.shown else affordable(proposals, study.rows, _FOR_EXCEPTIONS * knob)
+
+    def _wrong(self, proposals: Sequence[Proposal]) -> ndarray:
+        """The rows that break a rule because they are wrong."""
+        return breaking([p.constraint for p in proposals if p.dirty or self.study.dirt.shown], self.study.rows)
 
     def _pruned(self, proposals: list[Proposal]) -> list[Proposal]:
+        """Without the rules that follow from those given, and from simpler ones."""
         logic, known = self.study.logic, list(self.known)
         whole = [proposal for proposal in proposals if proposal.whole]
         if known and whole:
@@ -141,4 +161,4 @@ class _Search:
             given = known + [proposal.constraint for proposal in whole]
             rest = list(compress(rest, logic.new_ones(given, [proposal.constraint for proposal in rest], True)))
         order = list(self.proposers)
-        return sorted(whole + rest, key=lambda proposal: order.index(proposal.source))
+        return sorted(whole + rest, key=lambda proposal: (order.index(proposal.source), proposal.constraint.scope))

@@ -1,6 +1,6 @@
 """What a proposer is given, and what it gives back. A proposer is a function `(Study) -> Iterable[Proposal]`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
@@ -40,6 +40,7 @@ class Study:
     sums: list[dict[int, float]] = field(default_factory=list)  # weights of columns whose sum is known to be constant
     tied: set[int] = field(default_factory=set)  # columns in an equality that was found
     logic: Logic = field(default=None)  # type: ignore[assignment]
+    _network: Network | None = None
 
     def __post_init__(self) -> None:
         self.logic = self.logic or Logic(self.rows.variables)
@@ -53,22 +54,9 @@ class Study:
         """The columns still open, in an order that their cells decide, so that shuffling a table changes nothing."""
         return [index for index in self._order if index not in self.settled]
 
-    @property
-    def families(self) -> list[set[int]]:
-        """Each key with the columns that it decides. Their rows are copies of a few, so they show no more rules."""
-        families: dict[tuple[int, ...], set[int]] = {}
-        for rule in (proposal.constraint for proposal in self.kept):
-            if isinstance(rule, Dependency) and len(rule.sources) == 1:
-                families.setdefault(rule.sources, set()).update(rule.scope)
-        return list(families.values())
-
-    @cached_property
-    def related(self) -> ndarray:
-        """(columns, columns): whether two are of one family. First asked after the dependencies are in."""
-        related = np.eye(len(self.rows.variables), dtype=bool)
-        for family in map(list, self.families):
-            related[np.ix_(family, family)] = True
-        return related
+    def related_among(self, columns: Sequence[int]) -> ndarray:
+        """Whether one key decides both of two columns. Their rows are copies of a few, and show no more rules."""
+        return self._related[np.ix_(columns, columns)]
 
     @cached_property
     def literals(self) -> Literals:
@@ -78,16 +66,28 @@ class Study:
     def shared(self) -> SharedValues:
         return SharedValues(self.rows, self._order)
 
-    @cached_property
+    @property
     def network(self) -> Network:
-        """Starts from what the rules kept so far say of pairs of literals."""
-        network = Network(self.literals, self.dirt, self.settled, self.related)
-        rules = [
-            proposal.constraint for proposal in self.kept if not self.settled.issuperset(proposal.constraint.scope)
-        ]
+        return self._network or self.network_after([])
+
+    def network_after(self, more: Sequence[Proposal]) -> Network:
+        """Start the network from what the rules kept so far, and some more, say of pairs of literals."""
+        self._network = Network(self.literals, self.dirt, self.settled, self._related)
+        rules = [p.constraint for p in (*self.kept, *more) if not self.settled.issuperset(p.constraint.scope)]
         if rules:
-            network.start_from(self.logic.consequences(rules, self.literals.atoms))
-        return network
+            self._network.start_from(self.logic.consequences(rules, self.literals.atoms))
+        return self._network
+
+    @cached_property
+    def _related(self) -> ndarray:
+        families: dict[tuple[int, ...], list[int]] = {}
+        for rule in (proposal.constraint for proposal in self.kept):
+            if isinstance(rule, Dependency) and len(rule.sources) == 1:
+                families.setdefault(rule.sources, []).extend(rule.scope)
+        related = np.eye(len(self.rows.variables), dtype=bool)
+        for family in families.values():
+            related[np.ix_(family, family)] = True
+        return related
 
     @cached_property
     def _order(self) -> list[int]:
