@@ -29,6 +29,8 @@ _FORMS = [
         r"(?P<one>\d\d)(?P<gap>\.)(?P<two>\d\d)\.(?P<year>\d\d)",  # with fewer digits it is a version
         rf"(?P<day>\d\d?)\.?[- ]?{_NAME},?[- ]?{_YEAR}",
         rf"{_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}})",
+        r"(?P<year>(?:19|20)\d\d)-(?P<month>\d\d)$",  # a month counts as its first day
+        rf"{_NAME}[- ](?P<year>\d{{4}})$",
     )
 ]
 
@@ -56,7 +58,8 @@ def read_date(cell: str, order: str) -> float | None:
     if "one" in parts:
         day, month = (parts["one"], parts["two"]) if order == DAY_FIRST else (parts["two"], parts["one"])
     else:
-        day, month = parts["day"], parts.get("month") or [m[:3] for m in _MONTHS].index(parts["name"][:3].title()) + 1
+        day = parts.get("day", 1)
+        month = parts.get("month") or [name[:3] for name in _MONTHS].index(parts["name"][:3].title()) + 1
     year, hour = int(parts["year"]), int(parts["hour"] or 0)
     if len(parts["year"]) == 2:
         year += 2000 if year < 69 else 1900  # as POSIX has it
@@ -132,8 +135,9 @@ def date_example(cells: list[str], order: str) -> str | None:
     # The shortest shows whether hours are padded. May would not show whether months are cut short.
     model = min(alike, key=lambda date: ("may" in date.lower(), len(date), date))
     found = _match(model)
+    day = 3 if found and found.groupdict().keys() & {"day", "one"} else 1
     clock = (6, 7, 8) if found and found["hour"] else (0, 0, 0)
-    example = write_date(days_of(datetime(2001, 2, 3, *clock)), model, order)
+    example = write_date(days_of(datetime(2001, 2, day, *clock)), model, order)
     matches = [found.groupdict() for found in map(_match, alike) if found]
     digits = [parts[name] for parts in matches for name in ("day", "month", "one", "two") if parts.get(name)]
     bare = any(len(own) == 1 for own in digits) and not any(own.startswith("0") for own in digits)
@@ -142,7 +146,7 @@ def date_example(cells: list[str], order: str) -> str | None:
 
 def write_date(days: float, example: str, order: str) -> str:
     found = _match(example)
-    if not found:
+    if not found or (not found.groupdict().keys() & {"day", "one"} and moment_of(days).day != 1):
         return moment_of(days).isoformat(" ").removesuffix(" 00:00:00")
     parts = found.groupdict()
     moment = moment_of(days) + _zone(parts["zone"]).utcoffset(None)

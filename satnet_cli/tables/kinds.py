@@ -32,7 +32,7 @@ FEW, FEW_WHOLE = 12, 100  # how many different numbers, and repeated whole numbe
 _KEY_WORDS = "id|key|no|nr|number|serial|index|sku|zip|zipcode|postcode|code|phone"
 _NAMED_LIKE_A_KEY = re.compile(rf"(?i:^|\b|_)(?i:{_KEY_WORDS})\W*$|[a-z]I[dD]$")
 _PLACEHOLDERS = {"unknown", "missing", "empty", "blank", "nil", "tbd", "not available", "not applicable", "no data"}
-_CODE, _TWIN = re.compile(r"0\d+|\+\d{8,}|\d{16,}"), re.compile(r"\d+\.\d*[1-9]0")
+_CODE, _TENS = re.compile(r"0\d+|\+\d{8,}|\d{16,}"), re.compile(r"\d+\.\d*[1-9]0")
 _PAIRS = [("0", "1"), ("no", "yes"), ("n", "y"), ("false", "true"), ("f", "t")]
 
 
@@ -151,7 +151,8 @@ def _as_numbers(sheet: Sheet, column: Column) -> bool:
     others = Counter({cell: count for cell, count in cells.items() if cell not in values})
     measured = len(counts) > FEW_WHOLE or len(counts) > max(FEW, counts.total() / 2)
     if measured or column.forced:
-        words = Counter({cell: count for cell, count in others.items() if fold(cell) in _PLACEHOLDERS})
+        often = max(0.25 * counts.total(), 3)  # too often for a slip
+        words = Counter({cell: n for cell, n in others.items() if n > often or fold(cell) in _PLACEHOLDERS})
         phrases += [IS_MISSING.format(word) for word in sorted(set(map(fold, words)))]
         others, gaps = others - words, gaps + words
     if not column.forced and (not _is_dirt(others, gaps, counts, measured) or _spelled_as_codes(column, values)):
@@ -208,12 +209,13 @@ def _spelled_as_codes(column: Column, cells: Iterable[str]) -> bool:
     padded = sum(count for text, count in texts.items() if _CODE.fullmatch(text))
     if padded >= max(0.05 * texts.total(), 2) or (padded and len(set(map(len, texts))) == 1):
         return True
-    twins = sorted(text for text in texts if text[-1] == "0" and text[:-1] in texts and _TWIN.fullmatch(text))
-    if twins:
-        versions = all(re.fullmatch(r"\d+(\.[0-3]?\d)?", text) for text in texts)
-        if versions and all(min(texts[text], texts[text[:-1]]) > 1 for text in twins):
-            return True
-        column.remarks.append(f"{twins[0][:-1]} and {twins[0]} are one number (--categorical keeps them apart)")
+    tens = sorted(text for text in texts if text[-1] == "0" and _TENS.fullmatch(text))
+    versions = all(re.fullmatch(r"\d+(\.[0-3]?\d)?", text) for text in texts)
+    # Amounts that are padded to 3.10 would be padded to 3.90 too.
+    if tens and versions and any(re.fullmatch(r"\d+\.[1-9]", text) and texts[text] > 1 for text in texts):
+        return max(texts[text] for text in tens) > 1
+    if twin := next((text for text in tens if text[:-1] in texts), None):
+        column.remarks.append(f"{twin[:-1]} and {twin} are one number (--categorical keeps them apart)")
     return False
 
 

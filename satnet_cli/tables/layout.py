@@ -68,6 +68,8 @@ class _Body:
                 continue
             for line, row in zip(lines, rows, strict=True):
                 self._sort(line, row)
+            if not self.count and not self.empty.form.keep_totals and _ends_with_sums(self.rows):
+                self._set_aside(self.lines.pop(), self.rows.pop(), "totals")
             if self.rows:
                 yield self._chunk(self.rows, self.lines)
         for line, row in self.held:
@@ -175,6 +177,22 @@ def _label(row: list[str]) -> tuple[int, str] | None:
     return (place, text) if all(map(_is_number, rest)) else None
 
 
+def _ends_with_sums(rows: list[list[str]]) -> bool:
+    """Whether the last row, with no label or an unusual one, has the sums of the rows above it."""
+    if len(rows) < 4:
+        return False
+    *above, last = rows
+    words = [fold(cell) for cell in last if tidy(cell) and not _is_number(cell)]
+    if not re.match(rf"({_TOTALS})\b|all$", words[0]) if words else tidy(last[0]):
+        return False
+    sums = []
+    for place in (place for place, cell in enumerate(last) if _is_number(cell)):
+        cells = [fold(row[place]) for row in (last, *above)]
+        readings = ([value for cell in cells if (value := number(cell, mark))] for mark in ".,")
+        sums.append(any(len(own) > 3 and abs(sum(own[1:]) / own[0] - 1) < 1e-4 for own in readings))
+    return any(sums) if words else bool(sums) and all(sums)
+
+
 def _are_units(row: list[str], below: list[list[str]]) -> bool:
     """Whether a row has words only above numbers, and no number."""
     units = 0
@@ -234,7 +252,7 @@ def _has_row_names(header: list[str], rows: list[list[str]], records: Records) -
     counted = [row[0] for row in rows] == [str(count + 1) for count in range(len(rows))]
     if ends_with_delimiter:
         return records.quoted_names and counted and not re.search(r"(?i)id|no|nr|num|index", header[0])
-    return distinct and (records.quoted_names or counted or len(rows) > 2)
+    return distinct and (records.quoted_names or len(rows) > (1 if counted else 2))
 
 
 def unique_names(header: Sequence[str], source: str, advice: str = "") -> list[str]:

@@ -36,6 +36,8 @@ def days(iso):
     [
         (["7", "07", "007"] * 9, "categories", ("007", "07", "7")),
         (["2.1", "2.10", "2.9"] * 9, "categories", ("2.1", "2.10", "2.9")),
+        (["3.9", "3.10", "3.11"] * 9, "categories", ("3.10", "3.11", "3.9")),
+        (["2020-01", "2020-02"] * 9, "a few numbers", ("2020-01-01", "2020-02-01")),
         (["2.5", "2.50", "2.75"] * 9, "a few numbers", ("2.5", "2.75")),
         (["12345678901234567", "12345678901234568"] * 9, "categories", ("12345678901234567", "12345678901234568")),
         (["35233", "36201"] * 30 + ["3x233", "x6201"], "categories", ("35233", "36201", "3x233", "x6201")),
@@ -139,6 +141,7 @@ def test_numbers_under_each_decimal_mark(text, with_point, with_comma):
 def test_slips_among_measurements_are_reported(read):
     found = read(beside([*np.arange(60) + 0.25, "lots", "3,25", "unknown", "-"]))
     assert found.codes["x"][60:] == [UNSEEN, UNSEEN, MISSING, MISSING] and "'lots' on line 62" in found.said
+    assert read(beside([*np.arange(40) + 0.25, *["n.d."] * 20])).codes["x"][-1] == MISSING
 
 
 @pytest.mark.parametrize(

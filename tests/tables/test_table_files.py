@@ -148,6 +148,11 @@ def test_totals_and_units_are_named_and_pass_through(read):
     assert len(read(WITH_ASIDES, keep_totals=True).rows) == 43
 
 
+@pytest.mark.parametrize(("last", "rows"), [(",,9.5", 3), ("Total sales,all,9.5", 3), (",,9", 4), ("w,,9.5", 4)])
+def test_other_totals_are_known_by_their_sums(read, last, rows):
+    assert len(read(f"name,kind,kg\nx,a,3\ny,b,5\nz,a,1.5\n{last}\n").rows) == rows
+
+
 def test_total_is_a_value_where_rows_of_data_have_it(read):
     assert len(read("brand,price\n" + "Shell,1.5\nTotal,1.6\n" * 5).rows) == 10
     assert len(read("grade,price\ngood,3\naverage,2\n").rows) == 2
