@@ -10,7 +10,7 @@ from satnet_cli.reason.grounds import Grounds, Prover
 from satnet_cli.reason.oracle import OutOfTime
 from satnet_cli.reason.preferences import Preferences, batches, guesses
 from satnet_cli.reason.space import spelled
-from satnet_cli.reason.wording import cell_text, shortened
+from satnet_cli.reason.wording import cell_text, rule_text, shortened
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.words import write_name, write_value
 from satnet_cli.variables import MISSING, Rows
@@ -106,7 +106,9 @@ def _explained(
 ) -> Explanation:
     def cited(grounds: Grounds) -> tuple[Cells, tuple[str, ...]]:
         cells = tuple((rows.variables[index].name, spelled(rows, row, index)) for index in grounds.cells)
-        return cells, tuple(ruleset.texts[rule] for rule in grounds.rules)
+        only = Rows(rows.variables, np.full((1, len(rows.variables)), MISSING))
+        only.codes[0, grounds.cells] = rows.codes[row, grounds.cells]
+        return cells, tuple(rule_text(ruleset, rule, only, 0) for rule in grounds.rules)
 
     if filling.timed_out:
         return Explanation(timed_out=True)

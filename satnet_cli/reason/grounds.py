@@ -10,7 +10,7 @@ from satnet_cli.reason.hitting import HittingSets, Items
 from satnet_cli.reason.oracle import Oracle, OutOfTime
 
 _MOST_SINGLE_RULES = 30
-_SHORT = 6  # cells and rules
+_WORTH_SHORTENING = range(7, 20)  # cells and rules: longer grounds take long, and stay too long to read
 _ORDERS = 3
 _STEPS = 200_000
 
@@ -65,7 +65,7 @@ class Prover:
         rng = np.random.default_rng(0)
         for items in self._rings(start):
             if (best := self._minimal(claim, items)) is not None:
-                for _ in range(_ORDERS if len(best) > _SHORT else 0):
+                for _ in range(_ORDERS if len(best) in _WORTH_SHORTENING else 0):
                     best = min(best, self._minimal(claim, rng.permutation(items).tolist()) or best, key=len)
                 return best
         raise AssertionError("the cells and rules do not refute the claim")

@@ -12,8 +12,8 @@ from satnet_cli.reason.mending import Mended, Mender
 from satnet_cli.reason.oracle import Oracle
 from satnet_cli.reason.preferences import Preferences, batches, chances
 from satnet_cli.reason.space import Space, spelled
-from satnet_cli.reason.suspicion import Suspicion, is_no_value
-from satnet_cli.reason.wording import brief, shown
+from satnet_cli.reason.suspicion import Suspicion
+from satnet_cli.reason.wording import brief, rule_text, shown
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.variables import MISSING, Rows
 
@@ -65,14 +65,15 @@ class Repair:
 def repair(ruleset: RuleSet, rows: Rows, preferences: Preferences | None = None, seen: Rows | None = None) -> Repair:
     """Mend the rows that break a rule or hold what is no value. Then fill the blanks that the rules force."""
     space, broken = Space(ruleset, rows), broken_by_row(ruleset, rows)
+    suspicion = Suspicion(space, rows, seen)
     draft, changes, left = Draft(rows), [], []
 
     def cited(row: int, cells: set[int]) -> tuple[str, ...]:
         own = [rule for rule in broken.get(row, ()) if not cells.isdisjoint(space.scopes[rule])]
-        plain = all(is_no_value(rows, row, index) for index in cells)
-        return tuple(ruleset.texts[rule] for rule in (own if own or plain else broken.get(row, ())))
+        plain = suspicion.no_values[row, list(cells)].all()
+        return tuple(rule_text(ruleset, rule, rows, row) for rule in (own if own or plain else broken.get(row, ())))
 
-    for row, mended in _mended_rows(ruleset, space, rows, broken, preferences, seen):
+    for row, mended in _mended_rows(ruleset, space, rows, broken, preferences, suspicion):
         for index, new in mended.changes.items():
             draft.put(row, index, new.code, new.number)
             changes.append(_change(rows, draft.rows, row, index, cited(row, {index})))
@@ -89,16 +90,15 @@ def _mended_rows(
     rows: Rows,
     broken: dict[int, list[int]],
     preferences: Preferences | None,
-    seen: Rows | None,
+    suspicion: Suspicion,
 ) -> Iterator[tuple[int, Mended]]:
     wrong: dict[int, list[int]] = {}
-    for index in range(len(rows.variables)):
-        for row in np.flatnonzero(is_no_value(rows, slice(None), index)).tolist():
-            wrong.setdefault(row, []).append(index)
+    for row, index in np.argwhere(suspicion.no_values).tolist():
+        wrong.setdefault(row, []).append(index)
     faulty = np.array(sorted(broken.keys() | wrong.keys()), int)
     if not len(faulty):
         return
-    oracle, suspicion = Oracle(space), Suspicion(space, rows, seen)
+    oracle = Oracle(space)
 
     def mend(positions: ndarray) -> Iterator[tuple[int, Mended]]:
         for batch in batches(rows, positions):
@@ -134,7 +134,7 @@ def _fill_forced(ruleset: RuleSet, space: Space, rows: Rows, draft: Draft) -> It
         if forced[:, scope := space.scopes[rule]].any():
             places, cells = np.nonzero(forced[:, scope] & ruleset.constraints[rule].judge(after).supports[:, None])
             for place, cell in zip(places, cells, strict=True):
-                cited[gappy[place], scope[cell]].append(ruleset.texts[rule])
+                cited[gappy[place], scope[cell]].append(rule_text(ruleset, rule, after, place))
     yield from (_change(rows, draft.rows, row, index, tuple(texts)) for (row, index), texts in cited.items())
 
 

@@ -1,15 +1,15 @@
 """What it costs to change a cell: how unlikely it is that another value was meant, in nats."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
 from rapidfuzz.distance import OSA
 from rapidfuzz.process import cdist
 
+from satnet_cli.reason.check import no_values
 from satnet_cli.reason.space import Space
-from satnet_cli.variables import YES_NO, Rows
+from satnet_cli.variables import Rows
 
 _SLIP = 0.2  # the most that a mistake can owe to spelling
 _SLIP_DECAY = 8.0  # with the share of characters that differ
@@ -30,6 +30,7 @@ class Suspicion:
 
     def __init__(self, space: Space, rows: Rows, seen: Rows | None) -> None:
         self._space, self._rows, self._seen = space, rows, seen
+        self.no_values = no_values(rows)
         self._rates = np.full(len(rows.variables), 1 / _CLEAN_ROWS)
         self._frequencies: dict[int, ndarray] = {}
         self._slips: dict[tuple[int, int], ndarray] = {}
@@ -49,7 +50,7 @@ class Suspicion:
         slips = self._slip(index, old) if old >= 0 and not variable.ranged else np.zeros(learned)
         if index in self._space.open:
             new, slips = np.append(new, frequency[learned:].max()), np.append(slips, 0)
-        if is_no_value(self._rows, row, index):
+        if self.no_values[row, index]:
             return _SMALLEST - np.log((odds := new * (_NO_VALUE + slips)) / odds.max(initial=1e-300))
         odds = self._rates[index] * (frequency[old] + slips) * new / probability[old]
         if variable.ranged:
@@ -85,12 +86,6 @@ class Suspicion:
             variable = self._rows.variables[index]
             self._slips[index, old] = _slips(variable.keys[old], variable.keys[: variable.learned])
         return self._slips[index, old]
-
-
-def is_no_value(rows: Rows, row: Any, index: int) -> Any:
-    """Whether a cell, or each of several, is wrong whatever the rules say."""
-    variable, code = rows.variables[index], rows.codes[row, index]
-    return (code < -1) | ((code >= variable.learned) & (variable.closed or variable.kind == YES_NO))
 
 
 def _slips(old: str, meant: Sequence[str]) -> ndarray:

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 from satnet_cli.errors import printable
+from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.words import write_name, write_value
+from satnet_cli.variables import Rows
 
 _RULE_WIDTH = 160
 _MOST_RULES = 2
@@ -15,6 +17,13 @@ def shown(value: str) -> str:
 
 def cell_text(column: str, value: str) -> str:
     return f"{write_name(column)}={write_value(value)}"
+
+
+def rule_text(ruleset: RuleSet, rule: int, rows: Rows, row: int) -> str:
+    """A rule, or the part of it that this row's known cells pick out."""
+    whole = ruleset.constraints[rule]
+    part = whole.about(rows, row)
+    return part.text(ruleset.speller) if part is not whole and part.is_whole else ruleset.texts[rule]
 
 
 def shortened(rule: str) -> str:

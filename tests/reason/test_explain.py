@@ -4,7 +4,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from pysat.solvers import Solver
-from worlds import EVERY_ROW, fixed_preferences, gappy_rows, keeps, parse, solved_board, sudoku, table, world
+from worlds import COLUMNS, EVERY_ROW, fixed_preferences, gappy_rows, keeps, parse, solved_board, sudoku, table, world
 
 from satnet_cli.reason import oracle
 from satnet_cli.reason.complete import complete
@@ -16,7 +16,10 @@ def masks(ruleset, given, rules):
     """For each cell and rule, the rows that it allows."""
     every, columns = Rows(ruleset.variables, EVERY_ROW), {v.name: (i, v) for i, v in enumerate(ruleset.variables)}
     cells = [EVERY_ROW[:, columns[name][0]] == columns[name][1].code(value) for name, value in given]
-    return cells + [keeps(replace(ruleset, found=(ruleset.found[ruleset.texts.index(t)],)), every) for t in rules]
+    found = [
+        ruleset.found[ruleset.texts.index(t)] if t in ruleset.texts else parse(COLUMNS + t).found[0] for t in rules
+    ]
+    return cells + [keeps(replace(ruleset, found=(rule,)), every) for rule in found]
 
 
 def possible(parts, others=True):

@@ -49,7 +49,8 @@ def test_changes_belong_to_the_cheapest_repair_by_brute_force(seed):
 def test_one_change_beats_two_and_names_its_rules():
     ruleset = parse(TOWNS)
     result = repair(ruleset, table(ruleset, "10,Leeds,west", "20,Leeds,west"))
-    assert changes(result) == [(1, "zip", "20", "10")] and result.changes[0].rules == ruleset.texts
+    assert changes(result) == [(1, "zip", "20", "10")]
+    assert result.changes[0].rules == ("zip decides town {20: York}", "zip decides area {20: north}")
 
 
 def test_a_tie_changes_nothing_until_evidence_breaks_it():
@@ -91,7 +92,9 @@ def test_the_column_that_is_often_wrong_takes_the_blame():
 def test_only_forced_blanks_are_filled():
     ruleset = parse(TOWNS + "columns roof, rack: yes/no\nroof excludes rack")
     result = repair(ruleset, table(ruleset, "10,,west,no,"))
-    assert changes(result) == [(0, "town", "", "Leeds")] and result.changes[0].rules == ruleset.texts[:1]
+    assert changes(result) == [(0, "town", "", "Leeds")] and result.changes[0].rules == (
+        "zip decides town {10: Leeds}",
+    )
 
 
 def test_a_number_changes_only_to_one_that_the_rules_fix():
