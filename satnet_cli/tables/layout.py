@@ -185,12 +185,17 @@ def _ends_with_sums(rows: list[list[str]]) -> bool:
     words = [fold(cell) for cell in last if tidy(cell) and not _is_number(cell)]
     if not re.match(rf"({_TOTALS})\b|all$", words[0]) if words else tidy(last[0]):
         return False
-    sums = []
-    for place in (place for place, cell in enumerate(last) if _is_number(cell)):
-        cells = [fold(row[place]) for row in (last, *above)]
-        readings = ([value for cell in cells if (value := number(cell, mark))] for mark in ".,")
-        sums.append(any(len(own) > 3 and abs(sum(own[1:]) / own[0] - 1) < 1e-4 for own in readings))
-    return any(sums) if words else bool(sums) and all(sums)
+    places = [place for place, cell in enumerate(last) if _is_number(cell)]
+    sums = (_is_sum(last[place], [row[place] for row in above]) for place in places)
+    return any(sums) if words else bool(places) and all(sums)
+
+
+def _is_sum(cell: str, cells: list[str]) -> bool:
+    for mark in ".,":
+        total, parts = number(fold(cell), mark), [value for part in cells if (value := number(fold(part), mark))]
+        if total and len(parts) > 2 and abs(sum(parts) / total - 1) < 1e-4:
+            return True
+    return False
 
 
 def _are_units(row: list[str], below: list[list[str]]) -> bool:
