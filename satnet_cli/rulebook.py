@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+from numpy import ndarray
+
 from satnet_cli import notebook
 from satnet_cli.errors import InputError
 from satnet_cli.files import PathLike, Source
@@ -88,6 +90,13 @@ class Rules(Sequence[Rule], RuleUser):
         """The rules in conjunctive normal form, with one value for each column. Variables past `names` are helpers."""
         return self._ruleset.encoding.clauses
 
+    def equalities(self) -> tuple[ndarray, ndarray]:
+        """`A` and `b`, with `A bits = b`, for each rule that is just that. With `other_clauses`, serves the layer."""
+        return self._linear_parts[:2]
+
+    def other_clauses(self) -> list[Clause]:
+        return self._linear_parts[2]
+
     def complete(self, rows: Any, **options: Any) -> Any:
         """The same rows with their blanks filled. In a list, one that cannot keep the rules becomes None."""
         return self._knowledge.complete(rows, Request(form=Format(**options)))
@@ -114,6 +123,10 @@ class Rules(Sequence[Rule], RuleUser):
         from satnet_cli.reason.proof import compare
 
         return list(compare(self._ruleset, against, time_limit))
+
+    @cached_property
+    def _linear_parts(self) -> tuple[ndarray, ndarray, list[Clause]]:
+        return self._ruleset.linear_parts()
 
     @cached_property
     def _rules(self) -> list[Rule]:

@@ -12,7 +12,6 @@ import torch
 
 from satnet_cli.errors import InputError, flag
 from satnet_cli.files import PathLike, is_path, name_of
-from satnet_cli.layer.devices import choose_device
 from satnet_cli.learn.loop import Trainer
 from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings
@@ -68,10 +67,8 @@ def train_reporting(
     options = {name: value for name, value in options.items() if value is not None}
     if resume and overwrite:
         raise InputError("--resume and --overwrite contradict each other. Give one.")
-    device, reason = choose_device(device)
     with ExitStack() as stack:
         team = stack.enter_context(join_team(device))
-        stack.enter_context(torch.random.fork_rng(devices=[]))
         if not team.leads:
             _fit(_receive(team, stack.enter_context(tempfile.TemporaryDirectory())), team, Reporter(), started)
             return None
@@ -98,7 +95,6 @@ def train_reporting(
             team.leaders_number(False)
             raise
         _send(team, folder)
-        reporter.note(f"Training {folder.path} on {reason}" + (f", in {team.size} processes" if team.size > 1 else ""))
         trainer = _fit(run, team, reporter, started, before)
         return _finish(run, trainer, before)
 
@@ -196,8 +192,10 @@ def _fit(
     run: Trained, team: Team, reporter: Reporter, started: tuple[float, float], rules: RuleSet | None = None
 ) -> Trainer:
     folder, task, settings, (examples, validation, _) = run.folder, run.task, run.settings, run.splits
-    torch.default_generator.manual_seed(settings.seed)
-    state = State(task.build_model(settings).to(team.device))
+    team.seed(settings.seed)
+    state = State(task.build_model(settings))
+    place = team.place(state.model)
+    reporter.note(f"Training {folder.path} on {place}" + (f", in {team.size} processes" if team.size > 1 else ""))
     if folder.has(CHECKPOINT):
         state.restore(folder)
     elif folder.has(METRICS):

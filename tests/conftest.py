@@ -68,7 +68,7 @@ def cars_run(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def sudoku_run(tmp_path_factory):
-    return train("sudoku", count=20, out=tmp_path_factory.mktemp("sudoku") / "run")
+    return train("sudoku", count=200, out=tmp_path_factory.mktemp("sudoku") / "run")
 
 
 @pytest.fixture(scope="session")

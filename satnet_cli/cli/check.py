@@ -26,6 +26,7 @@ from satnet_cli.errors import printable
 if TYPE_CHECKING:
     from pathlib import Path
 
+    from satnet_cli.reason.repair import Change, LeftAlone
     from satnet_cli.rule_user import RuleUser
     from satnet_cli.tables.options import Format
 
@@ -85,7 +86,7 @@ def check_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, o
         drop_output()
         return int(bad > 0)
     rules = len(user.knowledge.ruleset)
-    say(f"{bad:,} of {count:,} rows break{'s' * (bad == 1)} a rule ({rules:,} checked).")
+    say(f"{bad:,} of {count:,} row{'s' * (count != 1)} break{'s' * (bad == 1)} a rule, of the {rules:,} checked.")
     return int(bad > 0)
 
 
@@ -106,7 +107,8 @@ def mend_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, ou
         emit([json.dumps(report), "\n"], output)
     else:
         emit([edited.text(output is None and sys.stdout.isatty())], output)
-        notes = sorted([*changes, *left], key=lambda note: note.row)
+        notes: list[Change | LeftAlone] = [*changes, *left]
+        notes.sort(key=lambda note: note.row)
         if notes:
             say("\n".join(printable(f"line {lines[note.row]}: {note}") for note in notes))
     unmended, cells = len({each.row for each in left}), len(changes)

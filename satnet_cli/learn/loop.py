@@ -42,7 +42,7 @@ class Trainer(Training):
 
     def _reseed(self, *keys: int) -> None:
         self.rng = np.random.default_rng([self.settings.seed, self.progress.stage, *keys])
-        torch.default_generator.manual_seed(int(self.rng.integers(2**62)) + self.team.rank)
+        self.team.seed(int(self.rng.integers(2**62)) + self.team.rank)
 
     def _descend(
         self, optimiser: torch.optim.Optimizer, batch: Examples, loss_of: Callable[[Examples], Tensor]
@@ -59,8 +59,10 @@ class Trainer(Training):
                 parameter.grad = self.team.add_up(gradient)
         optimiser.step()
         self.team.follow(self.model.state_dict().values())
-        value = float(self.team.add_up(loss.detach()))
-        if not math.isfinite(value) or not all(p.detach().square().sum().isfinite() for p in self.model.parameters()):
+        # Weights that are not finite spoil the loss too, so that a GPU is waited for only once.
+        size = torch.stack([parameter.detach().square().sum() for parameter in self.model.parameters()]).sum()
+        value = float(self.team.add_up(loss.detach().to(size.device)) + 0 * size)
+        if not math.isfinite(value):
             raise InputError("the training diverged. Start again with a lower --lr.")
         return value
 

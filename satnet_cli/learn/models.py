@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy
 
 from satnet_cli.examples import Examples
+from satnet_cli.layer.devices import full_precision
 from satnet_cli.layer.inference import Solver
 from satnet_cli.layer.module import SATNet
 
@@ -24,6 +25,7 @@ class Model(nn.Module):
         return self.tensor(examples.bits & examples.given).float()
 
     @torch.no_grad()
+    @full_precision()
     def evidence(self, examples: Examples) -> ndarray:
         return self.inputs(examples).cpu().numpy()
 

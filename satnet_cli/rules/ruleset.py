@@ -121,7 +121,7 @@ class RuleSet:
         return self.encode()
 
     def linear_parts(self) -> tuple[ndarray, ndarray, list[Clause]]:
-        """Whole-numbered `A` and `b` with `A bits = b`, and the other rules' clauses that name no helper."""
+        """Whole-numbered `A` and `b` with `A bits = b`, and the other rules' clauses, helpers and all."""
         encoder = Encoder(self.variables, self.places)
         equalities: list[Equality] = [([(1, x) for x in own], 1) for own in encoder.values if own and own[0] > 0]
         clauses: list[Clause] = []
@@ -129,14 +129,14 @@ class RuleSet:
             if (own := constraint.equalities(encoder)) is not None:
                 equalities += own
             else:
-                clauses += [c for c in constraint.clauses(encoder) if all(abs(x) <= encoder.visible for x in c)]
+                clauses += constraint.clauses(encoder)
         A, b = np.zeros((len(equalities), encoder.visible)), np.zeros(len(equalities))
         for row, (weighted, total) in enumerate(equalities):
             scale = math.lcm(Fraction(total).denominator, *(Fraction(weight).denominator for weight, _ in weighted))
             b[row] = scale * (total - sum(weight for weight, literal in weighted if literal < 0))
             for weight, literal in weighted:
                 A[row, abs(literal) - 1] += float(scale * weight) * np.sign(literal)
-        return A, b, list(dict.fromkeys(clauses))
+        return A, b, list(dict.fromkeys(clauses + encoder.definitions))
 
     def summary(self) -> str:
         counts = Counter(constraint.kind for constraint in self.constraints).most_common()

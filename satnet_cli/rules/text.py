@@ -15,7 +15,7 @@ from satnet_cli.rules.dimacs import is_dimacs, rules_of_dimacs
 from satnet_cli.rules.kinds import KINDS, Constraint
 from satnet_cli.rules.parser import Parser
 from satnet_cli.rules.ruleset import GIVEN, Found, RuleSet
-from satnet_cli.rules.vocabulary import Vocabulary, nearest
+from satnet_cli.rules.vocabulary import Vocabulary, closest
 from satnet_cli.rules.words import Mistake, Token, tokens
 from satnet_cli.variables import Variable
 
@@ -69,10 +69,10 @@ class RulesFile:
             line = first_lines.get(index, self._declarations[1].get(fold(variable.name)))
             if require and columns and fold(variable.name) not in header and index != ruleset.target:
                 cause = f"the table has no column {quoted(variable.name)}"
-                near = quoted(nearest(variable.name, columns) or "")
+                near = quoted(closest(variable.name, columns) or "")
                 raise InputError(f"{cause}. The nearest is {near}. Rename one of them.", self.source, self._shown(line))
             if columns is None and declared and index >= len(declared):
-                near = quoted(nearest(variable.name, [other.name for other in declared]) or "")
+                near = quoted(closest(variable.name, [other.name for other in declared]) or "")
                 warnings.warn(
                     f"{self.source}, line {line}: {quoted(variable.name)} is not declared, so it is taken for "
                     f"another column. The nearest is {near}.",

@@ -9,7 +9,8 @@ from satnet_cli.rules.words import NUMBER, Mistake
 from satnet_cli.variables import CATEGORIES, FEW_NUMBERS, NUMBERS, YES_NO, Variable
 
 
-def nearest(text: str, known: Iterable[str], cutoff: float = 0) -> str | None:
+def closest(text: str, known: Iterable[str], cutoff: float = 0) -> str | None:
+    """Unlike `cells.nearest`, by default however far it is."""
     by_fold = {fold(word): word for word in known}
     return next((by_fold[match] for match in get_close_matches(fold(text), by_fold, 1, cutoff)), None)
 
@@ -55,7 +56,7 @@ class Vocabulary:
     def index(self, name: str) -> int:
         if (key := fold(name)) not in self._indices:
             declared = [variable.name for variable in self._variables[: self.declared]]
-            near = nearest(name, declared, 0 if self._fixed else 0.7)
+            near = closest(name, declared, 0 if self._fixed else 0.7)
             if self._fixed or (near is not None and key not in self._columns):
                 hint = " To subtract, put spaces around the minus." * any(map(self.knows, name.split("-")))
                 other = "" if self._fixed else f" If it is another column, add the line: column {name}: VALUES"
@@ -75,7 +76,7 @@ class Vocabulary:
             return code
         is_no_number = variable.kind == FEW_NUMBERS and variable.number(text) is None
         if (self._closed if self._fixed else variable.closed) or variable.kind == YES_NO or is_no_number:
-            near = quoted(nearest(text, variable.values) or "")
+            near = quoted(closest(text, variable.values) or "")
             raise Mistake(
                 f"{quoted(text)} is not a value of {quoted(variable.name)}. The nearest is {near}. "
                 "Correct it, or add it to the line that declares the column."

@@ -14,7 +14,7 @@ from satnet_cli.errors import InputError, excerpt
 from satnet_cli.reason.check import Finding, findings, no_values
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.text import RulesFile
-from satnet_cli.rules.vocabulary import nearest
+from satnet_cli.rules.vocabulary import closest
 from satnet_cli.tables import writing
 from satnet_cli.tables.columns import read_rows
 from satnet_cli.tables.frames import text_of
@@ -169,7 +169,7 @@ class Knowledge:
         Request(seed=seed)
         indices = {fold(variable.name): index for index, variable in enumerate(self.ruleset.variables)}
         for name in (str(name) for name in given if fold(str(name)) not in indices):
-            near = nearest(name, [variable.name for variable in self.ruleset.variables])
+            near = closest(name, [variable.name for variable in self.ruleset.variables])
             raise InputError(f"there is no column {quoted(name)} to give a value. The nearest is {quoted(near or '')}.")
         fixed = {indices[fold(str(name))]: text_of(value) for name, value in given.items()}
         return sample(self.ruleset, count, fixed, seed, self.preferences, self.examples())
@@ -188,7 +188,7 @@ class Knowledge:
         sheet = self.notation.whole(data, form, asked=True)
         ruleset = self._bound(sheet, whole_rows=False)
         fill = self.fillable() or (range(len(ruleset.variables)) if ruleset.target is None else [ruleset.target])
-        return sheet, ruleset, read_rows(sheet, ruleset.variables), fill
+        return sheet, ruleset, read_rows(sheet, ruleset.variables, ruleset.target), fill
 
     def _chances(self, rows: Rows, filled: Rows) -> ndarray:
         assert self.preferences is not None

@@ -135,12 +135,14 @@ class Trained:
         return self._decoders[seed]
 
     def decode(self, examples: Examples, method: str, seed: int, check: bool = False) -> "Answers":
+        from satnet_cli.layer.devices import full_precision
         from satnet_cli.reason.decoding import Answers
 
-        if not self.has_layer and method in ("threshold", "auto"):
-            bits = self.task.schema_of(examples).choose(self.model.predict(examples))
-            return Answers(bits, np.full(len(bits), "threshold"), np.ones(len(bits), bool))
-        return self.task.decode(self.layer_model, self.decoder(seed), examples, method, check)
+        with full_precision():
+            if not self.has_layer and method in ("threshold", "auto"):
+                bits = self.task.schema_of(examples).choose(self.model.predict(examples))
+                return Answers(bits, np.full(len(bits), "threshold"), np.ones(len(bits), bool))
+            return self.task.decode(self.layer_model, self.decoder(seed), examples, method, check)
 
     def _require_layer(self) -> None:
         if not self.has_layer:

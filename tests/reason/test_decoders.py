@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 
 from satnet_cli.reason import decoding
 from satnet_cli.tasks.sudoku import board
@@ -62,3 +63,9 @@ def test_each_answer_comes_before_more_input(small_run):
         for puzzle, solution in generate(2, 4):
             print(board.to_text(puzzle, 4), file=process.stdin, flush=True)
             assert process.stdout.readline().strip() == board.to_text(solution, 4)
+
+
+@pytest.mark.parametrize("decode", ["threshold", "hyperplane", "decimate", "exact"])
+def test_a_callers_autocast_changes_nothing(small_run, decode):
+    with torch.autocast("cpu", torch.bfloat16):
+        assert small_run.complete(["1..4.4.22..3.3.1"], decode) == ["1234341221434321"]

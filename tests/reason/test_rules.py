@@ -8,9 +8,9 @@ from PIL import Image
 
 from satnet_cli import SATNet, read_dimacs, train
 from satnet_cli.reason.objective import objective_wcnf
-from satnet_cli.reason.proof import implies
 from satnet_cli.tasks import base
 from satnet_cli.tasks.sudoku import board
+from satnet_cli.tasks.sudoku.generate import generate
 
 SUDOKU = set(map(frozenset, board.true_clauses(9)))
 
@@ -18,7 +18,7 @@ SUDOKU = set(map(frozenset, board.true_clauses(9)))
 def test_sudoku_is_27_rules_and_proved(satnet, sudoku_run):
     text = satnet("extract-clauses", sudoku_run.path).out
     row = ", ".join(f"r1c{column}" for column in range(1, 10))
-    assert text.startswith("# 27 rules (27 all different)") and f"all different {row}  [support 18, " in text
+    assert text.startswith("# 27 rules (27 all different)") and f"all different {row}  [support 180, " in text
     truth = satnet("gen-data", "sudoku", "--rules").out
     assert satnet("extract-clauses", sudoku_run.path, "--against", "-", stdin=truth).out.count("Proved") == 2
     satnet("extract-clauses", sudoku_run.path, "--format", "cnf", "-o", "rules.cnf")
@@ -38,10 +38,15 @@ def test_solved_boards_alone_are_enough(satnet):
     assert "every board is full" in result.err and "Found 12 rules" in result.out
 
 
-def test_the_papers_recipe_takes_its_rules_from_the_weights():
-    run = train("sudoku", size=4, count=1500, recipe="paper", epochs=2, lr=0.01)
-    assert {rule.source for rule in run.rules()} == {"weights"}
-    assert implies(board.true_clauses(4), run.rules().clauses(), 64, 60).holds
+def test_twenty_boards_with_shuffled_cells_are_enough(satnet):
+    order = np.random.default_rng(0).permutation(81)
+    for name, seed in [("train.csv", 1), ("test.csv", 2)]:
+        pairs = generate(20, givens="36-42", seed=seed)
+        Path(name).write_text("\n".join(",".join(board.to_text(each[order], 9) for each in pair) for pair in pairs))
+    run = train("sudoku", "train.csv", test="test.csv")
+    places = (9 * order[:, None] + np.arange(9)).ravel() + 1
+    assert {frozenset(np.sign(clause) * places[np.abs(clause) - 1]) for clause in run.rules().clauses()} == SUDOKU
+    assert run.metrics["threshold_accuracy"] >= 0.95
 
 
 def test_no_later_command_searches_again(satnet, small_run, monkeypatch):

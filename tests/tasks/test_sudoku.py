@@ -88,18 +88,20 @@ def test_faults_name_the_line_and_cause(text, message):
 
 
 def test_learns_9x9(sudoku_run):
-    assert sudoku_run.metrics["accuracy"] >= 0.98 and sudoku_run.metrics["examples"] == 250
+    assert sudoku_run.metrics["accuracy"] >= 0.98 and sudoku_run.metrics["examples"] == 20
 
 
-def test_paper_recipe_learns_4x4():
-    assert train("sudoku", size=4, recipe="paper", epochs=2, count=6000).metrics["accuracy"] >= 0.99
+def test_paper_recipe_learns_4x4_and_takes_its_rules_from_the_weights():
+    run = train("sudoku", size=4, recipe="paper", epochs=2, count=6000)
+    assert run.metrics["accuracy"] >= 0.99 and {rule.source for rule in run.rules()} == {"weights"}
+    assert implies(board.true_clauses(4), run.rules().clauses(), 64, 60).holds
 
 
 def test_permuted_files_train_solve_and_prove(satnet):
-    rows = satnet("gen-data", "sudoku", "--size", 6, "--count", 1500, "--permute", 5).out
+    rows = satnet("gen-data", "sudoku", "--size", 6, "--count", 200, "--permute", 5).out
     Path("data.gz").write_bytes(gzip.compress(rows.encode()))
-    run = train("sudoku", "data.gz", epochs=0)
-    assert run.metrics["accuracy"] >= 0.98 and len(run.rules()) == 4 * 36
+    run = train("sudoku", "data.gz")
+    assert run.metrics["accuracy"] >= 0.98 and len(run.rules()) == 3 * 6
     assert implies(run.rules().clauses(), board.true_clauses(6, 5), 216, 60).holds
     assert implies(run.rules().clauses(), board.true_clauses(6), 216, 60).holds is False
     puzzle, solution, seed = rows.split()[1].split(",")
