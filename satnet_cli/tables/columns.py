@@ -12,7 +12,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.cells import fold, number, number_key, spelling, truth
-from satnet_cli.tables.dates import date_order, is_date, read_date
+from satnet_cli.tables.dates import date_order, is_date, iso_dates, read_date
 from satnet_cli.tables.missing import blank_test
 from satnet_cli.tables.numbers import decimal_mark, plain_numbers, read_number
 from satnet_cli.tables.sheet import Sheet
@@ -90,7 +90,9 @@ def _number_reader(sheet: Sheet, place: int, variable: Variable) -> Callable[[st
 
 def _read_ranged(sheet: Sheet, place: int, variable: Variable) -> tuple[ndarray, ndarray]:
     cells, numbers = sheet.column(place), None
-    if not variable.dated and not variable.texts(IS_MISSING):
+    if variable.dated and not variable.texts(IS_MISSING):
+        numbers = iso_dates(cells)
+    elif not variable.texts(IS_MISSING):
         numbers = plain_numbers(cells, decimal_mark(sheet, place, usual_mark(variable)))
     if numbers is None:
         is_blank, read = blank_test(variable), _number_reader(sheet, place, variable)

@@ -2,9 +2,14 @@
 
 import re
 import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 from functools import lru_cache
 from itertools import islice
+
+import numpy as np
+from numpy import ndarray
 
 from satnet_cli.cells import quoted, tidy
 from satnet_cli.errors import excerpt
@@ -19,7 +24,7 @@ _TIME = (
     r"(?:(?:T|,? )(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<fraction>\.\d+)?)?"
     r"(?: ?(?P<half>[AP]M))?(?: ?(?P<zone>Z|UTC|[-+]\d\d(?::?\d\d)?))?)?"
 )
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?Z?)?", re.A)
+_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?", re.A)
 _FORMS = [
     re.compile(form + _TIME, re.I | re.A)
     for form in (
@@ -70,6 +75,14 @@ def read_date(cell: str, order: str) -> float | None:
         return days_of(datetime(year, int(month), int(day), *clock, tzinfo=_zone(parts["zone"])))
     except ValueError:
         return None
+
+
+def iso_dates(cells: Sequence[str]) -> ndarray | None:
+    """All the cells at once, with NaN for a blank, if they are all ISO dates with no zone."""
+    if all(map(_ISO.fullmatch, filter(None, cells))):
+        with suppress(ValueError):
+            return (np.array(cells, "datetime64[ms]") - np.datetime64(0, "ms")) / np.timedelta64(1, "D")
+    return None
 
 
 def is_date(cell: str) -> bool:

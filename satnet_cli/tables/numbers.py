@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice, repeat
+from itertools import filterfalse, islice, repeat
 
 import numpy as np
 from numpy import ndarray
@@ -73,10 +73,15 @@ def _evidence(sheet: Sheet, index: int) -> dict[str, list[str]]:
 
 
 def plain_numbers(cells: Sequence[str], mark: str) -> ndarray | None:
-    """All the cells at once, with NaN for a blank, if they are bare numbers."""
+    """All the cells at once, with NaN for a blank, if they are all numbers in a common notation."""
     text = "".join(cells)
     if not text.isascii() or text.encode().translate(None, b"0123456789-?NA" + mark.encode()):
-        return None
+        if not all(map(_COMMON[mark].fullmatch, filterfalse(_BLANKS.__contains__, cells))):
+            return None
+        text = "\n".join(cells)
+        for sign in "$€£%.,".replace(mark, ""):
+            text = text.replace(sign, "")
+        cells = text.split("\n")
     plain: Iterable[str] = map(str.replace, cells, repeat(","), repeat(".")) if mark == "," else cells
     if "" in cells or "?" in text or "N" in text:
         plain = list(plain)

@@ -138,6 +138,20 @@ def test_numbers_under_each_decimal_mark(text, with_point, with_comma):
     assert [value and cells.number_key(value) for value in values] == [with_point, with_comma]
 
 
+@pytest.mark.parametrize(
+    "column",
+    [
+        ["-$1,234.50", "12%", "0.1", ""],
+        ["1.234,5", "€0,07", "-3", "NA"],
+        ["2020-02-29T23:59:01", "1950-01-01 00:07", "2021-01-01", ""],
+    ],
+)
+def test_reading_a_column_at_once_agrees_with_reading_each_cell(read, column):
+    variables = known(Variable("x", "numbers", ()))
+    at_once, each = read(beside(column), variables), read(beside([f" {cell}" for cell in column]), variables)
+    assert at_once.numbers["x"][:3] == each.numbers["x"][:3] and at_once.codes["x"] == [0, 0, 0, MISSING]
+
+
 def test_slips_among_measurements_are_reported(read):
     found = read(beside([*np.arange(60) + 0.25, "lots", "3,25", "unknown", "-"]))
     assert found.codes["x"][60:] == [UNSEEN, UNSEEN, MISSING, MISSING] and "'lots' on line 62" in found.said
