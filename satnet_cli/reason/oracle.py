@@ -29,7 +29,7 @@ class Oracle:
         self._restart()
 
     def begin(self, seconds: float | None = None) -> None:
-        """Start on another row. Literals from `either` are void from now on."""
+        """Start on another row. Literals from `fresh` and `either` are void from now on."""
         self._deadline = time.monotonic() + (SECONDS_A_ROW if seconds is None else seconds)
         # Every solution lists all the variables, so spent ones slow each call.
         if self._top - self._own_top > max(_SPARE_VARIABLES, self._own_top // 4):
@@ -60,11 +60,14 @@ class Oracle:
     def prefer(self, literals: Iterable[int]) -> None:
         self._solver.set_phases(list(literals))
 
+    def fresh(self) -> int:
+        self._top += 1
+        return self._top
+
     def either(self, literals: Iterable[int]) -> int:
         """A literal that, when assumed, makes one of these true."""
-        self._top += 1
-        self._solver.add_clause([-self._top, *literals])
-        return self._top
+        self._solver.add_clause([-(gate := self.fresh()), *literals])
+        return gate
 
     def solve_for_any(self, assumptions: Sequence[int], literals: Sequence[int]) -> list[int] | None:
         """A solution in which one of the literals is true."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from satnet_cli.cells import quoted
 from satnet_cli.errors import InputError
+from satnet_cli.reason.caution import Caution
 from satnet_cli.reason.explain import Conflict, explain
 from satnet_cli.reason.oracle import Oracle, OutOfTime
 from satnet_cli.reason.preferences import Preferences
@@ -71,15 +72,15 @@ def sample(
         raise InputError(f"the count must be from 0 to {MAX_CELLS // len(ruleset.variables):,}. Change --count.")
     deadline = time.monotonic() + (SECONDS + SECONDS_A_SAMPLE * count if seconds is None else seconds)
     template = _template(ruleset, given or {})
-    drawer = _Drawer(ruleset, template, deadline)
-    wisher = Wisher(drawer.space, template, np.random.default_rng(abs(seed)), preferences, seen)
+    drawer = _Drawer(ruleset, template, seen, deadline)
+    wishes = iter(Wisher(drawer.space, template, np.random.default_rng(abs(seed)), preferences, seen))
     examples = set() if seen is None else set(_keys(seen))
     drawn: dict[tuple[float, ...], None] = {}
     copies: dict[tuple[float, ...], None] = {}
     exhausted = timed_out = False
     try:
         while len(drawn) < count and not exhausted:
-            if (key := drawer.draw(wisher.wishes())) is None:
+            if (key := drawer.draw(next(wishes))) is None:
                 exhausted = True
             elif key in drawn or key in examples:
                 drawer.forbid(key)
@@ -99,7 +100,7 @@ def sample(
 class _Drawer:
     """Finds the solution that grants the most wishes. A row's *key* has each cell's code, or if ranged its number."""
 
-    def __init__(self, ruleset: RuleSet, template: Rows, deadline: float) -> None:
+    def __init__(self, ruleset: RuleSet, template: Rows, seen: Rows | None, deadline: float) -> None:
         self.space = space = Space(ruleset, template, whole=True)
         blank = np.flatnonzero(template.codes[0] == MISSING).tolist()
         ranged = [index for index, variable in enumerate(template.variables) if variable.ranged]
@@ -109,12 +110,22 @@ class _Drawer:
         self.limits = " within the values and spans that the columns are known to have" * bool(limits)
         self._oracle = Oracle(space)
         self._oracle.begin(deadline - time.monotonic())
+        self._caution = None if seen is None else Caution(space, seen)
+        self._cautious = self._oracle.fresh()
         for literal in limits + [
             x for i in range(len(template.variables)) for x in space.encoder.cell(space.rows, 0, i)
         ]:
             self._oracle.require([literal])
 
     def draw(self, wishes: list[int]) -> tuple[float, ...] | None:
+        while (row := self._granting([self._cautious, *wishes])) is not None:
+            if not (clauses := self._caution.new_clauses(row.codes[0]) if self._caution else []):
+                return _keys(row)[0]
+            for clause in clauses:
+                self._oracle.require([-self._cautious, *clause])
+        return None
+
+    def _granting(self, wishes: list[int]) -> Rows | None:
         """Of wishes that conflict, the last gives way. Those that are not insisted on still guide the solver."""
         oracle, firm = self._oracle, wishes
         for _ in range(_MOST_RETREATS):
@@ -124,14 +135,14 @@ class _Drawer:
             ):
                 break
             if answer:
-                return self._key()
+                return self.space.encoder.read(oracle.model())
             last = max(place for place, wish in enumerate(firm) if wish in core)
             firm = firm[:last] + firm[last + 1 :]
         while True:
             firm = firm[: len(firm) // 2]
             oracle.prefer(reversed(wishes))
             if oracle.attempt(firm, _CONFLICTS) if firm else oracle.solve([]):
-                return self._key()
+                return self.space.encoder.read(oracle.model())
             if not firm:
                 return None
 
@@ -141,9 +152,6 @@ class _Drawer:
     def _literals(self, index: int, cell: float) -> list[int]:
         ranged = self.space.variables[index].ranged
         return self.space.digits(index, cell) if ranged else [self.space.encoder.values[index][int(cell)]]
-
-    def _key(self) -> tuple[float, ...]:
-        return _keys(self.space.encoder.read(self._oracle.model()))[0]
 
     def _within_span(self, index: int) -> list[int]:
         """This also gives the variable its digits."""
