@@ -7,7 +7,7 @@ from operator import ge, le
 
 import numpy as np
 
-from satnet_cli.cells import quoted
+from satnet_cli.cells import listed, nearest, quoted
 from satnet_cli.errors import InputError
 from satnet_cli.reason.caution import Caution
 from satnet_cli.reason.explain import Conflict, explain
@@ -18,7 +18,6 @@ from satnet_cli.reason.wishes import Wisher
 from satnet_cli.rules.cnf import span_of
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.sums import Sum, exactly
-from satnet_cli.rules.vocabulary import nearest
 from satnet_cli.variables import MISSING, Rows, Variable
 
 MAX_CELLS = 20_000_000
@@ -198,8 +197,9 @@ def _template(ruleset: RuleSet, given: Mapping[int, str]) -> Rows:
             cell = len(variable.values)
             variables[index] = replace(variable, values=(*variable.values, text), strangers=1)
         if cell is None:
-            near = None if variable.ranged else nearest(text, variable.values)
-            advice = "Give a number" if near is None else f"The nearest is {quoted(near)}. Correct --given"
+            advice = "Give a number" if variable.ranged else f"Give one of {listed(variable.values)}"
+            if not variable.ranged and (near := nearest(text, variable.values)) is not None:
+                advice = f"The nearest is {quoted(near)}. Correct --given"
             raise InputError(f"{quoted(text)} is not a value of {quoted(variable.name)}. {advice}.")
         key[index] = cell
     for variable in variables:
