@@ -75,7 +75,7 @@ def test_a_missing_column_is_an_error(satnet, source):
 
 
 def test_repair_changes_only_what_it_must(satnet, cars_run):
-    spaced = GOOD.replace("coupe", " Coupe ")
+    spaced = GOOD.replace("coupe", " coupe ").replace("red", "RED")
     result = satnet("check", "--repair", "--run", cars_run.path, stdin=table(spaced, TYPO, BAD), status=(0, 1))
     assert result.out.split("\n")[:3] == [HEADER, spaced, GOOD] and "line 3: body" in result.err
     assert result.out.split("\n")[3] in (BAD, BAD.replace("open", "fixed"), BAD.replace("open", "glass"))
