@@ -1,17 +1,61 @@
 """`satnet round` on a MAXSAT file."""
 
+import os
 import signal
-
-import numpy as np
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from threading import Thread
+from typing import TYPE_CHECKING, Any
 
 from satnet_cli.cli.console import err, print_json, print_table, say
 from satnet_cli.errors import InputError
 from satnet_cli.files import Source
-from satnet_cli.maxsat.dimacs import read_formula
-from satnet_cli.maxsat.formula import Formula
-from satnet_cli.maxsat.solve import OPTIMUM, SATISFIABLE, UNKNOWN, UNSATISFIABLE, Result, Solving
+from satnet_cli.maxsat.plan import OPTIMUM, SATISFIABLE, UNKNOWN, UNSATISFIABLE, Plan, Result, choose_method
+
+if TYPE_CHECKING:
+    from satnet_cli.maxsat.formula import Formula
+    from satnet_cli.maxsat.solve import Solving
 
 _COMPETITION_CODES = {OPTIMUM: 30, UNSATISFIABLE: 20, SATISFIABLE: 10, UNKNOWN: 0}
+
+
+@dataclass
+class _Job:
+    """A signal may come before there is anything to interrupt."""
+
+    signalled: bool = False
+    formula: "Formula | None" = None
+    solving: "Solving | None" = None
+
+    def interrupt(self, *_: object) -> None:
+        self.signalled = True
+        if self.solving:
+            self.solving.interrupted = True
+
+    def load(self, source: Source, plan: Plan, improved: Callable[[int], None]) -> "Solving | None":
+        """Import and read on another thread, since a signal's handler must wait for this one to leave compiled code."""
+        loaded: Future[None] = Future()
+
+        def work() -> None:
+            try:
+                from satnet_cli.maxsat.dimacs import read_formula
+                from satnet_cli.maxsat.solve import Solving
+
+                self.formula = read_formula(source)
+                self.solving = Solving(self.formula, plan, improved)
+                loaded.set_result(None)
+            except Exception as error:
+                loaded.set_exception(error)
+
+        Thread(target=work, daemon=True).start()
+        while not self.signalled:
+            with suppress(TimeoutError):
+                loaded.result(0.02)
+                return None if self.signalled else self.solving
+        return None
 
 
 def round_formula(
@@ -29,51 +73,72 @@ def round_formula(
 ) -> int:
     if decode not in ("auto", "hyperplane", "exact"):
         raise InputError(f"--decode for a formula must be auto, hyperplane or exact, not {decode!r}.")
-    local_search, exact = decode != "hyperplane", exact or decode == "exact"
+    cores = 1 if competition and cores is None else cores
+    method = choose_method(method, local_search=decode != "hyperplane")
+    plan, job = Plan(time_limit, method, exact or decode == "exact", seed, cores, endless=competition), _Job()
 
     def improved(cost: int) -> None:
         if not json_output:
             print(f"o {cost}", flush=True)
 
-    try:
-        formula = read_formula(source)
-        say(f"{source}: {repr(formula).removeprefix('<Formula: ').removesuffix('>')}")
-        solving = Solving(formula, time_limit, seed, improved)
-    except KeyboardInterrupt:
-        formula, result = Formula([]), Result()
-    else:
-        handlers = {
-            number: signal.signal(number, lambda *_: setattr(solving, "interrupted", True))
-            for number in (signal.SIGINT, signal.SIGTERM)
-        }
-        result = solving.run(local_search, exact)
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+    def answer(result: Result, verified: bool) -> int:
+        _print_answer(result, _false_clauses(job.formula, result) if falsified else None, json_output, verified)
+        status = _COMPETITION_CODES[result.status] if competition else int(result.cost is None)
+        if job.signalled:
+            # Threads may be in the middle of reading, compiling or a long call, and nothing of theirs needs saving.
+            if job.solving:
+                job.solving.close()
+            os._exit(status)
+        return status
 
-    _show_stages(result)
-    values = None if result.assignment is None else (result.assignment.view(np.uint8) + ord("0")).tobytes().decode()
-    false_clauses = _false_clauses(formula, result) if falsified else []
+    with _signals_to(job.interrupt):
+        solving = job.load(source, plan, improved)
+        if solving is None:
+            return answer(Result(), verified=False)
+        say(f"{source}: {repr(job.formula).removeprefix('<Formula: ').removesuffix('>')}")
+        with solving:
+            return answer(solving.run(), solving.verified)
+
+
+@contextmanager
+def _signals_to(handler: Callable[..., None]) -> Iterator[None]:
+    before = {number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        # The entry point's handler for --competition would print a second `s` line.
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        signal.signal(signal.SIGINT, before[signal.SIGINT])
+
+
+def _print_answer(
+    result: Result, false_clauses: list[dict[str, Any]] | None, json_output: bool, verified: bool
+) -> None:
+    _show_stages(result, verified)
+    values = None if result.assignment is None else (result.assignment.view("u1") + ord("0")).tobytes().decode()
     if json_output:
-        print_json(vars(result) | {"assignment": values} | ({"falsified": false_clauses} if falsified else {}))
+        listed = {} if false_clauses is None else {"falsified": false_clauses}
+        print_json(vars(result) | {"assignment": values} | listed)
     else:
-        for clause in false_clauses:
+        for clause in false_clauses or ():
             print("c falsified clause {number}, weight {weight}:".format(**clause), *clause["literals"], 0)
         print(f"s {result.status}")
         if values is not None:
             print(f"v {values}")
-    return _COMPETITION_CODES[result.status] if competition else int(values is None)
+    sys.stdout.flush()
 
 
-def _false_clauses(formula: Formula, result: Result) -> list[dict]:
-    false = set() if result.assignment is None else set(formula.falsified(result.assignment).tolist())
+def _false_clauses(formula: "Formula | None", result: Result) -> list[dict[str, Any]]:
+    if formula is None or result.assignment is None:
+        return []
+    false = formula.falsified(result.assignment)
     return [
         {"number": index + 1, "weight": weight, "literals": clause}
-        for index, (clause, weight) in enumerate(formula)
-        if index in false
+        for index, (clause, weight) in zip(false.tolist(), formula.clauses_at(false), strict=True)
     ]
 
 
-def _show_stages(result: Result) -> None:
+def _show_stages(result: Result, verified: bool) -> None:
     rows = [
         (
             stage["name"],
@@ -87,6 +152,7 @@ def _show_stages(result: Result) -> None:
         print_table(["stage", "cost", "lower bound", "seconds"], rows, err)
     if result.cost is not None:
         gap = "optimal" if result.status == OPTIMUM else f"at most {result.cost - result.lower_bound} above the optimum"
-        say(f"Cost {result.cost}, {gap}. Verified by python-sat.")
+        check = "Verified by python-sat." if verified else "Recomputed from the clauses as read."
+        say(f"Cost {result.cost}, {gap}. {check}")
     elif result.status == UNKNOWN:
-        say("Stopped before any answer that keeps the hard clauses was found. Try a longer --time-limit.")
+        say("Stopped before any answer that keeps the hard clauses was found. Give it longer, with --time-limit.")

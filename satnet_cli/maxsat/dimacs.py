@@ -42,6 +42,12 @@ def read_formula(source: Source) -> Formula:
     encoding = source.encoding()
     _refuse_other_text(_plain(source.head(), encoding), source)
     text = _plain(source.whole(MAX_BYTES), encoding)
+    if text.isspace():
+        raise InputError(
+            "is empty, as a failed download or command leaves a file. A formula with no clauses needs a header or a "
+            "comment.",
+            source,
+        )
     header, body = _read_header(text, source)
     if header is None and re.search(r"\.cnf(\.\w+)?$", source.name, re.I) and re.match(rb"\d", text[body : body + 1]):
         raise _error(

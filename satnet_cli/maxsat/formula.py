@@ -51,11 +51,17 @@ class Formula:
 
     def __iter__(self) -> Iterator[tuple[list[int], int | None]]:
         """Each clause with its weight."""
-        for first in range(0, len(self), 65536):
-            starts = self._starts[first : first + 65537]
-            literals, weights = self._literals[starts[0] : starts[-1]].tolist(), self._weights[first : first + 65536]
+        for first in range(0, len(self), 8192):
+            starts = self._starts[first : first + 8193]
+            literals, weights = self._literals[starts[0] : starts[-1]].tolist(), self._weights[first : first + 8192]
             for (start, end), weight in zip(pairwise((starts - starts[0]).tolist()), weights.tolist(), strict=True):
                 yield literals[start:end], None if weight == HARD else weight
+
+    def clauses_at(self, positions: ndarray) -> Iterator[tuple[list[int], int | None]]:
+        """These clauses with their weights, such as those that `falsified` names."""
+        for position, weight in zip(positions.tolist(), self._weights[positions].tolist(), strict=True):
+            clause = self._literals[self._starts[position] : self._starts[position + 1]].tolist()
+            yield clause, None if weight == HARD else weight
 
     def falsified(self, assignment: Sequence[bool] | ndarray) -> ndarray:
         """The positions of the clauses that are false, where `assignment[i]` is the value of variable i + 1."""

@@ -4,8 +4,8 @@ Numba's cache watches only this file, so touch it after changing `walk.py`.
 """
 
 import numpy as np
-from numba import njit
 
+from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.problem import Incidence
 from satnet_cli.maxsat.walk import (
     BEST_COST,
@@ -26,7 +26,7 @@ from satnet_cli.maxsat.walk import (
 _SAMPLE = 24
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@kernel(nogil=True, error_model="numpy", _nrt=False)
 def anneal(graph: Incidence, walk: Walk, first: int, last: int, hot: float, cooling: float) -> None:
     """Simulated annealing, for formulas with no firm clause. Step t offers a flip at temperature hot * cooling^t."""
     temperature, i = hot * cooling**first, first % len(walk.values)
@@ -45,7 +45,7 @@ def _better(walk: Walk, i: int, rival: int) -> bool:
     return gain(walk, i) == gain(walk, rival) and walk.flipped_at[i] < walk.flipped_at[rival]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@kernel(nogil=True, error_model="numpy", _nrt=False)
 def reweight(graph: Incidence, walk: Walk, first: int, last: int, rise: float, growth: float) -> None:
     """Greedy descent that, when stuck, raises the penalties of false firm clauses, or else the pressure on the cost."""
     counts = walk.counts
@@ -80,7 +80,7 @@ def reweight(graph: Incidence, walk: Walk, first: int, last: int, rise: float, g
         flip(graph, walk, choice)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@kernel(nogil=True, error_model="numpy", _nrt=False)
 def enumerate_all(graph: Incidence, walk: Walk) -> None:
     """Visit every assignment, in Gray-code order."""
     for step in range(1, 1 << len(walk.values)):

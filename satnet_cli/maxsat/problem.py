@@ -44,14 +44,40 @@ class Problem:
         ]
         return Incidence(*parts[0], *parts[1])
 
+    @cached_property
+    def soft_total(self) -> int:
+        return sum(self.weights[self.weights != HARD].tolist())
+
+    @cached_property
+    def typical_weight(self) -> float:
+        return self.soft_total / max(int((self.weights != HARD).sum()), 1)
+
+    @cached_property
+    def step(self) -> int:
+        """Every cost is a multiple of this."""
+        return int(np.gcd.reduce(self.weights[self.weights != HARD])) or 1
+
+    @cached_property
+    def _wide_signs(self) -> csr_array:
+        return self.signs.astype(np.int32)
+
+    def false_clauses(self, values: ndarray) -> ndarray:
+        return self._wide_signs @ (1 - 2 * values.astype(np.int32)) == self.lengths
+
+    def cost(self, values: ndarray) -> int | None:
+        """None if a hard clause is false."""
+        weights = self.weights[self.false_clauses(values)]
+        return None if (weights == HARD).any() else sum(weights.tolist())
+
     def only(self, clauses: ndarray) -> "Problem":
         signs = self.signs[clauses]
         used = np.flatnonzero(np.bincount(signs.indices, minlength=self.size))
         return Problem(signs[:, used], self.weights[clauses], self.original[used])
 
-    def as_formula(self) -> Formula:
-        literals = ((self.signs.indices + 1) * self.signs.data).astype(np.int32)
-        return Formula._from_arrays(literals, self.signs.indptr.astype(np.int64), self.weights, self.size)
+    def as_formula(self, clauses: ndarray | slice = slice(None)) -> Formula:
+        signs = self.signs[clauses]
+        literals = ((signs.indices + 1) * signs.data).astype(np.int32)
+        return Formula._from_arrays(literals, signs.indptr.astype(np.int64), self.weights[clauses], self.size)
 
 
 def normalise(formula: Formula) -> tuple[Problem, int | None]:

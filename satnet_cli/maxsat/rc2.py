@@ -1,49 +1,63 @@
-"""RC2 in a process of its own, since only killing it stops it on time."""
+"""python-sat's RC2 in a process of its own, since its SAT solver can overrun any budget by many seconds."""
 
-import io
-import math
-import os
-import signal
 import subprocess
 import sys
 import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+import psutil
 from numpy import ndarray
 
 from satnet_cli.maxsat.formula import Formula
 
+_CHILD = [sys.executable, "-P", str(Path(__file__).with_name("rc2_child.py"))]
+
 
 class RC2Process:
-    """`lower_bound` rises as it works. Once `finished`, `answer` is optimal, or None if there is none."""
+    """`lower_bound` rises as it works. Once `finished`, `answer` is optimal, or None if there is none.
 
-    def __init__(self, formula: Formula, seconds: float) -> None:
+    `model` is the latest assignment that it met which keeps the hard clauses. The process ends with the `with` block,
+    after `seconds`, or when this one does.
+    """
+
+    def __init__(self, formula: Formula, seconds: float | None = None) -> None:
         """The formula must have no empty or weightless clause."""
         self.lower_bound, self.finished, self.seconds = 0, False, 0.0
         self.answer: ndarray | None = None
-        paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+        self.model: ndarray | None = None
+        # In a group of its own it gets no Ctrl-C, and POSIX systems end it if we are killed while it is suspended.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(seconds)],
+            _CHILD,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
-            start_new_session=True,
+            stderr=subprocess.DEVNULL,
+            process_group=0,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self._started = time.perf_counter()
+        self._worker: psutil.Process | None = None  # on Windows, `_process` may be only a launcher
+        self._started, self._used, self._sent = time.perf_counter(), 0.0, False
+        self._timer = threading.Timer(seconds or 0, self._process.kill)
         self._listener = threading.Thread(target=self._talk, args=(formula,), daemon=True)
         self._listener.start()
+        if seconds:
+            self._timer.daemon = True
+            self._timer.start()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._timer.cancel()
         self._process.kill()
         self._process.wait()
         self._listener.join()
+        assert self._process.stdin
+        with suppress(OSError):
+            self._process.stdin.close()
 
     @property
     def running(self) -> bool:
@@ -52,51 +66,56 @@ class RC2Process:
     def wait(self, seconds: float) -> None:
         self._listener.join(seconds)
 
+    def run_for(self, seconds: float) -> None:
+        """Let it work for this long, and leave it suspended."""
+        with suppress(psutil.Error):
+            if self._worker:
+                self._worker.resume()
+            self.wait(seconds)
+            while self.running and not self._worker:
+                self.wait(0.002)
+            if self._worker:
+                self._worker.suspend()
+
+    def processor_seconds(self) -> float:
+        with suppress(psutil.Error):
+            self._used = sum(self._worker.cpu_times()[:2]) if self._worker else 0.0
+        return self._used
+
+    def tell(self, cost: int) -> None:
+        """That some answer has this cost."""
+        if self._sent:
+            self._send(b"%d\n" % cost)
+
+    def _send(self, *parts: bytes) -> None:
+        assert self._process.stdin
+        with suppress(OSError):
+            self._process.stdin.writelines(parts)
+            self._process.stdin.flush()
+
     def _talk(self, formula: Formula) -> None:
-        requests, replies, packed = self._process.stdin, self._process.stdout, io.BytesIO()
-        assert requests and replies
-        np.savez(packed, formula._literals, formula._starts, formula._weights, formula.variables)
-        with suppress(OSError), requests:
-            requests.write(packed.getvalue())
+        replies = self._process.stdout
+        assert replies
         with replies:
             for line in replies:
-                kind, _, rest = line.partition(b" ")
                 if not line.endswith(b"\n"):
                     break
-                if kind == b"bound":
+                kind, _, rest = line.rstrip().partition(b" ")
+                if kind == b"pid":
+                    self._greet(int(rest), formula)
+                elif kind == b"bound":
                     self.lower_bound = int(rest)
-                else:
-                    self.answer = np.frombuffer(rest[:-1], np.uint8) == ord("1") if kind == b"optimum" else None
+                elif kind == b"model":
+                    self.model = np.frombuffer(rest, np.uint8) == ord("1")
+                elif kind in (b"optimum", b"unsatisfiable"):
+                    self.answer = np.frombuffer(rest, np.uint8) == ord("1") if kind == b"optimum" else None
                     self.finished = True
                     break
         self.seconds = time.perf_counter() - self._started
 
-
-def _serve(seconds: float) -> None:
-    from pysat.examples.rc2 import RC2, RC2Stratified
-    from pysat.formula import WCNF
-
-    if hasattr(signal, "alarm"):
-        signal.alarm(min(math.ceil(seconds) + 2, 2**30))  # in case the parent is killed
-    literals, starts, weights, size = np.load(io.BytesIO(sys.stdin.buffer.read()), allow_pickle=False).values()
-    formula = WCNF()
-    for clause, weight in Formula._from_arrays(literals, starts, weights, int(size)):
-        formula.append(clause, weight=weight)
-    base: Any = RC2Stratified if len(set(formula.wght)) > 1 else RC2
-
-    class Reporting(base):
-        def process_core(self) -> None:
-            super().process_core()
-            print("bound", self.cost, flush=True)
-
-    model = Reporting(formula, solver="glucose3", adapt=True, exhaust=True, minz=True).compute()
-    if model is None:
-        print("unsatisfiable .", flush=True)
-    else:
-        true = set(model)
-        print("optimum", "".join("01"[variable in true] for variable in range(1, int(size) + 1)), flush=True)
-
-
-if __name__ == "__main__":
-    with suppress(BrokenPipeError):
-        _serve(float(sys.argv[1]))
+    def _greet(self, pid: int, formula: Formula) -> None:
+        with suppress(psutil.Error):
+            self._worker = psutil.Process(pid)
+        sizes = b"%d %d %d\n" % (formula.variables, len(formula), len(formula._literals))
+        self._send(sizes, *(part.tobytes() for part in (formula._literals, formula._starts, formula._weights)))
+        self._sent = True

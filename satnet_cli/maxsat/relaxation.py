@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy import float32, ndarray
 
+from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.problem import Incidence, Problem
 from satnet_cli.threads import in_threads
@@ -41,7 +42,7 @@ def _prefetch(_: Any, matrix: Any, row: Any) -> Any:
     return types.none(matrix, types.int64), generate
 
 
-@njit(cache=True)
+@kernel(nogil=True)
 def _colour(graph: Incidence) -> ndarray:
     """Variables of one colour share no clause, so they can move at the same time."""
     colours = np.zeros(len(graph.variable_starts) - 1, np.int8)
@@ -57,7 +58,7 @@ def _colour(graph: Incidence) -> ndarray:
     return colours
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(nogil=True, fastmath=True, error_model="numpy")
 def _move(low: int, high: int, starts: ndarray, clauses: ndarray, pulls: ndarray, V: ndarray, Z: ndarray) -> float:
     """Move rows `low` to `high` of V in turn. Returns how far the cost fell."""
     rank, fall = V.shape[1], 0.0
@@ -93,11 +94,12 @@ def _move(low: int, high: int, starts: ndarray, clauses: ndarray, pulls: ndarray
 
 
 class Relaxation:
-    def __init__(self, problem: Problem, rng: np.random.Generator, threads: int = 1) -> None:
+    def __init__(self, problem: Problem, rng: np.random.Generator, threads: int = 1, rank: int | None = None) -> None:
         soft = problem.weights[problem.weights != HARD]
         self.unit = float(soft.max(initial=1))
         self.weights = np.where(problem.weights == HARD, 2, problem.weights / self.unit)
         self.scales = self.weights / (4 * problem.lengths)
+        self._allowance = float((self.scales * (problem.lengths - 1.0) ** 2).sum())
 
         colours = _colour(problem.incidence)
         self._order = np.argsort(colours, kind="stable")
@@ -106,7 +108,7 @@ class Relaxation:
         self._occurrences = signs.indptr.astype(np.int64), signs.indices.astype(np.int32), pulls
         self._batches = _batches(np.bincount(colours), signs.indptr, threads)
 
-        self._V = rng.standard_normal((problem.size, 32 if problem.size <= 3000 else 16), float32)
+        self._V = rng.standard_normal((problem.size, rank or (32 if problem.size <= 3000 else 16)), float32)
         self._V /= np.linalg.norm(self._V, axis=1, keepdims=True)
         self._Z = _aligned(signs.tocsr() @ self._V)
         self._Z[:, 0] -= 1
@@ -114,6 +116,10 @@ class Relaxation:
     @property
     def vectors(self) -> ndarray:
         return self._V[self._order.argsort()]
+
+    def cost(self) -> float:
+        """At the present vectors, so at least the relaxation's optimum."""
+        return self.unit * (float((np.einsum("ij,ij->i", self._Z, self._Z) * self.scales).sum()) - self._allowance)
 
     def sweep(self) -> float:
         fall = 0.0

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 from numpy import ndarray
 
+from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.problem import Incidence, Problem
 from satnet_cli.threads import in_threads
@@ -13,7 +13,7 @@ from satnet_cli.threads import in_threads
 BATCHES, KEPT = 16, 10
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def _cut(graph: Incidence, weights: ndarray, V: ndarray, normals: ndarray) -> tuple[ndarray, ndarray]:
     """Each variable's 64 values, and each cut's false hard clauses and cost."""
     values, totals = np.zeros(len(V), np.int64), np.zeros((2, 64))

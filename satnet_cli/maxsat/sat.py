@@ -1,43 +1,47 @@
-"""What python-sat does for the search: a feasible start, a proof that there is none, and the final check."""
+"""python-sat in short slices, so that it takes turns with the other methods and can be stopped."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
 from pysat.solvers import Solver
 
-from satnet_cli.maxsat.formula import HARD, Formula
-from satnet_cli.maxsat.literals import to_literals, to_values
-from satnet_cli.maxsat.problem import Problem
+from satnet_cli.maxsat.formula import Formula
+
+_SLICE_CONFLICTS, _SLICE_PROPAGATIONS = 500, 1_000_000
 
 
-class Feasibility:
-    """Solves the hard clauses a little at a time, preferring the values of `near`."""
-
-    def __init__(self, problem: Problem, near: ndarray) -> None:
-        hard = Problem(
-            problem.signs[problem.weights == HARD], problem.weights[problem.weights == HARD], problem.original
-        )
-        self._solver = Solver(name="glucose4", bootstrap_with=(clause for clause, _ in hard.as_formula()))
-        self._solver.set_phases(to_literals(near))
-        self._size = problem.size
-
-    def advance(self) -> bool | None:
-        self._solver.conf_budget(2000)
-        self._solver.prop_budget(2_000_000 + 4 * self._size)
-        # With this flag python-sat leaves Ctrl-C to Python.
-        return self._solver.solve_limited(expect_interrupt=True)
-
-    def answer(self) -> ndarray:
-        return to_values(self._solver.get_model(), self._size)
+def paced(items: Iterable[Any], pause: Callable[[], None]) -> Iterator[Any]:
+    for number, item in enumerate(items):
+        if not number & 1023:
+            pause()
+        yield item
 
 
-def verify(formula: Formula, assignment: ndarray, cost: int) -> bool:
+def solve_in_slices(solver: Solver, assumptions: list[int], conflicts: int, pause: Callable[[], None]) -> bool | None:
+    """None if there is no verdict after about this many conflicts."""
+    last = solver.accum_stats()["conflicts"] + conflicts
+    while True:
+        pause()
+        solver.conf_budget(min(conflicts, _SLICE_CONFLICTS))
+        # A slice must be long enough to set every variable.
+        solver.prop_budget(_SLICE_PROPAGATIONS + 4 * solver.nof_vars())
+        before = solver.accum_stats()["conflicts"]
+        # With this flag python-sat releases the interpreter's lock.
+        found = solver.solve_limited(assumptions, expect_interrupt=True)
+        if found is not None or not before < solver.accum_stats()["conflicts"] < last:
+            return found
+
+
+def verify(formula: Formula, assignment: ndarray, cost: int, pause: Callable[[], None] = lambda: None) -> bool:
     """Whether the clauses as read, less soft ones that weigh exactly `cost`, all hold."""
     excused, paid = set(formula.falsified(assignment).tolist()), 0
     used = np.flatnonzero(np.bincount(np.abs(formula._literals)))
     with Solver(name="minisat22") as solver:
-        for literal in np.where(assignment[used - 1], used, -used).tolist():
+        for literal in paced(np.where(assignment[used - 1], used, -used).tolist(), pause):
             solver.add_clause([literal])
-        for index, (clause, weight) in enumerate(formula):
+        for index, (clause, weight) in enumerate(paced(formula, pause)):
             if weight is not None and index in excused:
                 paid += weight
                 solver.append_formula([[-literal] for literal in clause])

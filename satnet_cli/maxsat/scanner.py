@@ -1,9 +1,9 @@
 """The compiled loop that reads the body of a DIMACS file."""
 
 import numpy as np
-from numba import njit
 from numpy import ndarray, uint64
 
+from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.formula import HARD, MAX_VARIABLES, MAX_WEIGHT
 
 DONE, UNFINISHED, TRAILER, BAD_WORD, NEGATIVE_WEIGHT, HUGE_WEIGHT, HUGE_VARIABLE = range(7)
@@ -11,7 +11,7 @@ SATURATED = 2**64 - 1
 _NEWLINE, _SPACE, _COMMENT, _PERCENT, _H, _MINUS, _PLUS, _ZERO = b"\n c%h-+0"
 
 
-@njit(cache=True)
+@kernel(nogil=True)
 def scan(
     text: ndarray, weighted: bool, top: uint64, literals: ndarray, starts: ndarray, weights: ndarray
 ) -> tuple[int, int, int]:

@@ -7,12 +7,30 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.maxsat.formula import HARD
+from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.moves import anneal, enumerate_all, reweight
 from satnet_cli.maxsat.problem import Problem
+from satnet_cli.maxsat.spins import Spins
+from satnet_cli.maxsat.turns import TURN_SECONDS, Turn
 from satnet_cli.maxsat.walk import BEST_COST, Walk, start_walk
 
 _NO_ANSWER = 2**62
 _ENUMERATION_WORK = 1 << 25
+
+
+def search(method: Method, turn: Turn, rng: np.random.Generator) -> None:
+    shared, problem = method.shared, method.problem
+    searcher = Searcher(problem, shared.starts, rng)
+    if searcher.exhaust():
+        cost = None if searcher.best is None else method.offer(searcher.best)
+        return method.refute() if cost is None else method.prove(cost)
+    seconds = TURN_SECONDS * (1 + problem.signs.nnz / 300_000)  # costing an answer takes time too
+    while True:
+        turn.pause()
+        if shared.best:
+            searcher.tell(*shared.best)
+        if (found := searcher.advance(seconds)) is not None:
+            method.offer(found)
 
 
 class Searcher:
@@ -27,7 +45,8 @@ class Searcher:
         self._weights = np.maximum(soft >> self._shift, soft > 0)
         self.best: ndarray | None = None
         self._best_cost = _NO_ANSWER
-        self._slices = self._runs()
+        quadratic = problem.lengths.max() <= 2 and not self._hard.any() and problem.soft_total < 2**50
+        self._slices = self._spin_runs() if quadratic and soft.max() < 100 * np.median(soft) else self._runs()
 
     def tell(self, values: ndarray, cost: int) -> None:
         if cost >> self._shift < self._best_cost:
@@ -37,7 +56,7 @@ class Searcher:
         """A better answer, if one turns up in this time."""
         before, until = self._best_cost, time.perf_counter() + seconds
         while time.perf_counter() < until and self._best_cost > 0:
-            self._collect(next(self._slices))
+            next(self._slices)
         return self.best if self._best_cost < before else None
 
     def exhaust(self) -> bool:
@@ -54,6 +73,7 @@ class Searcher:
         for move in (anneal, reweight):
             move(self._graph, self._start(self._starts[0], self._hard), 0, 0, 1.0, 1.0)
         self.exhaust()
+        next(self._spin_runs())
 
     def _start(self, values: ndarray, firm: ndarray) -> Walk:
         return start_walk(self._graph, values, self._weights, firm, self._best_cost, int(self._rng.integers(2**62)))
@@ -63,7 +83,21 @@ class Searcher:
             self.best, self._best_cost = walk.best.copy(), int(walk.counts[BEST_COST])
         walk.counts[BEST_COST] = self._best_cost
 
-    def _runs(self) -> Iterator[Walk]:
+    def _spin_runs(self) -> Iterator[None]:
+        rng, spins, length = self._rng, Spins(self._problem, self._rng), 30.0
+        slice_sweeps = 1 + 3_000_000 // self._problem.signs.nnz
+        cold = min(0.2 * np.quantile(self._weights, 0.1), 0.2 * spins.freezing)
+        while True:
+            spins.start(self._starts[rng.integers(len(self._starts))])
+            temperatures = np.linspace(rng.uniform(0.5, 0.9) * spins.freezing, cold, int(length))
+            temperatures[-1 - len(temperatures) // 30 :] = cold / 3
+            for first in range(0, len(temperatures), slice_sweeps):
+                values, cost = spins.anneal(temperatures[first : first + slice_sweeps])
+                self.tell(values.copy(), round(cost))
+                yield
+            length = min(length * (1.6 if self._problem.size > 1000 else 1.1), 1e6)
+
+    def _runs(self) -> Iterator[None]:
         rng, size = self._rng, self._problem.size
         slice_steps = max(2_000_000 * size // max(self._problem.signs.nnz, 10 * size) // 10, 100)
         length = 8.0 * size + 2000
@@ -84,5 +118,6 @@ class Searcher:
                 move, settings = anneal, (hot, (cold / hot) ** (1 / steps))
             for first in range(0, steps, slice_steps):
                 move(self._graph, walk, first, min(first + slice_steps, steps), *settings)
-                yield walk
+                self._collect(walk)
+                yield
             length *= 2 if size > 10_000 else 1.08

@@ -1,52 +1,51 @@
-"""Solving a formula: relax, round, search, and check."""
+"""Solving a formula: relax and round, simplify, let the methods share the time, and check the answer."""
 
 import math
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy import ndarray
 
 from satnet_cli.errors import InputError
-from satnet_cli.maxsat.bound import lower_bound
+from satnet_cli.maxsat.board import Board
 from satnet_cli.maxsat.formula import Formula
-from satnet_cli.maxsat.problem import normalise
-from satnet_cli.maxsat.rc2 import RC2Process
+from satnet_cli.maxsat.method import Shared
+from satnet_cli.maxsat.node import root_node
+from satnet_cli.maxsat.plan import OPTIMUM, SATISFIABLE, UNKNOWN, UNSATISFIABLE, Plan, Result, choose_method
+from satnet_cli.maxsat.portfolio import Portfolio
+from satnet_cli.maxsat.problem import Problem, normalise
 from satnet_cli.maxsat.relaxation import Relaxation
 from satnet_cli.maxsat.rounding import best_roundings
-from satnet_cli.maxsat.sat import Feasibility, verify
+from satnet_cli.maxsat.sat import verify
 from satnet_cli.maxsat.search import Searcher
-from satnet_cli.threads import core_count, in_threads
+from satnet_cli.maxsat.simplify import Simplified, simplify
+from satnet_cli.maxsat.turns import Rota, Turn
+from satnet_cli.threads import core_count
 
-OPTIMUM, SATISFIABLE, UNSATISFIABLE, UNKNOWN = "OPTIMUM FOUND", "SATISFIABLE", "UNSATISFIABLE", "UNKNOWN"
-DEFAULT_SECONDS = 10.0
-_STALL_SECONDS, _SLICE_SECONDS = 1.0, 0.02
-
-
-@dataclass
-class Result:
-    """`assignment[i]` is the value of variable i + 1. Each stage has a `name`, `cost`, `lower_bound` and `seconds`."""
-
-    status: str = UNKNOWN
-    cost: int | None = None
-    lower_bound: int = 0
-    assignment: ndarray | None = None
-    seconds: float = 0.0
-    stages: list[dict[str, Any]] = field(default_factory=list)
+_STALL_SECONDS, _STALL_SECONDS_A_LITERAL = 1.0, 2e-5
+_ROUNDING_SECONDS, _LEAST_SWEEPS = 0.1, 20  # when other methods follow
+_HURRIED_CHECK_SECONDS, _POLL_SECONDS = 0.2, 0.02
 
 
 def solve_maxsat(
-    formula: Formula, *, time_limit: float | None = None, local_search: bool = True, exact: bool = False, seed: int = 0
+    formula: Formula,
+    *,
+    time_limit: float | None = None,
+    local_search: bool = True,
+    exact: bool = False,
+    seed: int = 0,
+    method: str | None = None,
+    cores: int | None = None,
 ) -> Result:
-    """The best answer found within `time_limit` seconds. An interrupt returns the best so far.
+    """The best answer found within `time_limit` seconds. A proof ends it at once, and an interrupt with the best so far.
 
-    With no limit it stops after 10 seconds, or sooner once the search stalls. `exact` runs RC2 alongside.
+    With no limit it stops after 10 seconds, or sooner once no method gains, unless `exact`. `method` runs one alone.
     """
-    return Solving(formula, time_limit, seed).run(local_search, exact)
+    with Solving(formula, Plan(time_limit, choose_method(method, local_search), exact, seed, cores)) as solving:
+        return solving.run()
 
 
 @cache
@@ -57,123 +56,156 @@ def load_kernels() -> None:
     relaxation = Relaxation(problem, rng)
     relaxation.sweep()
     Searcher(problem, best_roundings(problem, relaxation.vectors, rng, 1, lambda: True), rng).warm_up()
+    simplify(problem, 0)
+    if root := root_node(problem, rng):
+        root.tighten(lambda: 0, lambda: None)
 
 
 class Solving:
-    """One solve. Set `interrupted`, from a signal handler or another thread, to end it early."""
+    """One solve, whose threads end with its `with` block. Set `interrupted`, as from a signal handler, to end it early.
 
-    def __init__(
-        self, formula: Formula, time_limit: float | None, seed: int, improved: Callable[[int], None] = lambda _: None
-    ) -> None:
+    The calling thread only watches, so it can answer at once whatever the others are in the middle of.
+    """
+
+    def __init__(self, formula: Formula, plan: Plan, improved: Callable[[int], None] = lambda _: None) -> None:
         if not isinstance(formula, Formula):
             raise InputError("expected a Formula. Make one with Formula(clauses) or read_dimacs(path).")
-        if time_limit is not None and not 0 < time_limit < math.inf:
-            raise InputError(f"--time-limit must be a number of seconds above 0, not {time_limit}.")
-        load_kernels()
-        self.interrupted, self._started = False, time.perf_counter()
-        self._formula, self._improved, self._rng = formula, improved, np.random.default_rng(seed)
-        self._limit, self._may_stall = time_limit or DEFAULT_SECONDS, time_limit is None
-        self._result, self._found_at = Result(), 0.0
-        self._problem, unavoidable = normalise(formula)
-        self._unavoidable = self._result.lower_bound = unavoidable or 0
-        if unavoidable is None:
-            self._result.status = UNSATISFIABLE
+        self.interrupted = self.verified = False
+        self._plan, self._board, self._rng = plan, Board(formula, improved), np.random.default_rng(plan.seed)
+        self._cores = plan.cores or core_count()
+        self._rota, self._checking = Rota(self._cores), Rota(1)
+        self._stages: list[dict[str, Any]] = []
+        self._started: float | None = None
+        self._portfolio: Portfolio | None = None
 
-    def run(self, local_search: bool, exact: bool) -> Result:
-        result, rc2 = self._result, None
-        if not self._problem.size and result.status == UNKNOWN:
-            self._offer(np.zeros(0, bool))
-        if result.status == UNKNOWN:
-            with suppress(KeyboardInterrupt), ExitStack() as stack:
-                if exact:
-                    rc2 = stack.enter_context(RC2Process(self._problem.as_formula(), self._limit))
-                self._relax_round_search(max(core_count() - exact, 1), local_search, rc2)
-                while rc2 and rc2.running and not self._past(1):
-                    rc2.wait(_SLICE_SECONDS)
-        if rc2:
-            self._hear(rc2)
-        result.seconds = self._elapsed()
-        if result.cost is not None and result.assignment is not None:
-            if result.lower_bound > result.cost or not verify(self._formula, result.assignment, result.cost):
-                raise RuntimeError("the answer failed its check. This is a fault in satnet: please report it.")
-            result.status = OPTIMUM if result.cost == result.lower_bound else SATISFIABLE
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        for rota in (self._rota, self._checking):
+            rota.dismiss(patience=0.2 if self.interrupted else 2)
+
+    def run(self) -> Result:
+        board, preparing = self._board, self._rota.start(self._prepare)
+        self._watch(self._rota, lambda: self.interrupted or (preparing.finished and self._is_over()))
+        board.close()
+        result = Result(UNKNOWN, board.cost, board.lower_bound, board.assignment, self._elapsed(), self._all_stages())
+        if board.cost is not None:
+            self._check()
+            result.status = OPTIMUM if board.cost == board.lower_bound else SATISFIABLE
+        elif board.refuted:
+            result.status = UNSATISFIABLE
         return result
 
-    def _relax_round_search(self, threads: int, local_search: bool, rc2: RC2Process | None) -> None:
-        problem, result = self._problem, self._result
-        relaxation = Relaxation(problem, self._rng, threads)
-        relaxation.descend(lambda: self._past(0.2 if local_search else 0.6))
-        vectors = relaxation.vectors
-        del relaxation
-        starts = best_roundings(problem, vectors, self._rng, threads, lambda: self._past(0.3 if local_search else 0.8))
-        for start in starts:
-            self._offer(start)
-        if result.cost != result.lower_bound and not self._past(1):
-            result.lower_bound += lower_bound(problem, self._rng, lambda: self._past(0.4 if local_search else 0.9))
-        self._record("rounding", self._elapsed())
+    def _watch(self, rota: Rota, over: Callable[[], bool]) -> None:
+        while True:
+            try:
+                if rota.wait(min(_POLL_SECONDS, 0.001 + self._elapsed() / 20)) or rota.error or over():
+                    break
+            except KeyboardInterrupt:
+                self.interrupted = True
+        rota.halted = True
+        if rota.error:
+            raise rota.error
 
-        searchers = [Searcher(problem, starts, rng) for rng in self._rng.spawn(threads)] if local_search else []
-        if result.cost is None:
-            self._find_feasible(starts[0], searchers, rc2)
-        if searchers and result.assignment is not None and result.cost != result.lower_bound:
-            if searchers[0].exhaust() and searchers[0].best is not None:
-                self._offer(searchers[0].best)
-                result.lower_bound = result.cost or 0
-            while result.cost != result.lower_bound and not self._past(1) and not self._stalled(rc2):
-                self._search(searchers)
-            self._record("local search", self._found_at)
-
-    def _find_feasible(self, near: ndarray, searchers: list[Searcher], rc2: RC2Process | None) -> None:
-        feasibility = Feasibility(self._problem, near)
-        while (feasible := feasibility.advance()) is None:
-            self._search(searchers)
-            if self._result.cost is not None or self._past(1) or (rc2 and rc2.finished):
-                break
-        if feasible:
-            self._offer(feasibility.answer())
-        elif feasible is False:
-            self._result.status = UNSATISFIABLE
-        self._record("feasible start", self._elapsed())
-
-    def _search(self, searchers: list[Searcher]) -> None:
-        result = self._result
-        if result.assignment is not None and result.cost is not None:
-            for searcher in searchers:
-                searcher.tell(result.assignment[self._problem.original], result.cost - self._unavoidable)
-        seconds = _SLICE_SECONDS * (1 + self._problem.signs.nnz / 300_000)  # costing an answer takes time too
-        for found in in_threads(lambda i: searchers[i].advance(seconds), len(searchers)) if searchers else ():
-            if found is not None:
-                self._offer(found)
-
-    def _offer(self, values: ndarray) -> int | None:
-        assignment, result = np.zeros(self._formula.variables, bool), self._result
-        assignment[self._problem.original] = values
-        cost = self._formula.cost(assignment)
-        if cost is not None and (result.cost is None or cost < result.cost):
-            result.cost, result.assignment, self._found_at = cost, assignment, self._elapsed()
-            self._improved(cost)
-        return cost
-
-    def _hear(self, rc2: RC2Process) -> None:
-        cost = None if rc2.answer is None else self._offer(rc2.answer)
-        bound = rc2.lower_bound + self._unavoidable if cost is None else cost
-        if rc2.finished and rc2.answer is None:
-            self._result.status = UNSATISFIABLE
-        self._result.lower_bound = max(self._result.lower_bound, bound)
-        self._result.stages.append({"name": "RC2", "cost": cost, "lower_bound": bound, "seconds": rc2.seconds})
-
-    def _record(self, name: str, seconds: float) -> None:
-        result = self._result
-        result.stages.append({"name": name, "cost": result.cost, "lower_bound": result.lower_bound, "seconds": seconds})
-
-    def _stalled(self, rc2: RC2Process | None) -> bool:
-        if rc2 and rc2.finished and self._result.cost == rc2.lower_bound + self._unavoidable:
+    def _is_over(self) -> bool:
+        if self._board.settled or self._past(1):
             return True
-        may_stall = rc2.finished if rc2 else self._may_stall
-        return may_stall and self._elapsed() > _STALL_SECONDS + 3 * self._found_at
+        portfolio = self._portfolio
+        if not self._plan.may_stall or self._board.cost is None or portfolio is None or portfolio.bounding:
+            return False
+        patience = _STALL_SECONDS + _STALL_SECONDS_A_LITERAL * portfolio.shared.problem.signs.nnz
+        return self._elapsed() > patience + 3 * (self._elapsed() - (time.perf_counter() - portfolio.shared.gained_at))
+
+    def _prepare(self, turn: Turn) -> None:
+        load_kernels()
+        self._started, board, plan = time.perf_counter(), self._board, self._plan
+        problem, paid = normalise(board.formula)
+        if paid is None:
+            return board.refute()
+        board.post_bound(paid)
+        if not problem.size:
+            board.post_answer(problem.original, np.zeros(0, bool))
+            return None
+        starts = self._round(problem)
+        if board.settled or self._rota.halted:
+            return None
+        simplified = Simplified.unchanged(problem, paid) if plan.method == "rounding" else self._simplify(problem, paid)
+        if simplified is None:
+            return board.refute()
+        shared = Shared(board, simplified, starts)
+        for start in shared.starts:
+            if (cost := shared.problem.cost(start)) is not None:
+                shared.keep(start, cost)
+        if not board.settled:
+            self._portfolio = Portfolio(shared, self._rota, self._cores, plan.seconds, self._rng)
+            self._portfolio.start(plan.method, plan.exact)
+        return None
+
+    def _round(self, problem: Problem) -> list[ndarray]:
+        """The paper's method, on the clauses as they are. It is brief when other methods follow."""
+        alone, sweeps = self._plan.method == "rounding", iter(range(_LEAST_SWEEPS))
+
+        def descended() -> bool:
+            brief = not alone and next(sweeps, None) is None and self._elapsed() > _ROUNDING_SECONDS
+            return brief or self._past(0.5 if alone else 0.2)
+
+        relaxation = Relaxation(problem, self._rng, self._cores)
+        relaxation.descend(descended)
+        vectors, until = relaxation.vectors, math.inf if alone else 1.3 * self._elapsed() + _ROUNDING_SECONDS / 4
+        del relaxation
+        starts = best_roundings(
+            problem, vectors, self._rng, self._cores, lambda: self._past(0.7) or self._elapsed() > until
+        )
+        self._board.post_answer(problem.original, starts[0])
+        self._record("rounding", self._board.cost, self._elapsed())
+        return starts
+
+    def _simplify(self, problem: Problem, paid: int) -> Simplified | None:
+        before, simplified = self._elapsed(), simplify(problem, paid)
+        if simplified is not None:
+            self._board.post_bound(simplified.paid)
+            self._record("simplifying", None if simplified.problem.size else simplified.paid, self._elapsed() - before)
+        return simplified
+
+    def _record(self, name: str, cost: int | None, seconds: float) -> None:
+        self._stages.append({"name": name, "cost": cost, "lower_bound": self._board.lower_bound, "seconds": seconds})
+
+    def _all_stages(self) -> list[dict[str, Any]]:
+        stages = self._stages + [method.stage() for method in (self._portfolio.methods if self._portfolio else ())]
+        if self._plan.method == "rounding":  # whose bound is its own
+            for dual in [stage for stage in stages if stage["name"] == "dual bound"]:
+                stages.remove(dual)
+                stages[0] |= {"lower_bound": dual["lower_bound"], "seconds": stages[0]["seconds"] + dual["seconds"]}
+        return stages
+
+    def _check(self) -> None:
+        """The board costed the answer from the clauses as read. After an interrupt, python-sat's check must be quick."""
+        board, deadline = self._board, math.inf
+        fault = RuntimeError("the answer failed its check. This is a fault in satnet: please report it.")
+
+        def check(turn: Turn) -> None:
+            assert board.assignment is not None and board.cost is not None
+            if not verify(board.formula, board.assignment, board.cost, turn.pause):
+                raise fault
+            self.verified = True
+
+        def hurried() -> bool:
+            nonlocal deadline
+            if self.interrupted:
+                deadline = min(deadline, time.perf_counter() + _HURRIED_CHECK_SECONDS)
+            return time.perf_counter() > deadline
+
+        if board.refuted or board.lower_bound > (board.cost or 0):
+            raise fault
+        self._checking.start(check)
+        self._watch(self._checking, hurried)
 
     def _elapsed(self) -> float:
-        return time.perf_counter() - self._started
+        return 0.0 if self._started is None else time.perf_counter() - self._started
 
     def _past(self, share: float) -> bool:
-        return self.interrupted or self._elapsed() >= share * self._limit
+        return self.interrupted or self._elapsed() >= share * self._plan.seconds

@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 from numpy import ndarray
 
+from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.problem import Incidence
 
 SOFT, FIRM, GOOD = range(3)  # rows of `members`: false soft clauses, false firm clauses, variables worth flipping
@@ -119,7 +120,7 @@ def flip(graph: Incidence, walk: Walk, i: int) -> None:
         walk.counts[BEST_COST], walk.counts[TRAIL] = walk.counts[COST], 0
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _count(graph: Incidence, walk: Walk) -> None:
     for j in range(len(walk.weights)):
         for k in range(graph.clause_starts[j], graph.clause_starts[j + 1]):

@@ -39,7 +39,8 @@ def test_ordinary_forms_read_alike(content):
 @pytest.mark.parametrize(
     ("content", "clauses"),
     [
-        ("", []),
+        ("c nothing\n", []),
+        ("p cnf 0 0", []),
         ("p wcnf 2 2\n7 1 0\n0 2 0\n", [([1], 7), ([2], 0)]),
         ("p wcnf 2 3 9\n9 1 0\n10 2 0\n8 -1 0\n", [([1], None), ([2], None), ([-1], 8)]),
         (f"p wcnf 1 2 {2**64 - 2}\n{2**64 - 2} 1 0\n{2**63 - 1} -1 0\n", [([1], None), ([-1], 2**63 - 1)]),
@@ -68,8 +69,11 @@ def test_weights(content, clauses):
         ("p cnf 3 2\n1 0\n% note\n2 0\n", "line 3: .* more follows"),
         (CLEAN + CLEAN, "line 4: .* found 'p'"),
         (lzma.compress(CLEAN.encode())[:-20], "cut off"),
+        ("", "is empty"),
+        ("\ufeff \r\n", "is empty"),
+        (gzip.compress(b""), "is empty"),
     ],
-    ids=range(15),
+    ids=range(18),
 )
 def test_faults_name_the_line_and_cause(content, message):
     with pytest.raises(InputError, match=message):

@@ -1,92 +1,93 @@
-import random
-from itertools import product
+import signal
+import sys
+import threading
 
 import numpy as np
+import psutil
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from pysat.examples.rc2 import RC2
-from pysat.formula import WCNF
+from maxsat.formulas import awkward_formula, brute_force, max_cut, optimum_by_rc2, random_formula, true_cost
 
 from satnet_cli import Formula, InputError, solve_maxsat
-from satnet_cli.maxsat import bound, relaxation
+from satnet_cli.maxsat import branch, node, rc2, relaxation
+from satnet_cli.maxsat.plan import Plan
 from satnet_cli.maxsat.problem import normalise
 from satnet_cli.maxsat.sat import verify
 from satnet_cli.maxsat.search import Searcher
+from satnet_cli.maxsat.solve import Solving
 
-WEIGHTS = st.one_of(st.none(), st.integers(0, 9), st.integers(1, 3))
-
-
-@pytest.fixture(autouse=True, scope="module")
-def two_threads():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("satnet_cli.maxsat.solve.core_count", lambda: 2)
-        yield
+HARD_TO_PROVE = random_formula(0, 100, 1200, 3)
 
 
-def formulas(weights=WEIGHTS, width=4):
-    clauses = st.lists(st.integers(-6, 6).filter(bool), max_size=width)
-    return st.lists(st.tuples(clauses, weights), max_size=25).map(
-        lambda x: Formula([c for c, _ in x], [w for _, w in x])
-    )
-
-
-def true_cost(formula, values):
-    false = [weight for clause, weight in formula if not any(values[abs(x) - 1] == (x > 0) for x in clause)]
-    return None if None in false else sum(false)
-
-
-def brute_force(formula):
-    costs = (true_cost(formula, values) for values in product([False, True], repeat=formula.variables))
-    return min((cost for cost in costs if cost is not None), default=None)
-
-
-def random_formula(seed, variables, count, width, hard=0):
-    rng = random.Random(seed)
-    clauses = [[rng.choice([-1, 1]) * rng.randint(1, variables) for _ in range(width)] for _ in range(count)]
-    return Formula(clauses, [None] * hard + [rng.randint(1, 9) for _ in range(count - hard)])
-
-
-@given(formulas())
-def test_agrees_with_brute_force(formula):
-    result, optimum = solve_maxsat(formula), brute_force(formula)
+def assert_proved(formula, **options):
+    result, optimum = solve_maxsat(formula, time_limit=60, **options), brute_force(formula)
     assert (result.cost, result.status) == (optimum, "UNSATISFIABLE" if optimum is None else "OPTIMUM FOUND")
     assert optimum is None or true_cost(formula, result.assignment) == optimum
+    return result
 
 
-@given(formulas(st.one_of(WEIGHTS, st.integers(2**63 - 9, 2**63 - 1)), width=3), st.booleans())
-def test_costs_are_exact_and_bounds_hold(formula, local_search):
-    result, optimum = solve_maxsat(formula, time_limit=0.03, local_search=local_search), brute_force(formula)
-    if optimum is None:
-        assert result.status == "UNSATISFIABLE"
-    else:
-        assert result.lower_bound <= optimum <= result.cost == true_cost(formula, result.assignment)
+def solve_until(formula, cost, **options):
+    """For methods that cannot prove: stop them on reaching the cost."""
+
+    def improved(found):
+        solving.interrupted = found <= cost
+
+    with Solving(formula, Plan(60, **options), improved) as solving:
+        return solving.run()
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_bound_holds_unconverged_and_in_blocks(seed, monkeypatch):
-    formula, rng = random_formula(seed, 9, 120, 2, hard=2), np.random.default_rng(seed)
-    problem, optimum = normalise(formula)[0], brute_force(formula)
-    assert 0.8 * optimum < bound.lower_bound(problem, rng, lambda: False) <= optimum
-    assert bound.lower_bound(problem, rng, lambda: True) <= optimum
-    monkeypatch.setattr(bound, "BLOCK", 5)
-    assert 0 < bound.lower_bound(problem, rng, lambda: False) <= optimum
+def test_the_portfolio_agrees_with_brute_force():
+    for seed in range(120):
+        assert_proved(awkward_formula(seed), cores=1 + seed % 2)
 
 
-@pytest.mark.parametrize(("seed", "hard"), list(product(range(3), [0, 60])))
-def test_local_search_reaches_rc2s_optimum(seed, hard):
-    formula, wcnf = random_formula(seed, 30, 190, 3, hard), WCNF()
-    for clause, weight in formula:
-        wcnf.append(clause, weight=weight)
-    with RC2(wcnf) as rc2:
-        rc2.compute()
-        optimum = rc2.cost
-    problem = normalise(formula)[0]
+def test_branching_agrees_with_brute_force():
+    results = [assert_proved(awkward_formula(seed, 2), method="branch", cores=1 + seed % 2) for seed in range(200)]
+    assert sum(stage["name"] == "branch and bound" for result in results for stage in result.stages) > 50
+
+
+@pytest.mark.parametrize("room", [0, 1 << 20])
+def test_a_deep_tree_gives_the_same_optimum(room, monkeypatch):
+    monkeypatch.setattr(branch, "_MOST_BYTES", room)
+    monkeypatch.setattr(node, "_STEPS", 0)
+    for seed in range(4):
+        assert_proved(random_formula(seed, 11, 120, 2, hard=2 * seed), method="branch", cores=2)
+
+
+def test_branching_proves_the_cut_of_a_complete_graph():
+    edges = [(a, b) for a in range(1, 32) for b in range(1, a)]
+    result = solve_maxsat(max_cut(edges), time_limit=60, method="branch")
+    assert (result.status, result.cost) == ("OPTIMUM FOUND", len(edges) - 15 * 16)
+
+
+@pytest.mark.parametrize("method", ["rc2", "improve"])
+@pytest.mark.parametrize("hard", [0, 20, 110])
+def test_sat_methods_prove_alone(method, hard):
+    assert_proved(random_formula(hard, 12, 120, 3, hard), method=method)
+
+
+@pytest.mark.parametrize("method", ["rounding", "improve"])
+def test_costs_are_exact_and_bounds_hold_without_a_proof(method):
+    for seed in range(40):
+        formula = awkward_formula(seed, 3, 6)
+        result, optimum = solve_maxsat(formula, time_limit=0.03, method=method), brute_force(formula)
+        if result.cost is not None:
+            assert result.lower_bound <= optimum <= result.cost == true_cost(formula, result.assignment)
+        else:
+            assert result.status == "UNKNOWN" or optimum is None
+
+
+@pytest.mark.parametrize("method", ["search", "improve"])
+@pytest.mark.parametrize(("width", "count", "hard"), [(3, 190, 0), (3, 190, 60), (2, 90, 0)])
+def test_searches_reach_rc2s_optimum(method, width, count, hard):
+    formula = random_formula(0, 30, count, width, hard)
+    optimum = optimum_by_rc2(formula)
+    assert solve_until(formula, optimum, method=method).cost == optimum
+
+
+def test_annealing_on_spins_keeps_the_cost():
+    problem = normalise(random_formula(0, 200, 900, 2))[0]
     searcher = Searcher(problem, [np.zeros(problem.size, bool)], np.random.default_rng(0))
-    for _ in range(1000):
-        if (found := searcher.advance(0.005)) is not None and true_cost(problem.as_formula(), found) == optimum:
-            break
-    assert true_cost(problem.as_formula(), searcher.best) == optimum
+    assert true_cost(problem.as_formula(), searcher.advance(0.01)) == searcher._best_cost
 
 
 def test_threads_do_not_change_the_relaxation(monkeypatch):
@@ -96,15 +97,47 @@ def test_threads_do_not_change_the_relaxation(monkeypatch):
     assert one.sweep() == pytest.approx(three.sweep()) and np.array_equal(one.vectors, three.vectors)
 
 
-def test_rc2_proves_an_optimum_that_the_bound_cannot():
-    result = solve_maxsat(random_formula(1, 30, 190, 3), exact=True, time_limit=60)
-    *ours, rc2 = result.stages
-    assert result.status == "OPTIMUM FOUND" and rc2["cost"] == result.cost > ours[-1]["lower_bound"]
+@pytest.mark.parametrize("options", [{}, {"local_search": False, "exact": True}])
+def test_rc2_proves_an_optimum_that_the_bound_cannot(options):
+    result = solve_maxsat(random_formula(1, 30, 190, 3), time_limit=60, **options)
+    rounding, *_, last = result.stages
+    assert (rounding["name"], last["name"], result.status) == ("rounding", "RC2", "OPTIMUM FOUND")
+    assert last["lower_bound"] == result.cost > rounding["lower_bound"]
 
 
-def test_no_optimum_is_claimed_without_a_proof():
-    result = solve_maxsat(random_formula(0, 100, 1200, 3), exact=True, time_limit=0.5)
-    assert result.status == "SATISFIABLE" and result.stages[-1]["cost"] is None
+def test_no_optimum_is_claimed_without_a_proof_and_nothing_is_left_running():
+    threads, children = set(threading.enumerate()), psutil.Process().children()
+    result = solve_maxsat(HARD_TO_PROVE, exact=True, time_limit=0.4)
+    assert result.status == "SATISFIABLE" and result.lower_bound < result.cost
+    assert set(threading.enumerate()) <= threads and psutil.Process().children() == children
+
+
+@pytest.mark.parametrize("method", ["portfolio", "improve"])
+def test_ctrl_c_returns_the_best_so_far(method):
+    costs = []
+
+    def improved(cost):
+        costs.append(cost)
+        if len(costs) == 2:
+            signal.raise_signal(signal.SIGINT)
+
+    with Solving(HARD_TO_PROVE, Plan(method=method, endless=True), improved) as solving:
+        result = solving.run()
+    assert result.status == "SATISFIABLE" and result.cost == costs[-1] == true_cost(HARD_TO_PROVE, result.assignment)
+
+
+def test_rc2s_process_may_end_lines_as_windows_does(monkeypatch):
+    program = f"import runpy, sys; sys.stdout.reconfigure(newline='\\r\\n'); runpy.run_path({rc2._CHILD[-1]!r}, None, '__main__')"
+    monkeypatch.setattr(rc2, "_CHILD", [sys.executable, "-c", program])
+    with rc2.RC2Process(Formula([[1, 2], [-1], [-2]], [None, 3, 5]), 60) as process:
+        process.wait(60)
+    assert (process.finished, process.lower_bound, list(process.answer)) == (True, 3, [True, False])
+
+
+def test_the_loss_of_rc2s_process_is_a_warning(monkeypatch):
+    monkeypatch.setattr(rc2, "_CHILD", [sys.executable, "-c", ""])
+    with pytest.warns(UserWarning, match="ended early"):
+        assert solve_maxsat(HARD_TO_PROVE, method="rc2").status == "SATISFIABLE"
 
 
 def test_the_check_can_fail():
@@ -119,3 +152,18 @@ def test_the_check_can_fail():
 def test_bad_formulas(arguments):
     with pytest.raises(InputError):
         Formula(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "magic"}, "must be one of"),
+        ({"method": "branch"}, "one or two literals"),
+        ({"method": "rc2", "local_search": False}, "contradicts"),
+        ({"cores": 0}, "--cores"),
+        ({"time_limit": 0}, "--time-limit"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(InputError, match=message):
+        solve_maxsat(HARD_TO_PROVE, **options)

@@ -1,0 +1,87 @@
+"""Branch and bound on the relaxation, for clauses of one or two literals.
+
+As in MIXSAT (Wang and Kolter, 2019), each node starts from its parent's vectors. Here triangle inequalities tighten each
+bound as well, so there are far fewer nodes. A branch makes two variables equal or opposite.
+"""
+
+import heapq
+import math
+import threading
+import time
+from itertools import count
+
+import numpy as np
+
+from satnet_cli.maxsat.method import Method
+from satnet_cli.maxsat.node import Node, root_node
+from satnet_cli.maxsat.problem import Problem
+from satnet_cli.maxsat.turns import Turn
+
+MAX_SIZE = 500
+_MOST_BYTES = 200 << 20
+
+
+def can_branch(problem: Problem) -> bool:
+    return problem.size <= MAX_SIZE and problem.lengths.max(initial=0) <= 2
+
+
+class Tree:
+    """The open nodes, which several threads may work on. The lowest bound goes first, while there is room."""
+
+    def __init__(self, method: Method) -> None:
+        self._method, self._lock, self._numbers = method, threading.Lock(), count()
+        self._open: list[tuple[float, int, Node]] = []
+        self._taken: dict[int, float] = {}  # for each thread, a bound on the nodes in its hands
+        self._room = _MOST_BYTES // (8 * (method.problem.size + 40) ** 2)
+        self._planted = False
+
+    def work(self, method: Method, turn: Turn, rng: np.random.Generator) -> None:
+        with self._lock:
+            if not self._planted:
+                self._planted, root = True, root_node(method.problem, rng)
+                self._open = [(0.0, next(self._numbers), root)] if root else []
+        mine: list[Node] = []
+        while self._exchange(mine):
+            turn.pause()
+            if mine:
+                mine += self._expand(mine.pop(), turn, rng)
+            else:
+                time.sleep(0.002)  # another thread holds the only nodes
+
+    def _target(self) -> float:
+        """A node whose bound is above this holds no better answer."""
+        problem, upper = self._method.problem, self._method.shared.upper
+        most = problem.soft_total if upper is None else (upper - 1) // problem.step * problem.step
+        return math.nextafter(most, math.inf)
+
+    def _expand(self, node: Node, turn: Turn, rng: np.random.Generator) -> list[Node]:
+        if node.size == 1:
+            self._method.offer(node.rounded(rng))
+            return []
+        if node.bound <= self._target():
+            node.tighten(self._target, turn.pause)
+        if node.bound <= self._target():
+            self._method.offer(node.rounded(rng))
+        return node.children() if node.bound <= self._target() else []
+
+    def _exchange(self, mine: list[Node]) -> bool:
+        """Hand in nodes, take the next, and share the bound. Without room, a thread goes on depth first instead."""
+        method, me = self._method, threading.get_ident()
+        with self._lock:
+            while mine and len(self._open) < self._room:
+                node = mine.pop()
+                heapq.heappush(self._open, (node.bound, next(self._numbers), node))
+            if not mine and self._open:
+                mine.append(heapq.heappop(self._open)[-1])
+            self._taken[me] = min((node.bound for node in mine), default=math.inf)
+            least = min(*self._taken.values(), self._open[0][0] if self._open else math.inf)
+            upper = method.shared.upper
+        if upper is not None and least > upper - 1:
+            method.prove(upper)
+        elif least < math.inf:
+            method.prove_at_least(least)
+            if method.bound >= method.shared.lower:  # it gains between whole numbers too
+                method.shared.gained_at = time.perf_counter()
+        else:
+            method.refute()
+        return least < math.inf

@@ -1,0 +1,44 @@
+"""RC2 as a member of the portfolio. It raises the lower bound, one unsatisfiable core at a time."""
+
+import warnings
+
+from satnet_cli.maxsat.method import Method
+from satnet_cli.maxsat.rc2 import RC2Process
+from satnet_cli.maxsat.turns import TURN_SECONDS, Turn
+
+
+def run_rc2(method: Method, turn: Turn) -> None:
+    shared, told, offered = method.shared, None, None
+    with RC2Process(method.problem.as_formula()) as rc2:
+        turn.seconds_elsewhere = rc2.processor_seconds
+        while rc2.running:
+            turn.pause()
+            if (upper := shared.upper) is not None and upper != told:
+                rc2.tell(told := upper)
+            rc2.run_for(TURN_SECONDS)
+            if (model := rc2.model) is not None and model is not offered:
+                method.offer(offered := model)
+            method.prove(rc2.lower_bound)
+        rc2.processor_seconds()
+    method.prove(rc2.lower_bound)
+    if not rc2.finished:
+        warnings.warn("RC2's process ended early, perhaps for lack of memory.", stacklevel=1)
+    elif rc2.answer is None:
+        method.refute()
+    else:
+        method.offer(rc2.answer)
+
+
+def is_hopeless(method: Method) -> bool:
+    """Whether RC2 trails another bound, or has slowed down far from the best cost."""
+    shared, rises = method.shared, method.rises
+    if shared.upper is None or method.seconds < 0.1:
+        return False
+    if 2 * (shared.upper - shared.lower) < shared.upper - method.bound:
+        return True
+    # Before several cores are found, a wide gap may only mean that the best cost is poor.
+    typical = method.problem.typical_weight
+    if method.bound < 10 * typical:
+        return False
+    halfway = next((bound for seconds, bound in reversed(rises) if seconds < method.seconds / 2), 0)
+    return shared.upper - method.bound > 20 * max(method.bound - halfway, typical)

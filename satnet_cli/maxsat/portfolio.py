@@ -1,0 +1,104 @@
+"""Which methods run on a problem, and how they share the time."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from satnet_cli.errors import InputError
+from satnet_cli.maxsat import branch
+from satnet_cli.maxsat.bound import Bounding
+from satnet_cli.maxsat.core_guided import is_hopeless, run_rc2
+from satnet_cli.maxsat.formula import HARD
+from satnet_cli.maxsat.improve import find_feasible, improve
+from satnet_cli.maxsat.method import Method, Shared
+from satnet_cli.maxsat.search import search
+from satnet_cli.maxsat.turns import Rota, Turn
+
+_LOADING_SECONDS = {"hard": 1e-6, "soft": 4e-6}  # for a clause, into python-sat
+
+
+class Portfolio:
+    """Starts methods on the rota. `seconds` is the time that they will have."""
+
+    def __init__(self, shared: Shared, rota: Rota, cores: int, seconds: float, rng: np.random.Generator) -> None:
+        self.methods: list[Method] = []
+        self.shared, self._rota, self._cores, self._seconds, self._rng = shared, rota, cores, seconds, rng
+        self._finders: list[tuple[Method, float]] = []
+        self._bounding: Method | None = None
+
+    def start(self, name: str, exact: bool) -> None:
+        """One method by its name, or all that suit the problem. `exact` adds RC2 to any of them."""
+        problem, every = self.shared.problem, name == "portfolio"
+        hard = int((problem.weights == HARD).sum())
+        loading = hard * _LOADING_SECONDS["hard"] + (len(problem.weights) - hard) * _LOADING_SECONDS["soft"]
+        loadable = loading < self._seconds / 4
+        if name == "branch" and not branch.can_branch(problem):
+            raise InputError(
+                f"--method branch needs clauses of one or two literals, and at most {branch.MAX_SIZE} variables once "
+                "simplified. Leave it out, and the methods that suit the formula are chosen."
+            )
+
+        if every or name == "search":
+            self._add_finder("local search", search, least_share=0.5, threads=self._cores)
+        if name == "improve" or (every and loadable):
+            self._add_finder("SAT search", improve, least_share=0.1, threads=1)
+        elif self.shared.best is None and name in ("portfolio", "rounding", "search"):
+            self._add("feasible start", find_feasible, lambda _: 1.0)
+        if name == "branch" or (every and branch.can_branch(problem)):
+            self._add_branching()
+        if name == "rounding" or (every and not branch.can_branch(problem)):
+            self._bounding = self._add("dual bound", partial(self._bound, rng=self._rng.spawn(1)[0]), lambda _: 0.7)
+        if name == "rc2" or exact or (every and loadable):
+            self._add("RC2", run_rc2, self._rc2_share)
+
+    @property
+    def bounding(self) -> bool:
+        return self._bounding is not None and not self._bounding.finished
+
+    def _add(self, name: str, work: Callable[..., None], share: Callable[[Method], float]) -> Method:
+        method = Method(name, self.shared)
+        self.methods.append(method)
+        self._add_thread(method, work, share)
+        return method
+
+    def _add_thread(self, method: Method, work: Callable[..., None], share: Callable[[Method], float]) -> None:
+        method.turns.append(self._rota.start(partial(work, method), partial(share, method)))
+
+    def _add_finder(self, name: str, work: Callable[..., None], least_share: float, threads: int) -> None:
+        method = Method(name, self.shared)
+        self.methods.append(method)
+        self._finders.append((method, least_share))
+        for rng in self._rng.spawn(threads):
+            self._add_thread(method, partial(work, rng=rng), partial(_finder_share, least=least_share))
+
+    def _add_branching(self) -> None:
+        method = Method("branch and bound", self.shared)
+        self.methods.append(method)
+        tree = branch.Tree(method)
+        for rng in self._rng.spawn(self._cores):
+            self._add_thread(method, partial(tree.work, rng=rng), _branching_share)
+
+    def _bound(self, method: Method, turn: Turn, rng: np.random.Generator) -> None:
+        bounding = Bounding(rng, self._seconds / 4, turn.pause, lambda: self.shared.lower)
+        bounding.run(method.problem, method.prove_at_least)
+
+    def _rc2_share(self, method: Method) -> float:
+        """A core can be long in coming, so while there is hope RC2 has more than the searches have together."""
+        if is_hopeless(method):
+            return 0.08
+        return max(1.5, 1.5 * sum(_finder_share(*finder) for finder in self._finders))
+
+
+def _finder_share(method: Method, least: float) -> float:
+    """Full while the method keeps finding the best answers, and less the longer it has found none."""
+    return max(least, min(1.0, (2 * method.improved_after + 0.05) / (method.seconds + 1e-9)))
+
+
+def _branching_share(method: Method) -> float:
+    """Most of the time once its bound leads and is close to the best cost."""
+    shared = method.shared
+    if shared.upper is None or method.bound < shared.lower:
+        return 0.4
+    gained = method.bound - method.rises[0][1] if method.rises else 0
+    return 1.0 if method.seconds < 0.2 or shared.upper - method.bound > 2 * gained else 8.0
