@@ -5,22 +5,28 @@ a Cholesky factorisation then proves that, however far the descent has got. Clau
 the bound negative, so they are left out, which can only lower the optimum.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import ndarray
 from scipy.sparse import csr_array, diags_array
-from threadpoolctl import threadpool_limits
 
 from satnet_cli.maxsat.cholesky import dense_core, dense_factorises
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.problem import Problem
-from satnet_cli.maxsat.quadratic import certified_bound, quadratic_form
+from satnet_cli.maxsat.quadratic import Quadratic, certified_bound, quadratic_form
 from satnet_cli.maxsat.relaxation import Relaxation
 
 MAX_CORE = 12_000  # rows, whose factor takes 0.6 GB
 _FLOPS = 2e10  # a modest core's, to judge what fits in the time
+_LITERALS_A_SECOND = 1e7  # that it sweeps
 _CHEAP_CORE = 1000
+_DESCENTS, _CLOSE = 5, 0.007
+
+
+class _TooLarge(Exception):
+    """The dense part of the factor would not fit in the time or the memory."""
 
 
 @dataclass
@@ -32,61 +38,57 @@ class Bounding:
     pause: Callable[[], None]
     known: Callable[[], float] = lambda: 0
 
-    def run(self, problem: Problem, report: Callable[[float], None]) -> None:
+    @property
+    def _largest_core(self) -> int:
+        return int(min(MAX_CORE, max((self.seconds * _FLOPS) ** (1 / 3), _CHEAP_CORE)))
+
+    def bounds(self, problem: Problem) -> Iterator[float]:
+        """Ever higher ones."""
         short = problem.only(np.flatnonzero(problem.lengths <= 2))
-        largest = int(min(MAX_CORE, max((self.seconds * _FLOPS) ** (1 / 3), _CHEAP_CORE)))
-        whole = self._bound(short, largest, self.known)
-        if whole is not None:
-            report(whole)
-            return
-        total = 0.0
-        for block in _blocks(short, largest - 1):
-            total += (self._bound(block, largest, lambda: 0) or 0) * (1 - 1e-12)
-            report(total)
+        try:
+            yield from self._rising(short, self.known)
+        except _TooLarge:
+            total = 0.0
+            for block in _blocks(short, self._largest_core - 1):
+                total += next(self._rising(block, lambda: 0), 0) * (1 - 1e-12)
+                yield total
 
-    def _bound(self, problem: Problem, largest: int, known: Callable[[], float]) -> float | None:
-        """None if the factor would be too large."""
+    def _rising(self, problem: Problem, known: Callable[[], float]) -> Iterator[float]:
+        """Descend for ever longer, until the bound is close to the vectors' value."""
         if (problem.weights == HARD).all():
-            return 0
+            return
         hard_weight = 2.0 * problem.weights.max()  # as in the relaxation. Any weight would give a true bound
-        constant, coupling = quadratic_form(problem, hard_weight)
-        strengths = abs(coupling).sum(axis=1)
-        if not strengths.any():
-            return certified_bound(constant, strengths, 4 * constant, len(problem.weights))
-        # A row with no entries would make a pivot of 0.
-        strengths = np.maximum(strengths, 1e-9 * strengths.max())
+        form, relaxation = quadratic_form(problem, hard_weight), Relaxation(problem, self.rng, rank=32)
+        sweeps, best = int(np.clip(self.seconds * _LITERALS_A_SECOND / problem.signs.nnz, 30, 200)), 0.0
+        for _ in range(_DESCENTS):
+            for sweep in range(sweeps):
+                self.pause()
+                relaxation.sweep()
+                if sweep % 10 == 0 and relaxation.cost() <= max(known(), best):
+                    return
+            if bound := self._certify(form, relaxation.vectors, len(problem.weights), max(known(), best)):
+                yield (best := bound)
+            if best >= (1 - _CLOSE) * relaxation.cost():
+                return
+            sweeps *= 3
 
-        relaxation = Relaxation(problem, self.rng, rank=32)
-        sweeps = iter(range(int(np.clip(self.seconds * 1e7 / problem.signs.nnz, 30, 1000))))
-
-        def enough() -> bool:
-            self.pause()
-            sweep = next(sweeps, None)
-            return sweep is None or (sweep % 8 == 0 and relaxation.cost() <= known())
-
-        relaxation.descend(enough)
-        V = relaxation.vectors.astype(float)
-        V = np.vstack([np.eye(1, V.shape[1]), V])
+    def _certify(self, form: Quadratic, vectors: ndarray, clauses: int, to_beat: float) -> float | None:
+        constant, coupling = form
+        V = np.vstack([np.eye(1, vectors.shape[1]), vectors])
         diagonal = -((coupling @ V) * V).sum(axis=1)
         value = constant - diagonal.sum()
-
-        # Each try gives up more of the value, spread over the rows by their strength.
-        loss = value * (1e-5 if problem.size <= _CHEAP_CORE else 2e-3)
-        while value - loss > max(known(), 0):
+        # Each try gives up more of the value, spread over the rows by their strength. An empty row needs some too.
+        strengths = abs(coupling).sum(axis=1) + 1e-9
+        loss = value * (1e-5 if len(V) <= _CHEAP_CORE else 2e-3)
+        while value - loss > max(to_beat, 0):
             raised = diagonal + loss * strengths / strengths.sum()
             core = dense_core(csr_array(coupling + diags_array(raised)), self.pause)
-            if core is not None and core.shape[0] > largest:
-                return None
-            if core is not None and self._factorises(core):
-                return max(certified_bound(constant, raised, 4 * constant, len(problem.weights)), 0)
+            if core is not None and core.shape[0] > self._largest_core:
+                raise _TooLarge
+            if core is not None and dense_factorises(core, self.pause):
+                return max(certified_bound(constant, raised, 4 * constant, clauses), to_beat)
             loss *= 3
-        return 0
-
-    def _factorises(self, core: csr_array) -> bool:
-        import scipy.linalg  # noqa: F401 (loaded first, so that its threads are limited too)
-
-        with threadpool_limits(1, "blas"):
-            return dense_factorises(core, self.pause)
+        return None
 
 
 def _blocks(problem: Problem, size: int) -> list[Problem]:

@@ -1,7 +1,7 @@
 """Branch and bound on the relaxation, for clauses of one or two literals.
 
-As in MIXSAT (Wang and Kolter, 2019), each node starts from its parent's vectors. Here triangle inequalities tighten each
-bound as well, so there are far fewer nodes. A branch makes two variables equal or opposite.
+As in MIXSAT (Wang and Kolter, 2019), each node starts from its parent's vectors. Here triangle inequalities tighten
+each bound as well, so there are far fewer nodes. A branch makes two variables equal or opposite.
 """
 
 import heapq

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy import ndarray
+from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array, diags_array
 
 _PANEL = 256
@@ -35,8 +36,6 @@ def dense_core(matrix: csr_array, pause: Callable[[], None]) -> csr_array | None
 
 def dense_factorises(matrix: csr_array, pause: Callable[[], None]) -> bool:
     """A panel of columns at a time, which keeps only the lower half and lets other work take turns."""
-    from scipy.linalg import solve_triangular
-
     panels: list[ndarray] = []
     for first in range(0, matrix.shape[0], _PANEL):
         panel = matrix[first:, first : first + _PANEL].toarray()

@@ -1,7 +1,7 @@
 """Eliminating variables that meet at most two others, and only in soft clauses of up to two literals.
 
 The best value of such a variable follows from its neighbours', so a table of costs on those two can take its place.
-That removes the trees and chains of a sparse graph. Short soft clauses that repeat or oppose each other merge on the way.
+That removes the trees and chains of a sparse graph. Short soft clauses that repeat or oppose each other merge too.
 """
 
 from typing import NamedTuple

@@ -12,11 +12,10 @@ from satnet_cli.maxsat.problem import Problem
 from satnet_cli.maxsat.quadratic import certified_bound, literal_pairs, quadratic_form
 from satnet_cli.maxsat.triangles import RANK, ascend, factorises, lagrangian, violated
 
-_RATE, _LEAD, _MOMENTUM = 0.3, 2.0, 0.3
-_STEPS, _SETTLING_SWEEPS = 30, 12
-_NEW_FOR_EACH_VARIABLE, _LEAST_VIOLATION = 5, 0.02
-_LEAST_ROUNDS, _MOST_ROUNDS, _HORIZON = 3, 60, 12
-_BRANCH = 4
+_RATE, _LEAD, _MOMENTUM = 0.2, 2.0, 0.3
+_STEPS, _SETTLING_SWEEPS = 30, 25
+_NEW_FOR_EACH_VARIABLE, _LEAST_VIOLATION = 10, 0.02
+_LEAST_ROUNDS, _MOST_ROUNDS, _HORIZON = 3, 60, 20
 
 
 class Triangles(NamedTuple):
@@ -24,7 +23,7 @@ class Triangles(NamedTuple):
     signs: ndarray
     multipliers: ndarray
 
-    def only(self, which: ndarray) -> "Triangles":
+    def only(self, which: ndarray | slice) -> "Triangles":
         return Triangles(*(part[which] for part in self))
 
     def in_order(self) -> "Triangles":
@@ -63,6 +62,7 @@ class Node:
     stands_for: ndarray  # for truth and each variable of the problem, the variable here that it is tied to
     flipped: ndarray  # and whether it is the opposite
     bound: float = 0.0
+    pace: float = 1.0  # the share of the full rate at which the multipliers move
 
     @property
     def size(self) -> int:
@@ -74,7 +74,7 @@ class Node:
         for done in range(1, _MOST_ROUNDS + 1):
             self._renew_cuts(X)
             triangles, equalities = self.hard.joined(self.cuts), len(self.hard.corners)
-            X = ascend(self.coupling, self.vectors, *triangles, equalities, _STEPS, _RATE, _LEAD, _MOMENTUM)
+            X = ascend(self.coupling, self.vectors, *triangles, equalities, _STEPS, self.pace * _RATE, _LEAD, _MOMENTUM)
             self.hard, self.cuts = triangles.only(np.s_[:equalities]), triangles.only(np.s_[equalities:])
             pause()
 
@@ -83,6 +83,9 @@ class Node:
             diagonal = -((C @ V) * V).sum(axis=1)
             constant = self.constant - triangles.multipliers.sum(dtype=float)
             history.append(constant - diagonal.sum())
+            # A value that falls shows that the multipliers are overshooting.
+            fell = done > 1 and history[-1] < history[-2]
+            self.pace = max(0.7 * self.pace, 0.05) if fell else min(1.03 * self.pace, 1.0)
             spare = history[-1] - target() / self.unit
             if spare > 0 and self._certify(C, constant, diagonal, 0.99 * spare) and self.bound > target():
                 return
@@ -122,18 +125,11 @@ class Node:
         return values[1:] == values[0]
 
     def children(self) -> list["Node"]:
-        """Tie the two variables that are most strongly coupled to the rest, and least decided about each other."""
-        strength = np.linalg.norm(self.coupling, axis=1) + 1e-3
-        if _BRANCH == 2:
-            strength = strength**2
-        if _BRANCH == 3:
-            strength = np.linalg.norm(self.vectors @ self.vectors.T, axis=1)
-        if _BRANCH == 4:
-            strength = strength * np.linalg.norm(self.vectors @ self.vectors.T, axis=1) ** 2
-        scores = (1.001 - abs(self.vectors @ self.vectors.T)) * np.outer(strength, strength)
+        """Tie the two variables that most others follow, and that are least decided about each other."""
+        X = self.vectors @ self.vectors.T
+        strength = (np.linalg.norm(self.coupling, axis=1) + 1e-3) * (X * X).sum(axis=1)
+        scores = (1.001 - abs(X)) * np.outer(strength, strength)
         np.fill_diagonal(scores, -1)
-        if _BRANCH == 1:
-            scores[1:] = -1
         first, second = sorted(divmod(int(scores.argmax()), self.size))
         children = (self._tied(first, second, sign).propagated() for sign in (1, -1))
         return [child for child in children if child]

@@ -81,7 +81,8 @@ class Portfolio:
 
     def _bound(self, method: Method, turn: Turn, rng: np.random.Generator) -> None:
         bounding = Bounding(rng, self._seconds / 4, turn.pause, lambda: self.shared.lower)
-        bounding.run(method.problem, method.prove_at_least)
+        for bound in bounding.bounds(method.problem):
+            method.prove_at_least(bound)
 
     def _rc2_share(self, method: Method) -> float:
         """A core can be long in coming, so while there is hope RC2 has more than the searches have together."""

@@ -1,7 +1,7 @@
 """Local search from the best roundings, restarted for ever longer runs and advanced in short slices of time."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy import ndarray
@@ -112,7 +112,8 @@ class Searcher:
                 steps = min(steps, 2_000_000 + 20 * size)
                 rise = 10 ** rng.uniform(-2.5, 0.5) / soft.mean()
                 walk.pressure[0] = rise
-                move, settings = reweight, (rise, 1 + rng.choice([0, 5]) / steps)
+                move: Callable[..., None] = reweight
+                settings = (rise, 1 + rng.choice([0, 5]) / steps)
             else:
                 hot, cold = rng.uniform(0.3, 1.2) * soft.mean(), 0.12 * np.quantile(soft[:: 1 + len(soft) // 999], 0.1)
                 move, settings = anneal, (hot, (cold / hot) ** (1 / steps))

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy import ndarray
+from threadpoolctl import ThreadpoolController
 
 from satnet_cli.errors import InputError
 from satnet_cli.maxsat.board import Board
@@ -40,12 +41,17 @@ def solve_maxsat(
     method: str | None = None,
     cores: int | None = None,
 ) -> Result:
-    """The best answer found within `time_limit` seconds. A proof ends it at once, and an interrupt with the best so far.
+    """The best answer found within `time_limit` seconds. A proof ends it at once, and so does an interrupt.
 
     With no limit it stops after 10 seconds, or sooner once no method gains, unless `exact`. `method` runs one alone.
     """
     with Solving(formula, Plan(time_limit, choose_method(method, local_search), exact, seed, cores)) as solving:
         return solving.run()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 @cache
@@ -79,10 +85,13 @@ class Solving:
         self._portfolio: Portfolio | None = None
 
     def __enter__(self) -> Self:
+        # Matrix products would otherwise use every core, whoever's turn it is.
+        self._limits = _blas().limit(limits=1)
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+        self._limits.restore_original_limits()
 
     def close(self) -> None:
         for rota in (self._rota, self._checking):
@@ -183,7 +192,7 @@ class Solving:
         return stages
 
     def _check(self) -> None:
-        """The board costed the answer from the clauses as read. After an interrupt, python-sat's check must be quick."""
+        """The board costed the answer from the clauses as read. After an interrupt, python-sat has little time."""
         board, deadline = self._board, math.inf
         fault = RuntimeError("the answer failed its check. This is a fault in satnet: please report it.")
 

@@ -86,7 +86,9 @@ def start(*options):
     return subprocess.Popen(command, stdout=PIPE, stderr=PIPE, text=True)
 
 
-@pytest.mark.parametrize(("number", "option", "code"), [(signal.SIGINT, "--exact", 0), (signal.SIGTERM, "--competition", 10)])
+@pytest.mark.parametrize(
+    ("number", "option", "code"), [(signal.SIGINT, "--exact", 0), (signal.SIGTERM, "--competition", 10)]
+)
 def test_a_signal_prints_the_best_so_far(number, option, code):
     with start("--time-limit", "600", option) as process:
         first = process.stdout.readline()

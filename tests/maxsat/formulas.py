@@ -22,7 +22,9 @@ def awkward_formula(seed, widest=4, most_variables=10):
     weights = rng.choice([[1], [3, 6], range(10), [1, 2, 1000], range(10**9, 10**9 + 9), [1, 2**63 - 2, 2**63 - 1]])
     widths = rng.choice([[2], [1, 2, 2], range(1, widest + 1), [0, *[2, widest] * 20]])
     count = rng.randint(0, rng.choice([2, 4, 10]) * variables)
-    clauses = [[rng.choice([-1, 1]) * rng.randint(1, variables) for _ in range(rng.choice(widths))] for _ in range(count)]
+    clauses = [
+        [rng.choice([-1, 1]) * rng.randint(1, variables) for _ in range(rng.choice(widths))] for _ in range(count)
+    ]
     return Formula(clauses, [None if rng.random() < hard_share else rng.choice(weights) for _ in clauses])
 
 

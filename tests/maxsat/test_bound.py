@@ -11,9 +11,8 @@ from satnet_cli.maxsat.triangles import factorises
 
 
 def lower_bound(formula):
-    reports = []
-    bound.Bounding(np.random.default_rng(0), math.inf, lambda: None).run(normalise(formula)[0], reports.append)
-    return reports[-1]
+    bounding = bound.Bounding(np.random.default_rng(0), math.inf, lambda: None)
+    return max(bounding.bounds(normalise(formula)[0]), default=0)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -24,7 +23,7 @@ def test_the_bound_holds_unconverged_and_in_blocks(seed, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(bound, "MAX_CORE", 6)
         assert 0 < lower_bound(formula) < whole
-    monkeypatch.setattr(relaxation.Relaxation, "descend", lambda *_: None)
+    monkeypatch.setattr(relaxation.Relaxation, "sweep", lambda *_: None)
     assert lower_bound(formula) <= optimum
 
 

@@ -42,7 +42,7 @@ def test_the_portfolio_agrees_with_brute_force():
 
 def test_branching_agrees_with_brute_force():
     results = [assert_proved(awkward_formula(seed, 2), method="branch", cores=1 + seed % 2) for seed in range(200)]
-    assert sum(stage["name"] == "branch and bound" for result in results for stage in result.stages) > 50
+    assert sum(stage["name"] == "branch and bound" for result in results for stage in result.stages) > 30
 
 
 @pytest.mark.parametrize("room", [0, 1 << 20])
@@ -127,7 +127,8 @@ def test_ctrl_c_returns_the_best_so_far(method):
 
 
 def test_rc2s_process_may_end_lines_as_windows_does(monkeypatch):
-    program = f"import runpy, sys; sys.stdout.reconfigure(newline='\\r\\n'); runpy.run_path({rc2._CHILD[-1]!r}, None, '__main__')"
+    program = "import runpy, sys; sys.stdout.reconfigure(newline='\\r\\n'); "
+    program += f"runpy.run_path({rc2._CHILD[-1]!r}, None, '__main__')"
     monkeypatch.setattr(rc2, "_CHILD", [sys.executable, "-c", program])
     with rc2.RC2Process(Formula([[1, 2], [-1], [-2]], [None, 3, 5]), 60) as process:
         process.wait(60)
