@@ -18,6 +18,10 @@ def flag(argument: str) -> str:
     return "--len" if argument == "length" else f"--{argument.replace('_', '-')}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def printable(text: str) -> str:
     """A user's text on one line, with control characters spelled out so that they cannot act on a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

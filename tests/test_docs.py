@@ -1,5 +1,9 @@
-"""Blocks marked `sh` or `python` in the docs are run. Slow or illustrative ones are marked `text`."""
+"""Blocks marked `sh`, `python` or `console` in the docs are run. Slow or illustrative ones are marked `text`.
 
+A page's `console` blocks are one session, and must show what its commands print, with `...` for anything.
+"""
+
+import doctest
 import os
 import re
 import shutil
@@ -10,6 +14,7 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
+import satnet_cli
 from satnet_cli.cli.app import app
 
 ROOT = Path(__file__).parents[1]
@@ -30,14 +35,26 @@ def commands(command, words=()):
         yield from commands(child, (*words, name))
 
 
+@pytest.fixture(autouse=True)
+def clone(monkeypatch):
+    shutil.copytree(ROOT / "datasets", "datasets")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
+
 @pytest.mark.parametrize("script", blocks("sh"))
 def test_shell_examples(script):
-    shutil.copytree(ROOT / "datasets", "datasets")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["bash", "-eo", "pipefail", "-c", script], env=os.environ | {"PATH": path}, capture_output=True
-    )
+    done = subprocess.run(["bash", "-eo", "pipefail", "-c", script], capture_output=True)
     assert done.returncode == 0 and done.stdout and b"warning" not in done.stderr, done.stderr.decode()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda p: p.name)
+def test_sessions_show_real_output(page):
+    session = "".join(re.findall(r"```console\n(.*?)```", page.read_text(), re.S))
+    for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", session, re.M):
+        done = subprocess.run(["bash", "-c", command], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        printed = re.sub(r"Compiling .*\n", "", done.stdout)
+        assert done.returncode in (0, 1), printed
+        assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), f"{command}\n{printed}"
 
 
 @pytest.mark.parametrize("code", blocks("python"))
@@ -45,9 +62,20 @@ def test_python_examples(code):
     exec(code, {})
 
 
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs/python.md").read_text()
+    assert [name for name in satnet_cli.__all__ if f"`{name}`" not in page] == []
+
+
+def test_the_shipped_sales_are_generated():
+    subprocess.run([sys.executable, "datasets/make_sales.py"], check=True)
+    for name in ("datasets/sales.csv", "datasets/new-sales.csv"):
+        assert Path(name).read_text() == (ROOT / name).read_text()
+
+
 @pytest.mark.parametrize(("name", "command"), list(commands(get_command(app))))
 def test_every_command_and_option_is_documented_and_shows_an_example(satnet, name, command):
-    manual = (ROOT / "docs/commands.md").read_text()
+    manual = (ROOT / "docs/commands.md").read_text() + (ROOT / "docs/maxsat.md").read_text()
     flags = [flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")]
     assert f"`{name}" in manual and [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", manual)] == []
     assert "Example: satnet" in satnet(*name.split()[1:], "--help").out

@@ -21,7 +21,7 @@ from satnet_cli.cli.options import (
     SheetName,
     open_rules,
 )
-from satnet_cli.errors import printable
+from satnet_cli.errors import counted, printable
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -86,7 +86,7 @@ def check_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, o
         drop_output()
         return int(bad > 0)
     rules = len(user.knowledge.ruleset)
-    say(f"{bad:,} of {count:,} row{'s' * (count != 1)} break{'s' * (bad == 1)} a rule, of the {rules:,} checked.")
+    say(f"Checked {counted(count, 'row')} against {counted(rules, 'rule')}: {bad:,} failed.")
     return int(bad > 0)
 
 
@@ -112,7 +112,7 @@ def mend_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, ou
         if notes:
             say("\n".join(printable(f"line {lines[note.row]}: {note}") for note in notes))
     unmended, cells = len({each.row for each in left}), len(changes)
-    summary = f"Changed {cells:,} cell{'s' * (cells != 1)} in {len({c.row for c in changes}):,} of {len(lines):,} rows."
+    summary = f"Changed {counted(cells, 'cell')} in {len({c.row for c in changes}):,} of {counted(len(lines), 'row')}."
     say(summary + f" Left {unmended:,} that still break{'s' * (unmended == 1)} a rule." * bool(left))
     return int(bool(left))
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from satnet_cli.errors import printable
+from satnet_cli.errors import counted, printable
 
 _WIDEST_RULE = 110
 _FURTHER = {
@@ -44,7 +44,7 @@ def print_rules(metrics: dict[str, Any]) -> None:
     """What a training found."""
     rules, words = metrics["rules"], metrics["words"]["examples"]
     kinds = ", ".join(f"{count:,} {kind}" for kind, count in rules["kinds"].items())
-    print(f"Found {rules['count']:,} rule{'s' * (rules['count'] != 1)} ({kinds}):" if kinds else "Found no rules.")
+    print(f"Found {counted(rules['count'], 'rule')} ({kinds}):" if kinds else "Found no rules.")
     for text in rules["first"]:
         print(f"  {printable(text[:_WIDEST_RULE])}{' ...' * (len(text) > _WIDEST_RULE)}")
     if more := rules["count"] - len(rules["first"]):

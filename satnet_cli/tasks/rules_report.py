@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from satnet_cli.cells import listed, nearest, quoted
+from satnet_cli.errors import counted
 from satnet_cli.files import is_path
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.tables.options import Format
@@ -35,7 +36,7 @@ def rules_report(run: Trained) -> dict[str, Any]:
 
 def report_known(known: RuleSet, own: Sequence[Variable], data: Any, form: Format, note: Callable[[str], None]) -> None:
     """Where the user's rules and the examples disagree."""
-    note(f"Taking {len(known):,} rule{'s' * (len(known) != 1)} as known")
+    note(f"Taking {counted(len(known), 'rule')} as known")
     for variable, seen in zip(known.variables, own, strict=True):
         if added := variable.values[len(seen.values) :]:
             near = nearest(added[0], seen.values)
