@@ -173,7 +173,7 @@ class Mender:
 
     def _piecemeal(self, cells: dict[int, list[int]], wrong: Sequence[int], scopes: Sequence[Items]) -> Mended:
         """Mend each knot of broken rules in turn, taking the cells of those yet to come as unknown."""
-        knots = _knots([*scopes, *(frozenset([index]) for index in wrong)])
+        knots = knots_of([*scopes, *(frozenset([index]) for index in wrong)])
         suspects = _union(knots) & {*cells, *wrong}
         known = {index: own for index, own in cells.items() if index not in suspects}
         changes: dict[int, New] = {}
@@ -200,7 +200,7 @@ def _union(sets: Sequence[Items]) -> Items:
     return frozenset().union(*sets)
 
 
-def _knots(scopes: Sequence[Items]) -> list[Items]:
+def knots_of(scopes: Sequence[Items]) -> list[Items]:
     """The scopes, merged wherever they overlap."""
     knots: list[Items] = []
     for scope in scopes:

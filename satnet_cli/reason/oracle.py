@@ -9,7 +9,7 @@ from pysat.solvers import Glucose4
 from satnet_cli.reason.space import Space
 from satnet_cli.sat import solve
 
-SECONDS_A_ROW = 20.0
+SECONDS_A_ROW = 20.0  # of the processor, so that a busy machine gives the same answers
 _SPARE_VARIABLES = 300
 
 
@@ -30,21 +30,21 @@ class Oracle:
 
     def begin(self, seconds: float | None = None) -> None:
         """Start on another row. Literals from `fresh` and `either` are void from now on."""
-        self._deadline = time.monotonic() + (SECONDS_A_ROW if seconds is None else seconds)
+        self._deadline = time.thread_time() + (SECONDS_A_ROW if seconds is None else seconds)
         # Every solution lists all the variables, so spent ones slow each call.
         if self._top - self._own_top > max(_SPARE_VARIABLES, self._own_top // 4):
             self._restart()
 
     def solve(self, assumptions: Sequence[int]) -> bool:
         self.calls += 1
-        seconds = self._deadline - time.monotonic()
+        seconds = self._deadline - time.thread_time()
         if seconds <= 0 or (answer := solve(self._solver, assumptions, seconds)) is None:
             raise OutOfTime
         return answer
 
     def attempt(self, assumptions: Sequence[int], conflicts: int) -> bool | None:
         """None if the answer takes more conflicts than these."""
-        if time.monotonic() > self._deadline:
+        if time.thread_time() > self._deadline:
             raise OutOfTime
         self._solver.conf_budget(conflicts)
         return self._solver.solve_limited(assumptions, expect_interrupt=True)

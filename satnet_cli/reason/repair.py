@@ -8,7 +8,7 @@ from numpy import ndarray
 
 from satnet_cli.errors import printable
 from satnet_cli.reason.complete import Draft, broken_by_row, complete
-from satnet_cli.reason.mending import Mended, Mender
+from satnet_cli.reason.mending import Mended, Mender, knots_of
 from satnet_cli.reason.oracle import Oracle
 from satnet_cli.reason.preferences import Preferences, batches, chances
 from satnet_cli.reason.space import Space, spelled
@@ -77,11 +77,23 @@ def repair(ruleset: RuleSet, rows: Rows, preferences: Preferences | None = None,
         for index, new in mended.changes.items():
             draft.put(row, index, new.code, new.number)
             changes.append(_change(rows, draft.rows, row, index, cited(row, {index})))
-        for reason in dict.fromkeys(mended.doubts.values()):
-            cells = sorted(index for index, own in mended.doubts.items() if own == reason)
+        for reason, cells in _together(mended.doubts, [space.scopes[rule] for rule in broken.get(row, ())]):
             left.append(LeftAlone(row, tuple(rows.variables[i].name for i in cells), reason, cited(row, set(cells))))
     changes += _fill_forced(ruleset, space, rows, draft)
     return Repair(draft.rows, tuple(sorted(changes, key=lambda change: (change.row, change.variable))), tuple(left))
+
+
+def _together(doubts: dict[int, str], scopes: list[tuple[int, ...]]) -> list[tuple[str, list[int]]]:
+    """The cells in doubt, grouped by their reason and by the broken rules that join them."""
+    places = (
+        {index: at for at, knot in enumerate(knots_of(list(map(frozenset, scopes)))) for index in knot}
+        if doubts
+        else {}
+    )
+    groups: dict[tuple[str, int], list[int]] = {}
+    for index, reason in sorted(doubts.items()):
+        groups.setdefault((reason, places.get(index, 0)), []).append(index)
+    return [(reason, cells) for (reason, _), cells in groups.items()]
 
 
 def _mended_rows(

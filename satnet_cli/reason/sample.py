@@ -1,30 +1,25 @@
 """New, varied rows that keep the rules."""
 
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from operator import ge, le
 
 import numpy as np
+from numpy import ndarray
 
 from satnet_cli.cells import listed, nearest, quoted
 from satnet_cli.errors import InputError
-from satnet_cli.reason.caution import Caution
+from satnet_cli.reason.drawing import Drawer
 from satnet_cli.reason.explain import Conflict, explain
-from satnet_cli.reason.oracle import Oracle, OutOfTime
+from satnet_cli.reason.oracle import OutOfTime
 from satnet_cli.reason.preferences import Preferences
-from satnet_cli.reason.space import Space, is_boundless, open_variables
+from satnet_cli.reason.space import Space, open_variables
 from satnet_cli.reason.wishes import Wisher
-from satnet_cli.rules.cnf import span_of
 from satnet_cli.rules.ruleset import RuleSet
-from satnet_cli.rules.sums import Sum, exactly
+from satnet_cli.rules.words import write_name
 from satnet_cli.variables import MISSING, Rows, Variable
 
 MAX_CELLS = 20_000_000
 SECONDS, SECONDS_A_SAMPLE = 60.0, 1.0
-
-_CONFLICTS = 2000
-_MOST_RETREATS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +30,27 @@ class Samples:
     timed_out: bool = False
     conflict: Conflict | None = None  # why none exists, if the rules and the given cells are enough to say
     repeated: int = 0  # rows that are among the examples, since no others were left
-    limits: str = ""  # what `exhausted` takes for granted
+    undeclared: tuple[str, ...] = ()  # open columns, of which only the values that the rules name were drawn
 
     @property
     def note(self) -> str | None:
-        """What a user should be told, if the rows are fewer or less new than was asked."""
-        count = len(self.rows)
-        copies = f"No more new rows exist, so {self.repeated:,} of these repeat an example." * bool(self.repeated)
+        """What a user should be told, if the rows are fewer, less new or less varied than was asked."""
+        count, sentences = len(self.rows), []
         if self.conflict is not None:
             return f"No row exists: {self.conflict}"
         if self.timed_out:
-            return f"Time ran out after {count:,} of {self.asked:,} rows. {copies}".strip()
-        if count < self.asked:
-            found = (
-                "No row exists" if not count else "Only 1 row exists" if count == 1 else f"Only {count:,} rows exist"
-            )
-            return f"{found}{self.limits}, of the {self.asked:,} asked for. {copies}".strip()
-        return copies or None
+            sentences.append(f"Time ran out after {count:,} of {self.asked:,} rows.")
+        elif count < self.asked:
+            found = f"Only {count:,} rows exist" if count > 1 else "Only 1 row exists" if count else "No row exists"
+            known = " within the columns' known values" * bool(self.undeclared or self.rows.exact)
+            sentences.append(f"{found}{known}, of the {self.asked:,} asked for.")
+        if self.repeated:
+            sentences.append(f"No more new rows exist, so {self.repeated:,} of these repeat an example.")
+        if self.undeclared:
+            line = f"column {write_name(self.undeclared[0])}: a, b, c"
+            sentences.append(f"For {listed(self.undeclared)}, only the values that the rules name were drawn.")
+            sentences.append(f"List them all in a line such as: {line}")
+        return " ".join(sentences) or None
 
     def __str__(self) -> str:
         return self.note or f"{len(self.rows):,} distinct row{'s' * (len(self.rows) != 1)}"
@@ -69,115 +68,49 @@ def sample(
     """Distinct rows with the `given` values. They resemble those in `seen`, and repeat none if others exist."""
     if count < 0 or count * len(ruleset.variables) > MAX_CELLS:
         raise InputError(f"the count must be from 0 to {MAX_CELLS // len(ruleset.variables):,}. Change --count.")
-    deadline = time.monotonic() + (SECONDS + SECONDS_A_SAMPLE * count if seconds is None else seconds)
     template = _template(ruleset, given or {})
-    drawer = _Drawer(ruleset, template, seen, deadline)
-    wishes = iter(Wisher(drawer.space, template, np.random.default_rng(abs(seed)), preferences, seen))
+    space = Space(ruleset, template, whole=True)
+    wishes = iter(Wisher(space, template, np.random.default_rng(abs(seed)), preferences, seen))
+    drawer = Drawer(space, seen, SECONDS + SECONDS_A_SAMPLE * count if seconds is None else seconds)
     examples = set() if seen is None else set(_keys(seen))
-    drawn: dict[tuple[float, ...], None] = {}
-    copies: dict[tuple[float, ...], None] = {}
+    drawn, copies = dict[bytes, None](), dict[bytes, None]()
     exhausted = timed_out = False
     try:
         while len(drawn) < count and not exhausted:
-            if (key := drawer.draw(next(wishes))) is None:
+            if (row := drawer.draw(next(wishes))) is None:
                 exhausted = True
-            elif key in drawn or key in examples:
-                drawer.forbid(key)
+            elif (key := _keys(row)[0]) in drawn or key in examples:
+                drawer.forbid(row)
                 copies |= {key: None} if key in examples else {}
             else:
                 drawn[key] = None
     except OutOfTime:
         timed_out = True
     keys = [*drawn, *(copies if exhausted else ())]
-    rows = _rows(template.variables, keys[:count])
-    conflict = explain(ruleset, template, 0, fill=()).conflict if exhausted and not keys else None
+    rows = _rows(template.variables, np.frombuffer(b"".join(keys[:count])))
     return Samples(
-        rows, count, exhausted and len(keys) <= count, timed_out, conflict, len(rows) - len(drawn), drawer.limits
+        rows,
+        asked=count,
+        exhausted=exhausted and len(keys) <= count,
+        timed_out=timed_out,
+        conflict=explain(ruleset, template, 0, fill=()).conflict if exhausted and not keys else None,
+        repeated=len(rows) - len(drawn),
+        undeclared=tuple(rows.variables[index].name for index in sorted(space.open - set(given or ()))),
     )
 
 
-class _Drawer:
-    """Finds the solution that grants the most wishes. A row's *key* has each cell's code, or if ranged its number."""
-
-    def __init__(self, ruleset: RuleSet, template: Rows, seen: Rows | None, deadline: float) -> None:
-        self.space = space = Space(ruleset, template, whole=True)
-        blank = np.flatnonzero(template.codes[0] == MISSING).tolist()
-        ranged = [index for index, variable in enumerate(template.variables) if variable.ranged]
-        spans = {index: self._within_span(index) for index in ranged}
-        limits = [x for index in blank for x in spans.get(index, ()) if not is_boundless(template.variables[index])]
-        limits += [-space.unlisted[index] for index in blank if index in space.unlisted]
-        self.limits = " within the values and spans that the columns are known to have" * bool(limits)
-        self._oracle = Oracle(space)
-        self._oracle.begin(deadline - time.monotonic())
-        self._caution = None if seen is None else Caution(space, seen)
-        self._cautious = self._oracle.fresh()
-        for literal in limits + [
-            x for i in range(len(template.variables)) for x in space.encoder.cell(space.rows, 0, i)
-        ]:
-            self._oracle.require([literal])
-
-    def draw(self, wishes: list[int]) -> tuple[float, ...] | None:
-        while (row := self._granting([self._cautious, *wishes])) is not None:
-            if not (clauses := self._caution.new_clauses(row.codes[0]) if self._caution else []):
-                return _keys(row)[0]
-            for clause in clauses:
-                self._oracle.require([-self._cautious, *clause])
-        return None
-
-    def _granting(self, wishes: list[int]) -> Rows | None:
-        """Of wishes that conflict, the last gives way. Those that are not insisted on still guide the solver."""
-        oracle, firm = self._oracle, wishes
-        for _ in range(_MOST_RETREATS):
-            oracle.prefer(reversed(wishes))
-            if (answer := oracle.attempt(firm, _CONFLICTS)) is None or (
-                answer is False and not (core := oracle.core())
-            ):
-                break
-            if answer:
-                return self.space.encoder.read(oracle.model())
-            last = max(place for place, wish in enumerate(firm) if wish in core)
-            firm = firm[:last] + firm[last + 1 :]
-        while True:
-            firm = firm[: len(firm) // 2]
-            oracle.prefer(reversed(wishes))
-            if oracle.attempt(firm, _CONFLICTS) if firm else oracle.solve([]):
-                return self.space.encoder.read(oracle.model())
-            if not firm:
-                return None
-
-    def forbid(self, key: Sequence[float]) -> None:
-        self._oracle.require([-x for index, cell in enumerate(key) for x in self._literals(index, cell)])
-
-    def _literals(self, index: int, cell: float) -> list[int]:
-        ranged = self.space.variables[index].ranged
-        return self.space.digits(index, cell) if ranged else [self.space.encoder.values[index][int(cell)]]
-
-    def _within_span(self, index: int) -> list[int]:
-        """This also gives the variable its digits."""
-        encoder = self.space.encoder
-        low, high, step = span_of(self.space.variables[index])
-        literals = [encoder.in_binary(Sum.of(index, plus=-end), holds) for end, holds in [(low, ge), (high, le)]]
-        base, unit, digits = encoder.binaries[index]
-        if (stride := int(exactly(step) / unit)) > 1:  # the number is `low` and a whole count of steps
-            counter = [
-                (-stride << place, encoder.fresh()) for place in range(int((high - low) / step + 1).bit_length())
-            ]
-            total, offset = encoder.add([*((1 << place, digit) for place, digit in enumerate(digits)), *counter])
-            start = int((exactly(low) - base) / unit) - offset
-            literals += [encoder.at_least(total, start), -encoder.at_least(total, start + 1)]
-        return literals
-
-
-def _keys(rows: Rows) -> list[tuple[float, ...]]:
-    table = rows.codes.astype(float)
+def _keys(rows: Rows) -> list[bytes]:
+    """Each row's codes, with numbers in place of ranges."""
+    table = rows.codes.astype(float, order="C")
     for index, variable in enumerate(rows.variables):
         if variable.ranged:
-            table[:, index] = rows.numbers(index)
-    return list(map(tuple, table.tolist()))
+            table[:, index] = rows.numbers(index) + 0.0
+    return list(map(bytes, table))
 
 
-def _rows(variables: tuple[Variable, ...], keys: Sequence[tuple[float, ...]]) -> Rows:
-    table = np.array(keys, float).reshape(len(keys), len(variables))
+def _rows(variables: tuple[Variable, ...], cells: ndarray) -> Rows:
+    """The reverse of `_keys`."""
+    table = cells.reshape(-1, len(variables)).astype(float)
     exact = {index: table[:, index].copy() for index, variable in enumerate(variables) if variable.ranged}
     for index, numbers in exact.items():
         table[:, index] = np.where(
@@ -206,4 +139,4 @@ def _template(ruleset: RuleSet, given: Mapping[int, str]) -> Rows:
         if not variable.values:
             advice = f"Add a line such as: column {variable.name}: a, b, c"
             raise InputError(f"the rules name no value of {quoted(variable.name)}, so none can be drawn. {advice}")
-    return _rows(tuple(variables), [tuple(key)])
+    return _rows(tuple(variables), np.array(key))

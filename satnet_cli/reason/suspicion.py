@@ -14,6 +14,7 @@ from satnet_cli.variables import Rows
 _SLIP = 0.2  # the most that a mistake can owe to spelling
 _SLIP_DECAY = 8.0  # with the share of characters that differ
 _NO_VALUE = 1e-4  # how often a cell that cannot be right would turn up by chance
+_STRANGER = 1e-3  # the most often that a true but unlisted value has some particular spelling
 _OUTSIDE = 0.05  # how much rarer a number is outside the span
 _NUMBER_SLIP, _ANY_NUMBER = 0.02, 0.002
 _CLEAN_ROWS = 20  # assumed at the start, with one mistake in each column
@@ -52,6 +53,8 @@ class Suspicion:
             new, slips = np.append(new, frequency[learned:].max()), np.append(slips, 0)
         if self.no_values[row, index]:
             return _SMALLEST - np.log((odds := new * (_NO_VALUE + slips)) / odds.max(initial=1e-300))
+        if old >= learned:
+            slips = slips * max(frequency[old] / _STRANGER, 1)
         odds = self._rates[index] * (frequency[old] + slips) * new / probability[old]
         if variable.ranged:
             odds = odds / self._usualness(index, self._rows[[row]].numbers(index)[0])

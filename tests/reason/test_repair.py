@@ -81,6 +81,12 @@ def test_what_is_no_value_is_mended_by_rules_or_spelling():
     ]
 
 
+def test_a_misspelling_is_likelier_than_an_unlisted_key():
+    ruleset = parse("zip decides town {10: Leeds, 20: York}")
+    assert changes(repair(ruleset, table(ruleset, "10,Leds"))) == [(0, "town", "Leds", "Leeds")]
+    assert not repair(ruleset, table(ruleset, "10,Bristol")).changes
+
+
 def test_the_column_that_is_often_wrong_takes_the_blame():
     ruleset = parse(TOWNS)
     clean, doubtful = ["10,Leeds,west", "20,York,north", "30,Hull,east"] * 20, "10,York,"

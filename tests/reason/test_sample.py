@@ -48,6 +48,20 @@ def test_numbers_vary_within_their_spans():
     assert sorted(sample(parse("column d: numbers from 0 to 50 by 5"), 20).rows.numbers(0)) == list(range(0, 51, 5))
 
 
+def test_samples_follow_the_examples_and_the_preferences():
+    ruleset = parse(f"columns {', '.join('abcdefghijklmnop')}: yes/no")
+    codes = np.random.default_rng(0).random((300, 16)) < [0.1, *[0.5] * 15]
+    codes[:, 2] &= ~codes[:, 1]
+    drawn = sample(ruleset, 150, seen=Rows(ruleset.variables, codes)).rows.codes
+    assert drawn[:, 0].mean() < 0.2 and not (drawn[:, 1] & drawn[:, 2]).any() and drawn[:, 2].any()
+
+    def like_the_first(rows):
+        yes = np.array([0.05, 0.95, 0.5])[rows.codes[:, 0]]
+        return [np.stack([1 - yes, yes], axis=1)] * 16
+
+    assert sample(ruleset, 20, {0: "yes"}, preferences=like_the_first).rows.codes.mean() > 0.8
+
+
 def test_none_exists():
     result = sample(parse("columns a, b, c: yes/no\na -> b\nb -> c"), 5, {0: "yes", 2: "no"})
     assert not len(result.rows) and result.note.startswith("No row exists: a=yes, c=no cannot hold together")
@@ -57,7 +71,7 @@ def test_open_columns_offer_their_listed_values_and_say_so():
     ruleset = parse("roof=open excludes rack=yes")
     assert len(sample(ruleset, 5, {0: "shut"}).rows) == 2
     result = sample(ruleset, 5, {1: "yes"})
-    assert not len(result.rows) and result.conflict is None and "known to have" in result.note
+    assert not len(result.rows) and result.conflict is None and "column roof: a, b, c" in result.note
 
 
 def test_bad_requests():
