@@ -39,6 +39,9 @@ class _Job:
         """Import and read on another thread, since a signal's handler must wait for this one to leave compiled code."""
         loaded: Future[None] = Future()
 
+        if "numpy" not in sys.modules:  # whose threads would start by spinning on every core
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
         def work() -> None:
             try:
                 from satnet_cli.maxsat.dimacs import read_formula

@@ -60,26 +60,29 @@ class Bounding:
         hard_weight = 2.0 * problem.weights.max()  # as in the relaxation. Any weight would give a true bound
         form, relaxation = quadratic_form(problem, hard_weight), Relaxation(problem, self.rng, rank=32)
         sweeps, best = int(np.clip(self.seconds * _LITERALS_A_SECOND / problem.signs.nnz, 30, 200)), 0.0
-        for _ in range(_DESCENTS):
+        for descent in range(_DESCENTS):
             for sweep in range(sweeps):
                 self.pause()
                 relaxation.sweep()
                 if sweep % 10 == 0 and relaxation.cost() <= max(known(), best):
                     return
-            if bound := self._certify(form, relaxation.vectors, len(problem.weights), max(known(), best)):
+            # A large factorisation is slow, so the first try is modest enough to succeed.
+            aim = 1e-5 if problem.size <= _CHEAP_CORE else 1e-4 if descent else 2e-3
+            if bound := self._certify(form, relaxation.vectors, len(problem.weights), aim, max(known(), best)):
                 yield (best := bound)
-            if best >= (1 - _CLOSE) * relaxation.cost():
+            if best >= (1 - (_CLOSE if descent else 1e-4)) * relaxation.cost():
                 return
             sweeps *= 3
 
-    def _certify(self, form: Quadratic, vectors: ndarray, clauses: int, to_beat: float) -> float | None:
+    def _certify(self, form: Quadratic, vectors: ndarray, clauses: int, aim: float, to_beat: float) -> float | None:
+        """A bound as near to the vectors' value as can be proved, starting from the share `aim` below it."""
         constant, coupling = form
         V = np.vstack([np.eye(1, vectors.shape[1]), vectors])
         diagonal = -((coupling @ V) * V).sum(axis=1)
         value = constant - diagonal.sum()
         # Each try gives up more of the value, spread over the rows by their strength. An empty row needs some too.
         strengths = abs(coupling).sum(axis=1) + 1e-9
-        loss = value * (1e-5 if len(V) <= _CHEAP_CORE else 2e-3)
+        loss = value * aim
         while value - loss > max(to_beat, 0):
             raised = diagonal + loss * strengths / strengths.sum()
             core = dense_core(csr_array(coupling + diags_array(raised)), self.pause)
@@ -87,7 +90,7 @@ class Bounding:
                 raise _TooLarge
             if core is not None and dense_factorises(core, self.pause):
                 return max(certified_bound(constant, raised, 4 * constant, clauses), to_beat)
-            loss *= 3
+            loss *= 4
         return None
 
 

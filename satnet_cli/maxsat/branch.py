@@ -12,6 +12,7 @@ from itertools import count
 
 import numpy as np
 
+from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.node import Node, root_node
 from satnet_cli.maxsat.problem import Problem
@@ -28,11 +29,12 @@ def can_branch(problem: Problem) -> bool:
 class Tree:
     """The open nodes, which several threads may work on. The lowest bound goes first, while there is room."""
 
-    def __init__(self, method: Method) -> None:
-        self._method, self._lock, self._numbers = method, threading.Lock(), count()
+    def __init__(self, problem: Problem) -> None:
+        self._lock, self._numbers = threading.Lock(), count()
         self._open: list[tuple[float, int, Node]] = []
         self._taken: dict[int, float] = {}  # for each thread, a bound on the nodes in its hands
-        self._room = _MOST_BYTES // (8 * (method.problem.size + 40) ** 2)
+        node_bytes = 8 * (problem.size + 60) ** 2 + 28 * int((problem.weights == HARD).sum())
+        self._room = _MOST_BYTES // node_bytes
         self._planted = False
 
     def work(self, method: Method, turn: Turn, rng: np.random.Generator) -> None:
@@ -41,32 +43,16 @@ class Tree:
                 self._planted, root = True, root_node(method.problem, rng)
                 self._open = [(0.0, next(self._numbers), root)] if root else []
         mine: list[Node] = []
-        while self._exchange(mine):
+        while self._exchange(method, mine):
             turn.pause()
             if mine:
-                mine += self._expand(mine.pop(), turn, rng)
+                mine += _expand(method, mine.pop(), turn, rng)
             else:
                 time.sleep(0.002)  # another thread holds the only nodes
 
-    def _target(self) -> float:
-        """A node whose bound is above this holds no better answer."""
-        problem, upper = self._method.problem, self._method.shared.upper
-        most = problem.soft_total if upper is None else (upper - 1) // problem.step * problem.step
-        return math.nextafter(most, math.inf)
-
-    def _expand(self, node: Node, turn: Turn, rng: np.random.Generator) -> list[Node]:
-        if node.size == 1:
-            self._method.offer(node.rounded(rng))
-            return []
-        if node.bound <= self._target():
-            node.tighten(self._target, turn.pause)
-        if node.bound <= self._target():
-            self._method.offer(node.rounded(rng))
-        return node.children() if node.bound <= self._target() else []
-
-    def _exchange(self, mine: list[Node]) -> bool:
+    def _exchange(self, method: Method, mine: list[Node]) -> bool:
         """Hand in nodes, take the next, and share the bound. Without room, a thread goes on depth first instead."""
-        method, me = self._method, threading.get_ident()
+        me = threading.get_ident()
         with self._lock:
             while mine and len(self._open) < self._room:
                 node = mine.pop()
@@ -85,3 +71,17 @@ class Tree:
         else:
             method.refute()
         return least < math.inf
+
+
+def _expand(method: Method, node: Node, turn: Turn, rng: np.random.Generator) -> list[Node]:
+    def target() -> float:
+        """A node whose bound is above this holds no better answer."""
+        problem, upper = method.problem, method.shared.upper
+        most = problem.soft_total if upper is None else (upper - 1) // problem.step * problem.step
+        return math.nextafter(most, math.inf)
+
+    if node.size > 1 and node.bound <= target():
+        node.tighten(target, turn.pause)
+    if node.bound <= target():
+        method.offer(node.rounded(rng))
+    return node.children(turn.pause) if node.size > 1 and node.bound <= target() else []

@@ -8,25 +8,25 @@ from satnet_cli.maxsat.turns import TURN_SECONDS, Turn
 
 
 def run_rc2(method: Method, turn: Turn) -> None:
-    shared, told, offered = method.shared, None, None
+    shared, offered = method.shared, None
     with RC2Process(method.problem.as_formula()) as rc2:
         turn.seconds_elsewhere = rc2.processor_seconds
         while rc2.running:
-            turn.pause()
-            if (upper := shared.upper) is not None and upper != told:
-                rc2.tell(told := upper)
+            if shared.upper is not None:
+                rc2.tell(shared.upper)
             rc2.run_for(TURN_SECONDS)
             if (model := rc2.model) is not None and model is not offered:
                 method.offer(offered := model)
             method.prove(rc2.lower_bound)
-        rc2.processor_seconds()
-    method.prove(rc2.lower_bound)
+            if rc2.running:
+                turn.pause()
     if not rc2.finished:
         warnings.warn("RC2's process ended early, perhaps for lack of memory.", stacklevel=1)
     elif rc2.answer is None:
         method.refute()
     else:
         method.offer(rc2.answer)
+        method.prove(rc2.lower_bound)
 
 
 def is_hopeless(method: Method) -> bool:

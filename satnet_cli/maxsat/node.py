@@ -124,20 +124,21 @@ class Node:
         values = (best[self.stands_for] > 0) != self.flipped
         return values[1:] == values[0]
 
-    def children(self) -> list["Node"]:
+    def children(self, pause: Callable[[], None]) -> list["Node"]:
         """Tie the two variables that most others follow, and that are least decided about each other."""
         X = self.vectors @ self.vectors.T
         strength = (np.linalg.norm(self.coupling, axis=1) + 1e-3) * (X * X).sum(axis=1)
         scores = (1.001 - abs(X)) * np.outer(strength, strength)
         np.fill_diagonal(scores, -1)
         first, second = sorted(divmod(int(scores.argmax()), self.size))
-        children = (self._tied(first, second, sign).propagated() for sign in (1, -1))
+        children = (self._tied(first, second, sign).propagated(pause) for sign in (1, -1))
         return [child for child in children if child]
 
-    def propagated(self) -> "Node | None":
+    def propagated(self, pause: Callable[[], None] = lambda: None) -> "Node | None":
         """A hard clause with a variable twice is true, false, or ties that variable to its third."""
         node = self
         while (flat := node.hard.flat()).any():
+            pause()
             corners, signs, _ = node.hard.only(flat)
             twice = np.where(corners[:, 0] == corners[:, 1], 0, 2)
             open_ = np.flatnonzero(signs[np.arange(len(twice)), twice] == signs[:, 1])

@@ -15,7 +15,10 @@ from satnet_cli.maxsat.method import Method, Shared
 from satnet_cli.maxsat.search import search
 from satnet_cli.maxsat.turns import Rota, Turn
 
+Work = Callable[[Method, Turn], None]
+
 _LOADING_SECONDS = {"hard": 1e-6, "soft": 4e-6}  # for a clause, into python-sat
+_MOST_GOALS = 100_000  # soft clauses, each of which slows every call of the SAT search
 
 
 class Portfolio:
@@ -31,8 +34,8 @@ class Portfolio:
         """One method by its name, or all that suit the problem. `exact` adds RC2 to any of them."""
         problem, every = self.shared.problem, name == "portfolio"
         hard = int((problem.weights == HARD).sum())
-        loading = hard * _LOADING_SECONDS["hard"] + (len(problem.weights) - hard) * _LOADING_SECONDS["soft"]
-        loadable = loading < self._seconds / 4
+        soft = len(problem.weights) - hard
+        loadable = hard * _LOADING_SECONDS["hard"] + soft * _LOADING_SECONDS["soft"] < self._seconds / 4
         if name == "branch" and not branch.can_branch(problem):
             raise InputError(
                 f"--method branch needs clauses of one or two literals, and at most {branch.MAX_SIZE} variables once "
@@ -40,44 +43,36 @@ class Portfolio:
             )
 
         if every or name == "search":
-            self._add_finder("local search", search, least_share=0.5, threads=self._cores)
-        if name == "improve" or (every and loadable):
-            self._add_finder("SAT search", improve, least_share=0.1, threads=1)
+            self._add_finder("local search", self._seeded(search, self._cores), least_share=0.5)
+        if name == "improve" or (every and loadable and soft <= _MOST_GOALS):
+            self._add_finder("SAT search", self._seeded(improve), least_share=0.1)
         elif self.shared.best is None and name in ("portfolio", "rounding", "search"):
-            self._add("feasible start", find_feasible, lambda _: 1.0)
+            self._add("feasible start", [find_feasible], lambda _: 1.0)
         if name == "branch" or (every and branch.can_branch(problem)):
-            self._add_branching()
+            self._add("branch and bound", self._seeded(branch.Tree(problem).work, self._cores), _branching_share)
         if name == "rounding" or (every and not branch.can_branch(problem)):
-            self._bounding = self._add("dual bound", partial(self._bound, rng=self._rng.spawn(1)[0]), lambda _: 0.7)
+            self._bounding = self._add("dual bound", self._seeded(self._bound), lambda _: 0.7)
         if name == "rc2" or exact or (every and loadable):
-            self._add("RC2", run_rc2, self._rc2_share)
+            self._add("RC2", [run_rc2], self._rc2_share)
 
     @property
     def bounding(self) -> bool:
         return self._bounding is not None and not self._bounding.finished
 
-    def _add(self, name: str, work: Callable[..., None], share: Callable[[Method], float]) -> Method:
+    def _add(self, name: str, works: list[Work], share: Callable[[Method], float]) -> Method:
+        """A method, with a thread for each of `works`."""
         method = Method(name, self.shared)
         self.methods.append(method)
-        self._add_thread(method, work, share)
+        for work in works:
+            method.turns.append(self._rota.start(partial(work, method), partial(share, method)))
         return method
 
-    def _add_thread(self, method: Method, work: Callable[..., None], share: Callable[[Method], float]) -> None:
-        method.turns.append(self._rota.start(partial(work, method), partial(share, method)))
+    def _seeded(self, work: Callable[..., None], threads: int = 1) -> list[Work]:
+        return [partial(work, rng=rng) for rng in self._rng.spawn(threads)]
 
-    def _add_finder(self, name: str, work: Callable[..., None], least_share: float, threads: int) -> None:
-        method = Method(name, self.shared)
-        self.methods.append(method)
+    def _add_finder(self, name: str, works: list[Work], least_share: float) -> None:
+        method = self._add(name, works, partial(_finder_share, least=least_share))
         self._finders.append((method, least_share))
-        for rng in self._rng.spawn(threads):
-            self._add_thread(method, partial(work, rng=rng), partial(_finder_share, least=least_share))
-
-    def _add_branching(self) -> None:
-        method = Method("branch and bound", self.shared)
-        self.methods.append(method)
-        tree = branch.Tree(method)
-        for rng in self._rng.spawn(self._cores):
-            self._add_thread(method, partial(tree.work, rng=rng), _branching_share)
 
     def _bound(self, method: Method, turn: Turn, rng: np.random.Generator) -> None:
         bounding = Bounding(rng, self._seconds / 4, turn.pause, lambda: self.shared.lower)
@@ -87,7 +82,7 @@ class Portfolio:
     def _rc2_share(self, method: Method) -> float:
         """A core can be long in coming, so while there is hope RC2 has more than the searches have together."""
         if is_hopeless(method):
-            return 0.08
+            return 0.05
         return max(1.5, 1.5 * sum(_finder_share(*finder) for finder in self._finders))
 
 

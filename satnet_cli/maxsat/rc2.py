@@ -40,6 +40,7 @@ class RC2Process:
         )
         self._worker: psutil.Process | None = None  # on Windows, `_process` may be only a launcher
         self._started, self._used, self._sent = time.perf_counter(), 0.0, False
+        self._told: int | None = None
         self._timer = threading.Timer(seconds or 0, self._process.kill)
         self._listener = threading.Thread(target=self._talk, args=(formula,), daemon=True)
         self._listener.start()
@@ -52,6 +53,7 @@ class RC2Process:
 
     def __exit__(self, *_: object) -> None:
         self._timer.cancel()
+        self.processor_seconds()
         self._process.kill()
         self._process.wait()
         self._listener.join()
@@ -84,7 +86,8 @@ class RC2Process:
 
     def tell(self, cost: int) -> None:
         """That some answer has this cost."""
-        if self._sent:
+        if self._sent and cost != self._told:
+            self._told = cost
             self._send(b"%d\n" % cost)
 
     def _send(self, *parts: bytes) -> None:

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy import ndarray
-from threadpoolctl import ThreadpoolController
 
 from satnet_cli.errors import InputError
 from satnet_cli.maxsat.board import Board
@@ -23,7 +22,7 @@ from satnet_cli.maxsat.rounding import best_roundings
 from satnet_cli.maxsat.sat import verify
 from satnet_cli.maxsat.search import Searcher
 from satnet_cli.maxsat.simplify import Simplified, simplify
-from satnet_cli.maxsat.turns import Rota, Turn
+from satnet_cli.maxsat.turns import Rota, Turn, serial_products
 from satnet_cli.threads import core_count
 
 _STALL_SECONDS, _STALL_SECONDS_A_LITERAL = 1.0, 2e-5
@@ -47,11 +46,6 @@ def solve_maxsat(
     """
     with Solving(formula, Plan(time_limit, choose_method(method, local_search), exact, seed, cores)) as solving:
         return solving.run()
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
 
 
 @cache
@@ -85,21 +79,19 @@ class Solving:
         self._portfolio: Portfolio | None = None
 
     def __enter__(self) -> Self:
-        # Matrix products would otherwise use every core, whoever's turn it is.
-        self._limits = _blas().limit(limits=1)
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
-        self._limits.restore_original_limits()
 
     def close(self) -> None:
         for rota in (self._rota, self._checking):
             rota.dismiss(patience=0.2 if self.interrupted else 2)
 
     def run(self) -> Result:
-        board, preparing = self._board, self._rota.start(self._prepare)
-        self._watch(self._rota, lambda: self.interrupted or (preparing.finished and self._is_over()))
+        with serial_products():
+            board, preparing = self._board, self._rota.start(self._prepare)
+            self._watch(self._rota, lambda: self.interrupted or (preparing.finished and self._is_over()))
         board.close()
         result = Result(UNKNOWN, board.cost, board.lower_bound, board.assignment, self._elapsed(), self._all_stages())
         if board.cost is not None:

@@ -6,10 +6,27 @@ Off the main thread, python-sat also leaves Ctrl-C to Python.
 
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
 
 TURN_SECONDS = 0.02
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def serial_products() -> Iterator[None]:
+    """Matrix products would otherwise use every core, whoever's turn it is."""
+    # Of solves that overlap, only the first finds a limit to set, and to restore.
+    several = [library["num_threads"] > 1 for library in _blas().info()]
+    with _blas().limit(limits=1) if any(several) else nullcontext():
+        yield
 
 
 class Dismissed(BaseException):
