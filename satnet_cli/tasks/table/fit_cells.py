@@ -1,0 +1,99 @@
+"""The weights without a target: fitted to give back cells hidden at random, then calibrated on rows held out."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy import ndarray
+from scipy import sparse
+
+from satnet_cli.tasks.table.descent import Adam, Budget, Fitted
+from satnet_cli.tasks.table.layout import Layout
+from satnet_cli.tasks.table.weights import KNOWN_SHARES, Pulls, TableWeights, to_columns
+from satnet_cli.variables import Rows
+
+_RIDGE, _MOST_ROWS, _HELD_BITS = 2.0, 200_000, 600_000
+_TRUSTS = np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2], np.float32)
+_MOST_RULE_WEIGHTS = 3_000_000
+
+
+def fit_cells(layout: Layout, rows: Rows, rules: ndarray, budget: Budget) -> tuple[TableWeights, Fitted]:
+    """`rules` is (bits, columns): the hard rules as columns of S, each of which gets a strength of its own."""
+    rng = np.random.default_rng(budget.seed)
+    weights = TableWeights(layout, None, np.zeros((0, 0)), layout.frequencies(rows))
+    codes = layout.codes(rows[rng.permutation(len(rows))[:_MOST_ROWS]])
+    held = max(min(len(codes) // 8, 2000, _HELD_BITS // layout.size), 1)
+    units = min(budget.aux, budget.m - 1)
+    rules = rules[:, : min(budget.m - 1 - units, _MOST_RULE_WEIGHTS // layout.size)]
+    steps = budget.steps(len(rows))
+    pulls = _descend(layout, weights.means, codes[held:], sparse.csr_array(rules), units, steps, budget, rng)
+    return _calibrated(replace(weights, S=to_columns(pulls, layout, weights.means, None)), codes[:held], rng)
+
+
+def _descend(
+    layout: Layout,
+    means: ndarray,
+    codes: ndarray,
+    rules: sparse.csr_array,
+    units: int,
+    steps: int,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> Pulls:
+    soft = _start_from_data(layout.centred(codes[:1000], means), units, rng)
+    soft_bias, bias = 0.1 * rng.standard_normal(units, np.float32), np.log(means)
+    strengths, sizes = np.full(rules.shape[1], 2, np.float32), np.diff(layout.starts)
+    add_up = sparse.csr_array((np.ones(layout.size, np.float32), (layout.column_of, np.arange(layout.size))))
+    adam = Adam([soft, soft_bias, bias, strengths], [budget.lr] * 3 + [5 * budget.lr], steps, budget.deadline)
+    for batch in adam.batches(len(codes), budget.batch_size, rng):
+        hidden, emphasis = _hiding(codes[batch], rng)
+        # Bits by rows from here on, which is the way round that sparse products are quick.
+        x = np.ascontiguousarray(layout.centred(np.where(hidden, -1, codes[batch]), means).T)
+        settled, strain = np.tanh(soft.T @ x + soft_bias[:, None]), rules.T @ x
+        odds = np.exp((soft @ settled + bias[:, None] - rules @ (strengths[:, None] * strain)).clip(-30, 30))
+        error = odds / (add_up @ odds).repeat(sizes, axis=0) - layout.one_hot(codes[batch]).T
+        error *= emphasis.T.repeat(sizes, axis=0)
+        back = (soft.T @ error) * (1 - settled**2)
+        to_soft = error @ settled.T + x @ back.T + _RIDGE / len(codes) * soft
+        adam.step([to_soft, back.sum(axis=1), error.sum(axis=1), -(strain * (rules.T @ error)).sum(axis=1)])
+        np.maximum(strengths, 0, out=strengths)
+        budget.step("soft auxiliaries", adam.taken, steps, None)
+    if adam.taken < steps:
+        budget.note(f"Stopped after {adam.taken:,} of {steps:,} steps: the time is up")
+    return Pulls(bias, soft, soft_bias, sparse.csr_array(rules * np.sqrt(strengths)), np.zeros((0, 0)))
+
+
+def _start_from_data(centred: ndarray, units: int, rng: np.random.Generator) -> ndarray:
+    """The directions in which the rows vary most, with a little noise to wake the auxiliaries that get none."""
+    soft = 0.03 * rng.standard_normal((centred.shape[1], units), np.float32)
+    basis = np.linalg.qr(centred @ (centred.T @ (centred @ soft)))[0]
+    _, spreads, directions = np.linalg.svd(basis.T @ centred, full_matrices=False)
+    if spreads.size and spreads[0]:
+        soft[:, : len(spreads)] += directions.T * 2 * spreads / spreads[0]
+    return soft
+
+
+def _hiding(codes: ndarray, rng: np.random.Generator) -> tuple[ndarray, ndarray]:
+    """Which cells to hide, any share of a row being as likely as any other, and each one's weight in the loss."""
+    hidden = rng.random(codes.shape, np.float32) < rng.random((len(codes), 1))
+    hidden[np.arange(len(codes)), rng.integers(codes.shape[1], size=len(codes))] = True
+    hidden &= codes >= 0
+    # A row with few cells hidden has few terms, so each counts for more.
+    emphasis = hidden / np.sqrt(np.maximum(hidden.sum(axis=1, keepdims=True), 1, dtype=np.float32))
+    return hidden, emphasis * (codes.shape[1] / max(float(emphasis.sum()), 1))
+
+
+def _calibrated(weights: TableWeights, codes: ndarray, rng: np.random.Generator) -> tuple[TableWeights, Fitted]:
+    """With the factor on each column's log-odds that serves best, for each share of the cells known."""
+    known, trust = codes >= 0, []
+    for share in KNOWN_SHARES:
+        leanings = weights.leanings(np.where(rng.random(codes.shape) < share, codes, -1))
+        tried = (weights.chances(leanings, np.full(codes.shape, factor)) for factor in _TRUSTS)
+        losses = np.array([-(np.log(np.take_along_axis(chances, codes, 1)) * known).sum(axis=0) for chances in tried])
+        # A column leaves the factor that suits them all only on good evidence.
+        overall = _TRUSTS[(losses.sum(axis=1) + (_TRUSTS - 0.7) ** 2).argmin()]
+        trust.append(_TRUSTS[(losses + 3 * (_TRUSTS[:, None] - overall) ** 2).argmin(axis=0)])
+    chances = weights.chances(leanings, np.broadcast_to(trust[-1], codes.shape))
+    own, best = np.take_along_axis(chances, codes, 1), np.maximum.reduceat(chances, weights.layout.starts[:-1], axis=1)
+    count = max(known.sum(), 1)
+    fitted = Fitted(float((own >= best)[known].sum() / count), float(-np.log(own[known]).sum() / count))
+    return replace(weights, trust=np.array(trust)), fitted
