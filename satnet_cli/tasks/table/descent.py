@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -34,13 +34,6 @@ class Budget:
     @property
     def spent(self) -> bool:
         return time.perf_counter() > self.deadline
-
-
-class Fitted(NamedTuple):
-    """How the weights did on rows that they were not fitted to."""
-
-    accuracy: float
-    loss: float
 
 
 def default_budget(bits: int, rows: int, has_target: bool) -> dict[str, Any]:

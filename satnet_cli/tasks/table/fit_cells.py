@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from scipy import sparse
 
-from satnet_cli.tasks.table.descent import Adam, Budget, Fitted
+from satnet_cli.tasks.table.descent import Adam, Budget
 from satnet_cli.tasks.table.layout import Layout
 from satnet_cli.tasks.table.weights import KNOWN_SHARES, Pulls, TableWeights, to_columns
 from satnet_cli.variables import Rows
@@ -16,17 +16,16 @@ _TRUSTS = np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2], np.float32)
 _MOST_RULE_WEIGHTS = 3_000_000
 
 
-def fit_cells(layout: Layout, rows: Rows, rules: ndarray, budget: Budget) -> tuple[TableWeights, Fitted]:
+def fit_cells(layout: Layout, rows: Rows, held_out: Rows, rules: ndarray, budget: Budget) -> TableWeights:
     """`rules` is (bits, columns): the hard rules as columns of S, each of which gets a strength of its own."""
     rng = np.random.default_rng(budget.seed)
-    weights = TableWeights(layout, None, np.zeros((0, 0)), layout.frequencies(rows))
+    weights = replace(TableWeights.untrained(layout, None), frequencies=layout.frequencies(rows))
     codes = layout.codes(rows[rng.permutation(len(rows))[:_MOST_ROWS]])
-    held = max(min(len(codes) // 8, 2000, _HELD_BITS // layout.size), 1)
     units = min(budget.aux, budget.m - 1)
     rules = rules[:, : min(budget.m - 1 - units, _MOST_RULE_WEIGHTS // layout.size)]
-    steps = budget.steps(len(rows))
-    pulls = _descend(layout, weights.means, codes[held:], sparse.csr_array(rules), units, steps, budget, rng)
-    return _calibrated(replace(weights, S=to_columns(pulls, layout, weights.means, None)), codes[:held], rng)
+    pulls = _descend(layout, weights.means, codes, sparse.csr_array(rules), units, budget.steps(len(rows)), budget, rng)
+    held = layout.codes(held_out[: _HELD_BITS // layout.size])
+    return _calibrated(replace(weights, S=to_columns(pulls, layout, weights.means, None)), held, rng)
 
 
 def _descend(
@@ -82,7 +81,7 @@ def _hiding(codes: ndarray, rng: np.random.Generator) -> tuple[ndarray, ndarray]
     return hidden, emphasis * (codes.shape[1] / max(float(emphasis.sum()), 1))
 
 
-def _calibrated(weights: TableWeights, codes: ndarray, rng: np.random.Generator) -> tuple[TableWeights, Fitted]:
+def _calibrated(weights: TableWeights, codes: ndarray, rng: np.random.Generator) -> TableWeights:
     """With the factor on each column's log-odds that serves best, for each share of the cells known."""
     known, trust = codes >= 0, []
     for share in KNOWN_SHARES:
@@ -92,8 +91,4 @@ def _calibrated(weights: TableWeights, codes: ndarray, rng: np.random.Generator)
         # A column leaves the factor that suits them all only on good evidence.
         overall = _TRUSTS[(losses.sum(axis=1) + (_TRUSTS - 0.7) ** 2).argmin()]
         trust.append(_TRUSTS[(losses + 3 * (_TRUSTS[:, None] - overall) ** 2).argmin(axis=0)])
-    chances = weights.chances(leanings, np.broadcast_to(trust[-1], codes.shape))
-    own, best = np.take_along_axis(chances, codes, 1), np.maximum.reduceat(chances, weights.layout.starts[:-1], axis=1)
-    count = max(known.sum(), 1)
-    fitted = Fitted(float((own >= best)[known].sum() / count), float(-np.log(own[known]).sum() / count))
-    return replace(weights, trust=np.array(trust)), fitted
+    return replace(weights, trust=np.array(trust))

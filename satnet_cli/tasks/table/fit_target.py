@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from satnet_cli.discover.cuts import Cuts, readings
 from satnet_cli.tasks.table.conjunctions import TREE_SIZE, Tree, add_votes, grow_tree
-from satnet_cli.tasks.table.descent import Budget, Fitted, log_losses, softmax
+from satnet_cli.tasks.table.descent import Budget, log_losses, softmax
 from satnet_cli.tasks.table.hidden import feature_map, fit_networks
 from satnet_cli.tasks.table.layout import Layout
 from satnet_cli.tasks.table.weights import Pulls, TableWeights, to_columns
@@ -32,10 +32,10 @@ class _Expert(NamedTuple):
     conjunctions: ndarray
 
 
-def fit_target(layout: Layout, rows: Rows, target: int, budget: Budget) -> tuple[TableWeights, Fitted]:
+def fit_target(layout: Layout, rows: Rows, target: int, budget: Budget) -> TableWeights:
     """Every row must have a target."""
     frequencies, group = layout.frequencies(rows), layout.group(target)
-    empty = TableWeights(layout, target, np.zeros((0, 0)), frequencies)
+    empty = replace(TableWeights.untrained(layout, target), frequencies=frequencies)
     most = min(_MOST_ROWS, _MOST_CELLS // max(layout.size, 10 * (group.stop - group.start)))
     used, all_rows = np.random.default_rng(budget.seed).permutation(len(rows))[:most], len(rows)
     if len(used) < all_rows:
@@ -51,7 +51,9 @@ def fit_target(layout: Layout, rows: Rows, target: int, budget: Budget) -> tuple
     chances, losses = np.full(all_rows, np.nan, np.float32), log_losses(scores, fit.labels)
     chances[used] = np.exp(-losses)
     pulls, conjunctions = fit.joined([(s, expert) for s, expert in zip(shares, experts, strict=True) if s > 0])
-    weights = replace(
+    right = (scores.argmax(axis=0) == fit.labels).mean()
+    budget.note(f"Cross-validated on the training rows: {right:.2%} right, log loss {losses.mean():.3f}")
+    return replace(
         empty,
         S=to_columns(pulls, layout, empty.means, target),
         conjunctions=conjunctions,
@@ -59,7 +61,6 @@ def fit_target(layout: Layout, rows: Rows, target: int, budget: Budget) -> tuple
         stand_ins=np.ascontiguousarray(fit.values[:, :_STAND_INS]),
         held_out_chances=chances,
     )
-    return weights, Fitted(float((scores.argmax(axis=0) == fit.labels).mean()), float(losses.mean()))
 
 
 class _Fit:
@@ -161,8 +162,9 @@ class _Fit:
 def _blend(scores: ndarray, prior: ndarray, labels: ndarray) -> ndarray:
     """Each expert's factor, for the least log loss on the rows held out. That both chooses and calibrates."""
     scores, labels = scores[..., :50_000].astype(float), labels[:50_000]
-    # As if one label were wrong, since a clean run of rows is no ground for certainty.
-    wanted = (np.arange(len(prior))[:, None] == labels) * (1 - 1 / len(labels)) + np.exp(prior) / len(labels)
+    # A clean run of rows is no ground for certainty, so half a row's worth of the labels is left to chance.
+    doubt = 0.5 / len(labels)
+    wanted = (np.arange(len(prior))[:, None] == labels) * (1 - doubt) + np.exp(prior) * doubt
 
     def loss(shares: ndarray) -> tuple[float, ndarray]:
         total = prior + np.tensordot(shares, scores, 1)

@@ -8,9 +8,9 @@ S has four kinds of column. The first holds the biases. Each soft auxiliary has 
 couples the bits to that auxiliary and hardly to each other. Each class has one for the conjunctions. Each rule has one.
 """
 
-from dataclasses import dataclass, field, fields
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -67,21 +67,26 @@ def _across(rules: sparse.csr_array, layout: Layout) -> sparse.csr_array:
     return sparse.csr_array(pairs)
 
 
-def _nothing(*shape: int, dtype: type = np.float32) -> Any:
-    return field(default_factory=partial(np.zeros, shape, dtype))
-
-
 @dataclass(frozen=True)
 class TableWeights:
     layout: Layout
     target: int | None
     S: ndarray
     frequencies: ndarray  # of every value of every column
-    conjunctions: ndarray = _nothing(0, 5, dtype=float)
-    trust: ndarray = _nothing(0, 0)  # (KNOWN_SHARES, columns): the factor on the log-odds that calibrates them
-    often_blank: ndarray = _nothing(0, dtype=bool)  # the columns in which a blank was learned like a value
-    stand_ins: ndarray = _nothing(0, 0, dtype=float)  # (columns, some training rows), to try in place of other blanks
-    held_out_chances: ndarray = _nothing(0)  # of each training row's label, by the fits that did not see it
+    conjunctions: ndarray
+    trust: ndarray  # (KNOWN_SHARES, columns): the factor on the log-odds that calibrates them
+    often_blank: ndarray  # the columns in which a blank was learned like a value
+    stand_ins: ndarray  # (columns, some training rows), to try in place of other blanks
+    held_out_chances: ndarray  # of each training row's label, by the fits that did not see it
+
+    @classmethod
+    def untrained(cls, layout: Layout, target: int | None) -> "TableWeights":
+        """Every value is as likely as any other."""
+        frequencies = np.concatenate([np.full(len(own), 1 / len(own), np.float32) for own in layout.own_bits])
+        columns = len(layout.variables)
+        trust, often_blank = np.zeros((len(KNOWN_SHARES), columns), np.float32), np.ones(columns, bool)
+        S, stand_ins = np.zeros((1 + layout.size, 1), np.float32), np.full((columns, 1), np.nan)
+        return cls(layout, target, S, frequencies, np.zeros((0, 5)), trust, often_blank, stand_ins, np.zeros(0))
 
     @property
     def arrays(self) -> dict[str, ndarray]:
