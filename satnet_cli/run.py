@@ -83,12 +83,12 @@ class Run(RuleUser):
         """The layer's whole objective, as the lines of a WCNF file."""
         from satnet_cli.reason.objective import objective_wcnf
 
-        return objective_wcnf(self.layer, self._trained.task.schema.names)
+        return objective_wcnf(self._trained.layer_model.couplings(), self._trained.task.schema.names)
 
     def draw_couplings(self, path: PathLike) -> None:
         from satnet_cli.reason.picture import draw_couplings
 
-        draw_couplings(self.layer, self._trained.task.schema, path)
+        draw_couplings(self._trained.layer_model.visible_couplings(), self._trained.task.schema, path)
 
     def save(self, path: PathLike | None = None, overwrite: bool = False) -> Path:
         """Copy the run into a folder, by default a new one under `runs/`, which becomes its own."""

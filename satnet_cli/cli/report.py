@@ -7,7 +7,10 @@ from satnet_cli.errors import counted, printable
 _WIDEST_RULE = 110
 _FURTHER = {
     "threshold_accuracy": "right by threshold alone",
+    "list_accuracy": "right by the printed list alone",
     "commonest_accuracy": "always guessing the commonest value",
+    "mean_confidence": "mean confidence",
+    "calibration_error": "calibration error, over ten bands",
     "digit_accuracy": "digits read right",
     "decoded_digit_accuracy": "digits right after decoding",
     "all_read_accuracy": "boards with every digit read right",

@@ -129,7 +129,12 @@ class Covering:
         named = np.where(self._real & self.cuts.single[:, None], np.array([sums, -sums]), -np.inf)
         order = np.argsort(-named, axis=2, kind="stable")[..., :_LARGEST_SET]
         sets = np.take_along_axis(named, order, 2).cumsum(axis=2) - self.price / 2 * np.arange(order.shape[2])
-        tables = [np.where(may_cut, known - below, -np.inf), np.where(may_cut, below, -np.inf), sets[0], known + sets[1]]
+        tables = [
+            np.where(may_cut, known - below, -np.inf),
+            np.where(may_cut, below, -np.inf),
+            sets[0],
+            known + sets[1],
+        ]
         # In a tie, `a = 1` reads best.
         kind = max((AMONG, AT_LEAST, BELOW, NOT_AMONG), key=lambda kind: round(tables[kind].max(), 6))
         column, at = divmod(int(tables[kind].argmax()), tables[kind].shape[1])

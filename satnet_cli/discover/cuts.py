@@ -41,7 +41,8 @@ class Cuts:
             values = readings(rows, index)
             blank = np.isnan(values)
             if ordered[place]:
-                thresholds = round_thresholds(values[~blank], most)
+                edges = rows.variables[index].edges if index not in rows.exact else ()  # when only ranges are known
+                thresholds = np.array(edges) if edges else round_thresholds(values[~blank], most)
                 low, high = np.append(-np.inf, thresholds), np.append(thresholds, np.inf)
                 own = np.searchsorted(thresholds, values, side="right")
             else:

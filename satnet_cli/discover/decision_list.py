@@ -60,7 +60,10 @@ def decision_list(
     price = _PRICE + worth.sum() * _PRICE_A_ROW
     cases: list[Case] = []
     for conditions, verdict in Covering(cuts, np.ascontiguousarray(worth.T, float), price).search(MOST_LINES):
-        earlier, conclusion = tuple(case.premises for case in cases), having(rows.variables, target, int(classes[verdict]))
+        earlier, conclusion = (
+            tuple(case.premises for case in cases),
+            having(rows.variables, target, int(classes[verdict])),
+        )
         case = Case(earlier, _premises(conditions, cuts, rows.variables), conclusion, usually=True)
         reached = case.reaches(some)
         if conditions and not (reached & (labels == classes[verdict])).any():

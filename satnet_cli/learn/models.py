@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 from numpy import ndarray
+from scipy import sparse
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy
 
@@ -12,10 +13,13 @@ from satnet_cli.examples import Examples
 from satnet_cli.layer.devices import full_precision
 from satnet_cli.layer.inference import Solver
 from satnet_cli.layer.module import SATNet
+from satnet_cli.reason.objective import coupling_matrix
 
 
 class Model(nn.Module):
     """`forward` maps examples to a probability for every bit, reading only what is given."""
+
+    relaxes = True  # whether its answers are meant to minimise a layer's objective
 
     def tensor(self, array: ndarray) -> Tensor:
         return torch.tensor(array, device=next(self.parameters()).device)
@@ -52,6 +56,14 @@ class LayerModel(Model):
 
     def predict(self, examples: Examples) -> ndarray:
         return Solver(self.layer).probabilities(self.evidence(examples), examples.given)
+
+    def couplings(self) -> sparse.coo_array:
+        """The upper triangle of S S^T."""
+        return sparse.coo_array(np.triu(coupling_matrix(self.layer.S), 1))
+
+    def visible_couplings(self) -> ndarray:
+        S = self.layer.S.detach()[1 : 1 + self.layer.n].cpu().float().numpy()
+        return np.asarray(S @ S.T)
 
 
 def cross_entropy(probabilities: Tensor, bits: Tensor, labelled: Tensor) -> Tensor:

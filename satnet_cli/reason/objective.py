@@ -6,10 +6,10 @@ from itertools import chain
 
 import numpy as np
 from numpy import ndarray
+from scipy import sparse
 from torch import Tensor
 
 from satnet_cli.errors import InputError
-from satnet_cli.layer.module import SATNet
 from satnet_cli.layer.problem import MAX_COUPLING_ORDER
 from satnet_cli.maxsat.formula import Formula
 from satnet_cli.maxsat.literals import to_literals
@@ -32,12 +32,12 @@ def coupling_matrix(S: Tensor) -> ndarray:
     return C
 
 
-def objective_wcnf(layer: SATNet, names: Sequence[str]) -> Iterator[str]:
-    weights = _whole_weights(coupling_matrix(layer.S))
-    count = 2 * np.count_nonzero(weights) - np.count_nonzero(weights[0])
-    comments = [f"The layer's objective. Variables past {layer.n} are auxiliary.", *variable_comments(names)]
-    top = 2 * int(np.abs(weights).sum()) + 1
-    return chain(comment_lines(comments), wcnf_lines(_soft_clauses(weights), len(weights) - 1, int(count), top))
+def objective_wcnf(couplings: sparse.coo_array, names: Sequence[str]) -> Iterator[str]:
+    """`couplings` is the upper triangle of C."""
+    weights = _whole_weights(couplings, HEAVIEST)
+    count, top = weights.nnz + np.count_nonzero(weights.row), 2 * int(np.abs(weights.data).sum()) + 1
+    comments = [f"The layer's objective. Variables past {len(names)} are auxiliary.", *variable_comments(names)]
+    return chain(comment_lines(comments), wcnf_lines(_soft_clauses(weights), weights.shape[0] - 1, int(count), top))
 
 
 def objective_gaps(decoder: Decoder, z: ndarray, given: ndarray, answers: dict[str, ndarray]) -> tuple[dict, int]:
@@ -65,17 +65,19 @@ def objective_gaps(decoder: Decoder, z: ndarray, given: ndarray, answers: dict[s
     return dict(zip(answers, np.mean(gaps, axis=0).tolist(), strict=True)) if gaps else {}, len(gaps)
 
 
-def _whole_weights(C: ndarray) -> ndarray:
-    return np.rint(np.triu(C, 1) / (np.abs(C).max() or 1) * HEAVIEST).astype(np.int64)
+def _whole_weights(couplings: sparse.coo_array, heaviest: int) -> sparse.coo_array:
+    weights = couplings.copy()
+    weights.data = np.rint(weights.data / (np.abs(weights.data).max(initial=0) or 1) * heaviest).astype(np.int64)
+    weights.eliminate_zeros()
+    return weights
 
 
-def _soft_clauses(weights: ndarray) -> Iterator[tuple[Clause, int]]:
-    for i, row in enumerate(weights):
-        for j, weight in zip(np.flatnonzero(row).tolist(), row[row != 0].tolist(), strict=True):
-            opposed = j if weight > 0 else -j
-            if i:
-                yield (i, opposed), abs(weight)
-            yield (-i, -opposed) if i else (-opposed,), abs(weight)
+def _soft_clauses(weights: sparse.coo_array) -> Iterator[tuple[Clause, int]]:
+    for i, j, weight in zip(map(int, weights.row), map(int, weights.col), map(int, weights.data), strict=True):
+        opposed = j if weight > 0 else -j
+        if i:
+            yield (i, opposed), abs(weight)
+        yield (-i, -opposed) if i else (-opposed,), abs(weight)
 
 
 def _least(C: ndarray, bits: ndarray, fixed: ndarray, hard: list[Clause]) -> float | None:
@@ -89,7 +91,7 @@ def _least(C: ndarray, bits: ndarray, fixed: ndarray, hard: list[Clause]) -> flo
         # Fixed variables fold into the truth row.
         folded = np.zeros_like(C)
         folded[np.ix_(free, free)], folded[0, free] = C[np.ix_(free, free)], C[free] @ x
-        soft = list(_soft_clauses(_whole_weights(folded) // 10_000))
+        soft = list(_soft_clauses(_whole_weights(sparse.coo_array(np.triu(folded, 1)), HEAVIEST // 10_000)))
         hard = hard + [(literal,) for literal in to_literals(bits, fixed)]
         formula = Formula(hard + [c for c, _ in soft], [None] * len(hard) + [w for _, w in soft], len(C) - 1)
         with RC2Process(formula, _RC2_SECONDS) as rc2:

@@ -10,17 +10,15 @@ from satnet_cli.discover.weights import centred_couplings
 from satnet_cli.errors import InputError, printable
 from satnet_cli.examples import Schema
 from satnet_cli.files import PathLike, atomic_write
-from satnet_cli.layer.module import SATNet
 
 _MOST_LABELS = 48
 
 
-def draw_couplings(layer: SATNet, schema: Schema, path: PathLike) -> None:
+def draw_couplings(couplings: np.ndarray, schema: Schema, path: PathLike) -> None:
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in ("png", "pdf", "svg", "jpg", "jpeg"):
         raise InputError("pictures are .png, .jpg, .pdf or .svg. Change the name.", path)
-    S = layer.S.detach()[1 : 1 + layer.n].numpy()
-    C, names = centred_couplings(S @ S.T, schema.groups), schema.names
+    C, names = centred_couplings(couplings, schema.groups), schema.names
     np.fill_diagonal(C, 0)
     limit = np.quantile(np.abs(C[schema.unit_of[:, None] != schema.unit_of]), 0.99) or 1
     figure = Figure(figsize=(11, 9.6), layout="constrained")

@@ -34,6 +34,12 @@ class Learned(Protocol):
     def model(self) -> Model: ...
 
     @property
+    def layer_model(self) -> LayerModel: ...
+
+    @property
+    def ruleset(self) -> RuleSet: ...
+
+    @property
     def knowledge(self) -> Knowledge: ...
 
     def decoder(self, seed: int) -> Decoder: ...
@@ -132,15 +138,25 @@ class Task(ABC):
         bits = [meanings[bit] for bit in range(len(S))]
         return add_from_weights(before, before.adopt(self.rows_of(seen)), S @ S.T, bits, **settings.for_discovery)
 
+    def described(self, model: LayerModel, ruleset: RuleSet, test: Examples, source: str | None) -> RuleSet:
+        """The finished rules, with any notes on how they do on the test examples, which came from `source`."""
+        return ruleset
+
+    def rule_metrics(self, run: Learned, examples: Examples) -> dict[str, Any]:
+        return {}
+
     # Its answers
 
     def default_decoder(self, settings: Settings) -> str:
         return "threshold"
 
+    def answers(self, run: Learned, examples: Examples, method: str, seed: int, check: bool) -> Answers:
+        return self.decode(run.layer_model, run.decoder(seed), examples, method, check)
+
     def decode(self, model: LayerModel, decoder: Decoder, examples: Examples, method: str, check: bool) -> Answers:
         return decoder.decode(model.evidence(examples), examples.given, method, check)
 
-    def preferences(self, model: LayerModel, rows: Rows) -> list[ndarray]:
+    def preferences(self, model: LayerModel, rows: Rows, seen: Callable[[], Examples] | None = None) -> list[ndarray]:
         """For each variable, (rows, values): how likely each value is. Here a known cell's values are all alike."""
         bits, given = np.zeros((2, len(rows), len(self.schema.names)), bool)
         for codes, variable, places in zip(rows.codes.T, self.variables, map(list, self.places), strict=True):

@@ -24,7 +24,7 @@ def evaluate(run: Trained, data: Any, decode: str | None, seed: int, form: Forma
     if decode != "all":
         return reports[0]
     gaps, count = dict[str, float](), 0
-    if run.task.schema_of(examples) == run.task.schema:
+    if run.task.schema_of(examples) == run.task.schema and run.model.relaxes:
         found = {method: each.bits for method, each in zip(methods, answers, strict=True)}
         gaps, count = objective_gaps(run.decoder(seed), run.model.evidence(examples), examples.given, found)
     decoders = [report | {"objective_gap": gaps.get(report["decode"])} for report in reports]
@@ -49,6 +49,7 @@ def _report(run: Trained, examples: Examples, name: str, method: str, seed: int)
         "words": {"examples": task.example_word, "cells": task.unit_word},
         **accuracy_report(task.schema_of(examples), examples, answers.bits),
         **task.further_metrics(model, run.splits.train, examples, answers.bits),
+        **task.rule_metrics(run, examples),
     }
     if method == "auto":
         report["solved_by"] = answers.tally()

@@ -114,7 +114,8 @@ class Trained:
 
     def rules_after(self, before: RuleSet | None) -> RuleSet:
         before = self.known_rules if before is None else before
-        return self.task.rules_after(self.layer_model, self.splits.seen, before, self.settings).written_as(before)
+        ruleset = self.task.rules_after(self.layer_model, self.splits.seen, before, self.settings).written_as(before)
+        return self.task.described(self.layer_model, ruleset, self.splits.test, self.description.get("test"))
 
     def stored_rules(self) -> RuleSet:
         content = self.folder.read_json(RULES)
@@ -142,7 +143,7 @@ class Trained:
             if not self.has_layer and method in ("threshold", "auto"):
                 bits = self.task.schema_of(examples).choose(self.model.predict(examples))
                 return Answers(bits, np.full(len(bits), "threshold"), np.ones(len(bits), bool))
-            return self.task.decode(self.layer_model, self.decoder(seed), examples, method, check)
+            return self.task.answers(self, examples, method, seed, check)
 
     def _require_layer(self) -> None:
         if not self.has_layer:
@@ -161,7 +162,9 @@ class Trained:
         variables = tuple(
             v if v.learned == o.learned else replace(v, strangers=len(v.values) - o.learned) for v, o in pairs
         )
-        chances = self.task.preferences(self.layer_model, Rows(variables, rows.codes, rows.exact))
+        chances = self.task.preferences(
+            self.layer_model, Rows(variables, rows.codes, rows.exact), lambda: self.splits.train
+        )
         return [
             p
             if v.learned == p.shape[1]

@@ -28,6 +28,16 @@ class Tree(NamedTuple):
     bias: ndarray  # (outputs,)
 
 
+def are_sound(conjunctions: ndarray, columns: int) -> bool:
+    """Whether they name only columns and parents that exist, in trees no larger than are grown."""
+    if conjunctions.shape[1:] != (5,):
+        return False
+    parents, places = conjunctions[:, PARENT], np.arange(len(conjunctions))
+    places = places - np.maximum.accumulate(np.where(parents == 0, places, -TREE_SIZE))
+    named = np.isin(conjunctions[:, COLUMN], np.arange(columns))
+    return bool((named & (places < TREE_SIZE) & (parents >= 0) & (parents <= 2 * places)).all())
+
+
 @kernel(nogil=True)
 def add_votes(conjunctions: ndarray, weights: ndarray, values: ndarray, scores: ndarray) -> None:
     """Add each conjunction's weights to `scores`, (outputs, rows), as far as it holds. `values` is (columns, rows)."""

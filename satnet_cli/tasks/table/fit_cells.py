@@ -1,11 +1,14 @@
 """The weights without a target: fitted to give back cells hidden at random, then calibrated on rows held out."""
 
+import math
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from numpy import ndarray
 from scipy import sparse
 
+from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.tasks.table.descent import Adam, Budget
 from satnet_cli.tasks.table.layout import Layout
 from satnet_cli.tasks.table.weights import KNOWN_SHARES, Pulls, TableWeights, to_columns
@@ -16,14 +19,33 @@ _TRUSTS = np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2], np.float32)
 _MOST_RULE_WEIGHTS = 3_000_000
 
 
-def fit_cells(layout: Layout, rows: Rows, held_out: Rows, rules: ndarray, budget: Budget) -> TableWeights:
+def rule_columns(layout: Layout, ruleset: RuleSet) -> sparse.csr_array:
+    """(bits, columns): the equalities across columns, and then the clauses, shortest first."""
+    A, _, clauses = ruleset.linear_parts() if ruleset else (np.zeros((0, 0)), None, [])
+    bit_of = []  # of each of the rules' values, or -1 if it has none to itself
+    for start, own, variable in zip(layout.starts, layout.own_bits, ruleset.variables, strict=False):
+        bit_of += [*np.where(np.bincount(own)[own] == 1, start + own, -1), *[-1] * (len(variable.values) - len(own))]
+    equalities = ([(value, row[value]) for value in np.flatnonzero(row)] for row in A)
+    signed = ([(abs(x) - 1, np.sign(x)) for x in clause] for clause in sorted(clauses, key=len))
+    entries, count = [], 0
+    for terms in chain(equalities, signed):
+        kept = [(bit_of[value], weight) for value, weight in terms if bit_of[value] >= 0]
+        if len({layout.column_of[bit] for bit, _ in kept}) > 1:
+            length = math.sqrt(sum(weight**2 for _, weight in kept) / 2)
+            entries += [(weight / length, bit, count) for bit, weight in kept]
+            count += 1
+    weights, bits, places = np.array(entries).reshape(-1, 3).T
+    return sparse.csr_array((weights, (bits.astype(int), places.astype(int))), (layout.size, count), np.float32)
+
+
+def fit_cells(layout: Layout, rows: Rows, held_out: Rows, rules: sparse.csr_array, budget: Budget) -> TableWeights:
     """`rules` is (bits, columns): the hard rules as columns of S, each of which gets a strength of its own."""
     rng = np.random.default_rng(budget.seed)
     weights = replace(TableWeights.untrained(layout, None), frequencies=layout.frequencies(rows))
     codes = layout.codes(rows[rng.permutation(len(rows))[:_MOST_ROWS]])
     units = min(budget.aux, budget.m - 1)
     rules = rules[:, : min(budget.m - 1 - units, _MOST_RULE_WEIGHTS // layout.size)]
-    pulls = _descend(layout, weights.means, codes, sparse.csr_array(rules), units, budget.steps(len(rows)), budget, rng)
+    pulls = _descend(layout, weights.means, codes, rules, units, budget.steps(len(rows)), budget, rng)
     held = layout.codes(held_out[: _HELD_BITS // layout.size])
     return _calibrated(replace(weights, S=to_columns(pulls, layout, weights.means, None)), held, rng)
 
@@ -49,13 +71,16 @@ def _descend(
         x = np.ascontiguousarray(layout.centred(np.where(hidden, -1, codes[batch]), means).T)
         settled, strain = np.tanh(soft.T @ x + soft_bias[:, None]), rules.T @ x
         odds = np.exp((soft @ settled + bias[:, None] - rules @ (strengths[:, None] * strain)).clip(-30, 30))
-        error = odds / (add_up @ odds).repeat(sizes, axis=0) - layout.one_hot(codes[batch]).T
+        error = odds / (add_up @ odds).repeat(sizes, axis=0)
+        truth = codes[batch][hidden], np.nonzero(hidden)[0]
+        loss = float(-np.log(error[truth] + 1e-9).sum() / max(hidden.sum(), 1))
+        error[truth] -= 1
         error *= emphasis.T.repeat(sizes, axis=0)
         back = (soft.T @ error) * (1 - settled**2)
         to_soft = error @ settled.T + x @ back.T + _RIDGE / len(codes) * soft
         adam.step([to_soft, back.sum(axis=1), error.sum(axis=1), -(strain * (rules.T @ error)).sum(axis=1)])
         np.maximum(strengths, 0, out=strengths)
-        budget.step("soft auxiliaries", adam.taken, steps, None)
+        budget.step("soft auxiliaries", adam.taken, steps, loss)
     if adam.taken < steps:
         budget.note(f"Stopped after {adam.taken:,} of {steps:,} steps: the time is up")
     return Pulls(bias, soft, soft_bias, sparse.csr_array(rules * np.sqrt(strengths)), np.zeros((0, 0)))

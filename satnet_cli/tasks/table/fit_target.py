@@ -155,8 +155,9 @@ class _Fit:
         size = self.layout.size
         biases = np.zeros(size)
         biases[self.group] = bias
-        return Pulls(biases, np.zeros((size, 0)), np.zeros(0), sparse.csr_array((size, 0)), np.zeros((0, self._outputs)))
-
+        return Pulls(
+            biases, np.zeros((size, 0)), np.zeros(0), sparse.csr_array((size, 0)), np.zeros((0, self._outputs))
+        )
 
 
 def _blend(scores: ndarray, prior: ndarray, labels: ndarray) -> ndarray:

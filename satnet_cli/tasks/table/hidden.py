@@ -60,7 +60,9 @@ def fit_networks(
     rng, count, classes = np.random.default_rng([budget.seed, 1]), len(taught), len(wanted)
     rows, width = features.shape
     steps = budget.steps(rows)
-    inner = rng.standard_normal((width, count, units), np.float32) * 0.5 / math.sqrt((features[:500] ** 2).sum(1).mean())
+    inner = (
+        rng.standard_normal((width, count, units), np.float32) * 0.5 / math.sqrt((features[:500] ** 2).sum(1).mean())
+    )
     outer = rng.standard_normal((count, classes, units), np.float32) * 0.1
     bias = np.zeros((count, classes, 1), np.float32)
     shares = (taught / taught.mean(axis=1, keepdims=True)).astype(np.float32)[:, None]
@@ -70,12 +72,15 @@ def fit_networks(
     for batch in adam.batches(rows, budget.batch_size, rng):
         x = features[batch]
         hidden = np.tanh(flat.T @ x.T).reshape(count, units, -1)
-        error = (softmax(outer @ hidden + bias, 1) - wanted[:, batch]) * shares[..., batch] / len(batch)
+        chances = softmax(outer @ hidden + bias, 1)
+        error = (chances - wanted[:, batch]) * shares[..., batch] / len(batch)
         back = (outer.transpose(0, 2, 1) @ error) * (1 - hidden**2)
         to_inner = (x.T @ back.reshape(count * units, -1).T).reshape(inner.shape)
         lengths = np.sqrt((inner[:-1] ** 2).sum(axis=2, keepdims=True) + 1e-4)
         to_inner[:-1] += (ridge + lasso / lengths) * inner[:-1]
         to_outer = error @ hidden.transpose(0, 2, 1) + ridge[..., None] * outer
         adam.step([to_inner, to_outer, error.sum(axis=2, keepdims=True)])
-        budget.step("soft auxiliaries", adam.taken, steps, None)
+        budget.step(
+            "soft auxiliaries", adam.taken, steps, float(-np.log((chances[0] * wanted[:, batch]).sum(axis=0)).mean())
+        )
     return Networks(inner.transpose(1, 0, 2), outer.transpose(0, 2, 1), bias.transpose(0, 2, 1))

@@ -1,6 +1,6 @@
-"""The default recipe: try the start from data and gradient training, and fit the better one again on all the rows."""
+"""A table's recipes: the default fit, the paper's gradient training, and what finishes a run of format 1."""
 
-import math
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -13,64 +13,75 @@ from satnet_cli.learn.settings import Settings
 from satnet_cli.learn.stage import Stage
 from satnet_cli.learn.start import start_from_data
 from satnet_cli.learn.training import Training
+from satnet_cli.tasks.table.descent import Budget
+from satnet_cli.tasks.table.fit_cells import fit_cells, rule_columns
+from satnet_cli.tasks.table.fit_target import fit_target
+from satnet_cli.tasks.table.model import FittedModel
+from satnet_cli.tensor_file import pack, unpack
 
-FEW_ROWS = 500  # below this a tenth of the rows says too little, so folds take turns to validate
-_FOLDS, _DROPOUT = 3, 0.05
+FEW_ROWS = 500
+_DROPOUT = 0.05
 
 
-def table_stages(settings: Settings, rows: int, target: int | None) -> list[Stage]:
-    gradient = Stage("gradient", epochs=settings.epochs, loss=partial(_loss, target), check_every=200)
-    if settings.recipe == "paper":
-        return [replace(gradient, name=FROM_RANDOM)]
+def fit_stage(target: int | None) -> Stage:
+    """One fit, which a resumed training makes again only if it is given other epochs or minutes."""
+    return Stage("fitted weights", _fit, held_out=target is None, keep="last", again=_has_new_allowance)
+
+
+def _allowance(trainer: Training) -> np.ndarray:
+    return np.array([trainer.settings.epochs, trainer.settings.minutes or 0], float)
+
+
+def _has_new_allowance(trainer: Training) -> bool:
+    return not np.array_equal(trainer.state.memory["allowance"], _allowance(trainer))
+
+
+def _fit(trainer: Training) -> None:
+    """Under torchrun the first process fits, and hands the weights to the others."""
+    model, settings, reporter = trainer.model, trainer.settings, trainer.reporter
+    assert isinstance(model, FittedModel)
+    weights, deadline = model.weights, time.perf_counter() + trainer.seconds_left
+    if trainer.team.leads:
+        sizes = settings.aux, settings.m, settings.epochs, settings.batch_size, settings.lr, settings.seed
+        budget, layout = Budget(*sizes, deadline, reporter.step, reporter.note), weights.layout
+        train, validation, seen = trainer.train.rows, trainer.validation.rows, (trainer.train + trainer.validation).rows
+        assert train is not None and validation is not None and seen is not None and trainer.rules is not None
+        if weights.target is None:
+            weights = fit_cells(layout, train, validation, rule_columns(layout, trainer.rules), budget)
+        else:
+            weights = fit_target(layout, seen, weights.target, budget)
+    if trainer.team.size > 1:
+        sent = trainer.team.leaders_bytes(pack({"S": weights.S, **weights.arrays}))
+        weights = replace(weights, **unpack(sent, "the first process")[0])
+    model.take(weights)
+    trainer.state.memory["allowance"] = _allowance(trainer)
+
+
+def paper_stage(settings: Settings, target: int | None) -> Stage:
+    return Stage(FROM_RANDOM, epochs=settings.epochs, loss=partial(_loss, target), check_every=200)
+
+
+def format_1_stages(settings: Settings, rows: int, target: int | None) -> list[Stage]:
+    """That recipe tried two ways on some folds, and fitted the better to all the rows. Its checkpoints count stages.
+
+    Trials that it had not reached are skipped.
+    """
     if not settings.epochs:
         return [START]
-    gradient = replace(gradient, prepare=lambda t: layer_of(t).reset_parameters(), anneal=True, weight_decay=0.1)
 
-    def both(suffix: str, fold: int | None) -> tuple[Stage, Stage]:
-        def seen(trainer: Training) -> Examples:
-            return _fold(trainer, fold, rows)[0]
+    def start(trainer: Training) -> None:
+        start_from_data(layer_of(trainer), trainer.train + trainer.validation, trainer.schema, trainer.team)
 
-        def start(trainer: Training) -> None:
-            start_from_data(layer_of(trainer), seen(trainer), trainer.schema, trainer.team)
+    def start_is_kept(trainer: Training) -> bool:
+        return any(check["stage"] == f"{START.name} on all rows" for check in trainer.progress.checks)
 
-        first, second = (
-            replace(
-                stage,
-                name=stage.name + suffix,
-                examples=seen,
-                validation=lambda trainer: _fold(trainer, fold, rows)[1],
-                held_out=fold is not None,
-                keep="last",
-            )
-            for stage in (replace(START, prepare=start), gradient)
-        )
-        return first, second
-
-    trials = [both(f", fold {fold + 1}", fold) for fold in range(_FOLDS)] if rows < FEW_ROWS else [both("", 0)]
-
-    def gradient_wins(trainer: Training) -> bool:
-        final = {check["stage"]: check["accuracy"] for check in trainer.progress.checks}
-        simple, trained = np.mean([[final[stage.name] for stage in pair] for pair in trials], axis=0)
-        if target is not None and rows >= FEW_ROWS:
-            return trained >= simple
-        # Otherwise chance is large, and the start from data overfits less and has cleaner couplings.
-        count = len(trainer.validation) + rows * (rows < FEW_ROWS)
-        return trained - simple > 1.5 * math.sqrt((simple * (1 - simple) + trained * (1 - trained)) / count)
-
-    start, trained = both(" on all rows", None)
-    finals = [replace(start, wanted=lambda trainer: not gradient_wins(trainer)), replace(trained, wanted=gradient_wins)]
-    return [stage for pair in trials for stage in pair] + finals
-
-
-def _fold(trainer: Training, fold: int | None, rows: int) -> tuple[Examples, Examples]:
-    """The rows to fit and the rows to judge by."""
-    if fold is not None and rows >= FEW_ROWS:
-        return trainer.train, trainer.validation
-    every = trainer.train + trainer.validation
-    if fold is None:
-        return every, every[-FEW_ROWS:]
-    held = np.random.default_rng(trainer.settings.seed).permutation(len(every)) % _FOLDS == fold
-    return every[~held], every[held]
+    on_all_rows = partial(replace, examples=lambda t: t.train + t.validation, held_out=False, keep="last")
+    gradient = replace(paper_stage(settings, target), name="gradient on all rows", anneal=True, weight_decay=0.1)
+    return [
+        *[Stage("trial", wanted=lambda _: False)] * (6 if rows < FEW_ROWS else 2),
+        on_all_rows(START, name=f"{START.name} on all rows", prepare=start, wanted=lambda _: target is None),
+        on_all_rows(gradient, prepare=lambda t: layer_of(t).reset_parameters(), wanted=lambda t: not start_is_kept(t)),
+    ]
 
 
 def _loss(target: int | None, trainer: Training, batch: Examples) -> Tensor:

@@ -1,15 +1,15 @@
 """Any table as a task for the learner."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import accumulate, pairwise
 from typing import Any, Self
 
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.discover.decision_list import decision_list, list_is_right
 from satnet_cli.discover.search import check_size
 from satnet_cli.errors import InputError
 from satnet_cli.examples import Examples, Schema, Splits, split_rows
@@ -19,6 +19,8 @@ from satnet_cli.learn.models import LayerModel, Model
 from satnet_cli.learn.reporter import Reporter
 from satnet_cli.learn.settings import Settings, check_range
 from satnet_cli.learn.stage import Stage
+from satnet_cli.reason.complete import complete
+from satnet_cli.reason.decoding import Answers
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.tables.columns import read_rows
 from satnet_cli.tables.inference import check_header, infer_columns, with_target
@@ -28,8 +30,15 @@ from satnet_cli.tasks.answers import Answered, Request
 from satnet_cli.tasks.base import Learned, Task, check_enough
 from satnet_cli.tasks.knowledge import Guess
 from satnet_cli.tasks.notation import NO_HEADER
-from satnet_cli.tasks.table.recipe import FEW_ROWS, table_stages
-from satnet_cli.variables import MISSING, Rows, Variable, rows_of_bits
+from satnet_cli.tasks.table.calibration import confidence_metrics
+from satnet_cli.tasks.table.descent import default_budget
+from satnet_cli.tasks.table.guessing import filled, guess
+from satnet_cli.tasks.table.layout import Layout, sharing
+from satnet_cli.tasks.table.model import FittedModel, SolvedModel, given_cells
+from satnet_cli.tasks.table.recipe import FEW_ROWS, fit_stage, format_1_stages, paper_stage
+from satnet_cli.variables import MISSING, Rows, Variable
+
+_JUDGED_BITS = 30_000_000  # calibration is measured on as many rows as have this many
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,8 @@ class TableTask(Task):
     target: int | None
     has_header: bool = True
     rows: int = 0  # for training
+    shared: Mapping[int, Sequence[int]] = field(default_factory=dict)  # as in Layout
+    format_1: bool = False  # whether its default recipe trained through the relaxation
 
     name, example_word, unit_word = "table", "rows", "cells"
 
@@ -80,20 +91,25 @@ class TableTask(Task):
         columns = infer_columns(table, np.concatenate([train, validation]), choices, goal, reporter.note)
         check_size(columns, len(table.rows))
         names = [column.name for column in columns]
-        task = cls(columns, None if goal is None else names.index(table.names[goal]), not no_header, len(train))
-        examples = task.ask(task.encode(read_rows(table, columns)), seed)
+        rows, goal = read_rows(table, columns), None if goal is None else names.index(table.names[goal])
+        task = cls(columns, goal, not no_header, len(train), sharing(rows[train], goal))
+        examples = task.ask(task.encode(rows), seed)
         tested = examples[held_out] if test is None else task.read(test, form)
         return task, Splits(examples[train], examples[validation], tested)
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
-        return replace(cls(**fields), columns=[Variable(**column) for column in fields["columns"]])
+        columns = [Variable(**column) for column in fields["columns"]]
+        shared = {int(index): bits for index, bits in fields.get("shared", {}).items()}
+        return cls(**{"format_1": True, **fields, "columns": columns, "shared": shared})
 
     @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.variables, self.shared)
+
+    @property
     def schema(self) -> Schema:
-        names = (name for column in self.columns for name in column.names)
-        ends = accumulate((len(column.values) for column in self.columns), initial=0)
-        return Schema(tuple(names), tuple(tuple(range(start, end)) for start, end in pairwise(ends)))
+        return self.layout.schema
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -106,8 +122,7 @@ class TableTask(Task):
     def encode(self, rows: Rows) -> Examples:
         """An unseen value is not given. As a target it is labelled with no bit true, so that no answer is right."""
         rows = rows.without_strangers()
-        pairs = zip(rows.codes.T, self.columns, strict=True)
-        bits = np.hstack([codes[:, None] == range(len(column.values)) for codes, column in pairs])
+        bits = self.layout.one_hot(self.layout.codes(rows))
         known, labelled = rows.codes >= 0, rows.codes >= 0
         if self.target is not None:
             labelled[:, self.target] = rows.codes[:, self.target] != MISSING
@@ -115,7 +130,7 @@ class TableTask(Task):
 
     def ask(self, examples: Examples, seed: int = 0) -> Examples:
         """Hide the target, or else one known cell of each row."""
-        known = self.schema.any_in_unit(examples.given)
+        known = examples.given[:, self.layout.starts[:-1]]
         chances = np.random.default_rng([seed, 5]).random(known.shape, np.float32) * known
         hidden = chances.argmax(axis=1)[:, None] if self.target is None else self.target
         return replace(examples, given=examples.given & (self.schema.unit_of != hidden))
@@ -127,22 +142,34 @@ class TableTask(Task):
             sheet = sheet.having(sheet.require(self.columns[self.target].name), self.columns[self.target])
         return self.ask(self.encode(read_rows(sheet, self.columns)))
 
+    # Its training
+
     def defaults(self, recipe: str, model: str) -> dict[str, Any]:
+        if recipe == "auto":
+            return default_budget(self.layout.size, self.rows, self.target is not None)
         steps = 500 if self.rows < FEW_ROWS else 800 if self.target is None else 1600
         epochs = math.ceil(steps / math.ceil(self.rows / 64))
-        return {"aux": 32, "m": max(64, len(self.schema.names) + 1), "lr": 0.03, "batch_size": 64, "epochs": epochs}
+        return {"aux": 32, "m": max(64, self.layout.size + 1), "lr": 0.03, "batch_size": 64, "epochs": epochs}
 
     def build_model(self, settings: Settings) -> Model:
-        return LayerModel(
-            SATNet(len(self.schema.names), settings.m, settings.aux, max_iter=20, prox_lam=0.1, rank=settings.rank)
-        )
+        if settings.recipe == "auto" and not self.format_1:
+            return FittedModel(self.layout, self.target, settings.rank)
+        layer = SATNet(self.layout.size, settings.m, settings.aux, max_iter=20, prox_lam=0.1, rank=settings.rank)
+        return SolvedModel(self.layout, layer)
 
     def stages(self, settings: Settings) -> list[Stage]:
-        return table_stages(settings, self.rows, self.target)
+        if settings.recipe == "paper":
+            return [paper_stage(settings, self.target)]
+        return format_1_stages(settings, self.rows, self.target) if self.format_1 else [fit_stage(self.target)]
 
     def further_metrics(self, model: Model, train: Examples, examples: Examples, answers: ndarray) -> dict[str, Any]:
-        guess = np.where(examples.given, examples.bits, self.schema.choose(train.bits.mean(axis=0)))
-        return {"commonest_accuracy": float(examples.right(guess).mean())}
+        commonest = np.where(examples.given, examples.bits, self.schema.choose(train.bits.mean(axis=0)))
+        judged = examples[: max(_JUDGED_BITS // len(self.layout.bit_of), 1)]
+        tables = self.preferences(model, self._given(judged), lambda: train)
+        confidence = confidence_metrics(tables, self.rows_of(judged), judged.asked[:, self.layout.starts[:-1]])
+        return {"commonest_accuracy": float(examples.right(commonest).mean()), **confidence}
+
+    # Its rules
 
     def no_rules(self) -> RuleSet:
         return RuleSet(self.variables, notation="" if self.has_header else NO_HEADER)
@@ -152,20 +179,79 @@ class TableTask(Task):
     ) -> RuleSet | None:
         return super().rules_before(seen, known, settings, progress) if self.target is None else None
 
+    def rules_after(self, model: LayerModel, seen: Examples, before: RuleSet, settings: Settings) -> RuleSet:
+        if (target := self.target) is None:
+            # The default fit couples two bits only where a rule is already known.
+            proposes = isinstance(model, SolvedModel) and not self.shared
+            return super().rules_after(model, seen, before, settings) if proposes else before
+        if before.target is not None:  # the user's own list stands
+            return before
+        held_out = model.weights.held_out_chances if isinstance(model, FittedModel) else None
+
+        def predict(rows: Rows) -> ndarray:
+            codes = np.where(np.arange(len(self.columns)) == target, MISSING, rows.codes)
+            return self.preferences(model, replace(rows, codes=codes), lambda: seen)[target]
+
+        learned = decision_list(self.rows_of(seen), target, predict, held_out, **settings.for_discovery)
+        return replace(before, found=before.found + learned.found, notes=before.notes + learned.notes)
+
+    def rule_metrics(self, run: Learned, examples: Examples) -> dict[str, Any]:
+        right = None if self.target is None else list_is_right(run.ruleset, run.ruleset.adopt(self.rows_of(examples)))
+        return {} if right is None else {"list_accuracy": float(right.mean())}
+
+    def described(self, model: LayerModel, ruleset: RuleSet, test: Examples, source: str | None) -> RuleSet:
+        if (right := list_is_right(ruleset, ruleset.adopt(self.rows_of(test)))) is None:
+            return ruleset
+        data = f"the {len(test):,} rows " + ("held out for testing" if source is None else f"of {source}")
+        own = test.right(self.schema.choose(model.predict(test))).mean()
+        note = f"On {data}, this list alone gets {right.mean():.1%} right, and the model {own:.1%} by threshold."
+        return replace(ruleset, notes=(*ruleset.notes, note))
+
+    # Its answers
+
+    def preferences(self, model: Model, rows: Rows, seen: Callable[[], Examples] | None = None) -> list[ndarray]:
+        assert isinstance(model, FittedModel | SolvedModel)
+        return model.preferences(rows, seen)
+
+    def answers(self, run: Learned, examples: Examples, method: str, seed: int, check: bool) -> Answers:
+        by_rules = method in ("auto", "exact")
+        if isinstance(run.model, SolvedModel) and not by_rules:
+            return super().answers(run, examples, method, seed, check)
+        rows = self._given(examples)
+        plain = guess(
+            partial(self.preferences, run.model), self.fillable, "threshold" if by_rules else method, seed, rows
+        )
+        codes, methods, passed = plain.codes, np.full(len(rows), method, object), np.ones(len(rows), bool)
+        if by_rules:
+            done = complete(run.ruleset, run.ruleset.adopt(rows), run.knowledge.preferences, self.fillable)
+            codes, passed = done.rows.codes, done.completed
+            if method == "auto":
+                methods[:] = np.where((codes == plain.codes).all(axis=1), "threshold", "exact").tolist()
+        codes = np.where(codes < [len(column.values) for column in self.columns], codes, MISSING)
+        return Answers(self.layout.one_hot(self.layout.codes(Rows(self.variables, codes))), methods, passed)
+
     def complete(self, run: Learned, examples: Any, request: Request) -> Any:
         return run.knowledge.complete(examples, request, self._guess(run, request))
 
     def answer(self, run: Learned, source: Source, request: Request) -> Iterator[Answered]:
         return run.knowledge.answer(source, request, self._guess(run, request))
 
+    def _given(self, examples: Examples) -> Rows:
+        return given_cells(self.layout, self.rows_of(examples), examples)
+
     def _guess(self, run: Learned, request: Request) -> Guess | None:
         """The decoders that do without the rules."""
-        return None if request.decode in ("auto", "exact") else partial(self._decoded, run, request)
+        if request.decode in ("auto", "exact"):
+            return None
+        if isinstance(run.model, SolvedModel):
+            return partial(self._solved, run, request)
+        assert run.knowledge.preferences is not None
+        return partial(guess, run.knowledge.preferences, self.fillable, request.decode, request.seed)
 
-    def _decoded(self, run: Learned, request: Request, rows: Rows) -> Rows:
+    def _solved(self, run: Learned, request: Request, rows: Rows) -> Rows:
         own = np.where(rows.codes < [len(column.values) for column in self.columns], rows.codes, MISSING)
         bits = run.decode(self.encode(Rows(self.variables, own, rows.exact)), request.decode, request.seed).bits
-        answers = rows_of_bits(self.variables, self.places, bits, np.ones_like(bits))
-        blank = (rows.codes == MISSING) & np.isin(np.arange(len(self.columns)), self.fillable)
-        exact = {index: np.where(blank[:, index], answers.numbers(index), x) for index, x in rows.exact.items()}
-        return Rows(rows.variables, np.where(blank, answers.codes, rows.codes), exact)
+        codes = np.full(own.shape, MISSING)
+        for index in self.fillable:
+            codes[:, index] = bits[:, self.layout.group(index)][:, self.layout.own_bits[index]].argmax(axis=1)
+        return filled(rows, codes)

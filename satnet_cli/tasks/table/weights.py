@@ -18,7 +18,7 @@ from scipy import sparse
 
 from satnet_cli.compiled import kernel
 from satnet_cli.discover.cuts import readings
-from satnet_cli.tasks.table.conjunctions import add_votes
+from satnet_cli.tasks.table.conjunctions import add_votes, are_sound
 from satnet_cli.tasks.table.descent import softmax
 from satnet_cli.tasks.table.hidden import feature_map
 from satnet_cli.tasks.table.layout import Layout
@@ -99,7 +99,7 @@ class TableWeights:
 
     @cached_property
     def pulls(self) -> Pulls:
-        """Read back from S. What the heavy columns add between two bits is a thousandth of the rest, and is left out."""
+        """Read back from S. The little that the heavy columns add between two bits is left out."""
         S, last = self.S, len(self.S) - len(self.conjunctions)
         bits, soft = S[1 : 1 + self.layout.size], S[1 + self.layout.size : last]
         rules = sparse.csr_array(2 * bits[:, ~S[1 + len(bits) :].any(axis=0) & (S[0] == 0)])
@@ -112,31 +112,52 @@ class TableWeights:
         pull = -2 * bits @ soft.T
         return Pulls(bias.astype(np.float32), pull, (self.means - 0.5) @ pull - soft @ S[0], rules, votes)
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether the arrays fit each other and the table, which the kernels take on trust."""
+        columns, grown = len(self.layout.variables), self.conjunctions
+        shapes = (self.frequencies.shape, self.trust.shape, self.often_blank.shape, self.stand_ins.shape[:1])
+        return (
+            shapes == (self.layout.bit_of.shape, (len(KNOWN_SHARES), columns), (columns,), (columns,))
+            and self.S.ndim == 2
+            and len(self.S) > self.layout.size + len(grown)
+            and are_sound(grown, columns)
+        )
+
     def preferences(self, rows: Rows) -> list[ndarray]:
         """For each column, (rows, values): the chance of each value given the row's other cells."""
-        layout, size = self.layout, max(_CHUNK_CELLS // self.layout.size, 1)
-        informed = slice(0, layout.size) if self.target is None else layout.group(self.target)
-        chances = np.empty((len(rows), informed.stop - informed.start), np.float32)
-        for start in range(0, len(rows), size):
-            some = rows[start : start + size]
-            chances[start : start + size] = self._of_cells(some) if self.target is None else self._of_target(some)
-        np.maximum(chances, _NEVER, out=chances)
-        results, first = [], 0
+        layout, chances, results, first = self.layout, self._informed(rows), [], 0
         for index, own in enumerate(layout.own_bits):
             frequencies, group = self.frequencies[first : (first := first + len(own))], layout.group(index)
             if self.target not in (None, index):
                 results.append(np.broadcast_to(frequencies, (len(rows), len(own))))
                 continue
-            part = chances[:, group.start - informed.start : group.stop - informed.start]
+            part = chances[:, group] if self.target is None else chances
             results.append(part[:, own] * frequencies / self.means[group][own] if index in layout.shared else part)
         return results
+
+    def bit_chances(self, rows: Rows) -> ndarray:
+        if self.target is None:
+            return self._informed(rows)
+        chances = np.tile(self.means, (len(rows), 1))
+        chances[:, self.layout.group(self.target)] = self._informed(rows)
+        return chances
+
+    def _informed(self, rows: Rows) -> ndarray:
+        """The chances of the target's bits, or with no target, of all."""
+        size, answer = (
+            max(_CHUNK_CELLS // self.layout.size, 1),
+            self._of_cells if self.target is None else self._of_target,
+        )
+        parts = [answer(rows[start : start + size]) for start in range(0, max(len(rows), 1), size)]
+        return np.maximum(np.vstack(parts), _NEVER)
 
     # Without a target
 
     def leanings(self, codes: ndarray) -> ndarray:
         """(rows, bits): how far the row's other cells move each value's log-odds from its frequency's."""
         pulls, centred = self.pulls, self.layout.centred(codes, self.means)
-        scores = pulls.bias - np.log(self.means) - np.ascontiguousarray(centred @ self._pairs)
+        scores = pulls.bias - np.log(self.means) - np.ascontiguousarray(centred @ self.pairs)
         odds = np.exp(2 * (centred @ pulls.soft + pulls.soft_bias).clip(-25, 25))
         _add_soft_pulls(odds, codes, self._undoing, pulls.soft, self.layout.starts, scores)
         return np.asarray(scores)
@@ -157,7 +178,8 @@ class TableWeights:
         return np.asarray(odds / np.add.reduceat(odds, starts, axis=1).repeat(sizes, axis=1))
 
     @cached_property
-    def _pairs(self) -> sparse.csr_array:
+    def pairs(self) -> sparse.csr_array:
+        """(bits, bits): how the rules push each other's bits down."""
         return _across(self.pulls.rules, self.layout)
 
     @cached_property
@@ -175,16 +197,16 @@ class TableWeights:
         values = np.array([readings(rows, index) for index in range(len(rows.variables))])
         gaps = np.isnan(values) & ~((rows.codes.T == MISSING) & self.often_blank[:, None])
         gaps[self.target] = False
-        chances = self._given(values)
+        chances = self.given(values)
         if (open_rows := np.flatnonzero(gaps.any(axis=0))).size:
             own, gaps = values[:, open_rows], gaps[:, open_rows]
             tries = (np.where(gaps, self.stand_ins[:, alike], own) for alike in self._most_alike(own))
-            chances[open_rows] = np.mean([self._given(each) for each in tries], axis=0)
+            chances[open_rows] = np.mean([self.given(each) for each in tries], axis=0)
         nothing_known = np.isnan(np.delete(values, self.target, axis=0)).all(axis=0)
         chances[nothing_known] = self.means[self.layout.group(self.target)]
         return chances
 
-    def _given(self, values: ndarray) -> ndarray:
+    def given(self, values: ndarray) -> ndarray:
         """(rows, classes), from readings of shape (columns, rows)."""
         assert self.target is not None
         pulls, group = self.pulls, self.layout.group(self.target)
