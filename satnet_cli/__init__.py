@@ -19,6 +19,7 @@ _HOMES = {
     "read_rules": "rulebook",
     "load_run": "run",
     "train": "training",
+    "RuleClassifier": "classifier",
     "Formula": "maxsat.formula",
     "read_dimacs": "maxsat.dimacs",
     "solve_maxsat": "maxsat.solve",

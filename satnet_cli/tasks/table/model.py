@@ -1,4 +1,4 @@
-"""A table's two models: the default, which answers by one update of its layer, and the one that solves the relaxation."""
+"""A table's two models: the default, which answers by one update, and the one that solves the relaxation."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace

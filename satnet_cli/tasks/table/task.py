@@ -121,6 +121,9 @@ class TableTask(Task):
 
     def encode(self, rows: Rows) -> Examples:
         """An unseen value is not given. As a target it is labelled with no bit true, so that no answer is right."""
+        if self.target is not None:  # a new number in a column of a few numbers still tells its size
+            new = [index for index, variable in enumerate(rows.variables) if variable.numeric and variable.strangers]
+            rows = replace(rows, exact={**rows.exact, **{index: rows.numbers(index) for index in new}})
         rows = rows.without_strangers()
         bits = self.layout.one_hot(self.layout.codes(rows))
         known, labelled = rows.codes >= 0, rows.codes >= 0
