@@ -210,7 +210,9 @@ class TableWeights:
         """(rows, classes), from readings of shape (columns, rows)."""
         assert self.target is not None
         pulls, group = self.pulls, self.layout.group(self.target)
-        soft = np.tanh(self.layout.graded(values, self.means, self.target) @ pulls.soft + pulls.soft_bias)
+        # In float64, so that an answer does not depend on the row's place in its batch.
+        bits = self.layout.graded(values, self.means, self.target).astype(float)
+        soft = np.tanh(bits @ pulls.soft + pulls.soft_bias)
         scores = pulls.soft[group] @ soft.T + pulls.bias[group, None]
         add_votes(self.conjunctions, pulls.votes, np.ascontiguousarray(values), scores)
         return softmax(scores, 0).T
