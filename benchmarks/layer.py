@@ -1,13 +1,14 @@
 """The layer's speed, beside the reference implementation (locuslab/SATNet) if `import satnet` finds it.
 
-Run with nothing else running: python benchmarks/layer.py
+Run with nothing else running: python benchmarks/layer.py [PART]...
 """
 
-import os
 import resource
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -18,11 +19,20 @@ from torch.nn.functional import binary_cross_entropy
 from satnet_cli import SATNet
 from satnet_cli.layer import cpu
 from satnet_cli.layer.problem import Options, Weights
+from satnet_cli.layer.relaxation import unknowns
 from satnet_cli.learn.settings import Settings
 from satnet_cli.tasks.parity import strings
 from satnet_cli.tasks.parity.task import Parity
 from satnet_cli.tasks.sudoku.board import to_bits
 from satnet_cli.tasks.sudoku.generate import generate
+
+Row = tuple[str, str, str]
+TABLE = Path(__file__).parents[1] / "datasets/configurations.csv"
+
+
+@cache
+def peer() -> Callable[..., nn.Module] | None:
+    return getattr(installed("satnet"), "SATNet", None)
 
 
 def stepper(model: nn.Module, lr: float, loss: Callable[..., Tensor]) -> Callable[..., None]:
@@ -36,28 +46,59 @@ def stepper(model: nn.Module, lr: float, loss: Callable[..., Tensor]) -> Callabl
     return step
 
 
+@cache
 def sudoku_batch() -> tuple[Tensor, Tensor]:
     puzzles, solutions = map(np.array, zip(*generate(40), strict=True))
     return torch.tensor(to_bits(solutions, 9)[0]).float(), torch.tensor(to_bits(puzzles, 9)[1]).int()
 
 
-def step_seconds(layer: nn.Module, bits: Tensor, given: Tensor, repeats: int) -> float:
-    """Every timed step starts from the same random weights."""
-    start = layer.S.detach().clone()
-    step = stepper(layer, 2e-3, lambda: binary_cross_entropy(layer(bits * given, given), bits))
-    return fastest(lambda: (layer.S.data.copy_(start), step()), repeats)
+def sudoku_step(layer: nn.Module, repeats: int) -> tuple[float, Tensor, Tensor]:
+    """The seconds, answers and gradient of a step. Every one starts from the same random weights."""
+    (bits, given), outputs = sudoku_batch(), []
+    start = torch.randn(1030, 600, generator=torch.Generator().manual_seed(0)) * (0.5 / 1630) ** 0.5
+
+    def loss() -> Tensor:
+        layer.S.data.copy_(start)
+        outputs.append(layer(bits * given, given))
+        return binary_cross_entropy(outputs[-1], bits)
+
+    return fastest(stepper(layer, 2e-3, loss), repeats), outputs[-1].detach()[given == 0], layer.S.grad.flatten()
 
 
-def sweep_rates(given: Tensor) -> tuple[float, float]:
-    """GFLOP/s of the forward sweep, counting only its products over the unknowns, and of a matrix product."""
-    free = nn.functional.pad(nn.functional.pad(given == 0, (1, 0)), (0, 300), value=True)
+@cache
+def peers_step() -> tuple[float, Tensor, Tensor] | None:
+    return sudoku_step(peer()(729, 600, 300), 2) if peer() else None
+
+
+def compared(what: str, ours: float, other: float | None) -> Row:
+    return what, f"{ours:.2f} s", f"{other:.1f} s; ours is {other / ours:.0f} times as fast" if other else ""
+
+
+def step() -> Iterator[Row]:
+    ours, wider = (sudoku_step(SATNet(729, 600, 300, rank=rank), 9) for rank in (16, 32))
+    theirs = peers_step()
+    yield compared("Sudoku step, rank 16", ours[0], theirs and theirs[0])
+    yield compared("Sudoku step, rank 32", wider[0], theirs and theirs[0])
+    _, answers, gradient = sudoku_step(SATNet(729, 600, 300, max_iter=200, eps=0, rank=32, momentum=0.85), 1)
+    errors = [
+        f"{(each[1] - answers).abs().mean():.3f}, {torch.cosine_similarity(each[2], gradient, dim=0):.3f}"
+        if each
+        else ""
+        for each in (ours, theirs)
+    ]
+    yield "that step against 200 sweeps at rank 32: answers' mean error, gradient's cosine", *errors
+
+
+def sweep() -> Iterator[Row]:
+    """The forward sweep, counting only its products over the unknowns."""
+    free = unknowns(sudoku_batch()[1].bool(), 1030)
     weights, start = Weights(SATNet(729, 600, 300).S), nn.functional.normalize(torch.randn(40, 1030, 16), dim=2)
     sweeps = cpu.descend(weights, start, free, Options(eps=0)).sweeps
-    work = float((2 * 16 * free.sum(dim=1) ** 2 * sweeps).sum())
-    sweep = work / fastest(lambda: cpu.descend(weights, start, free, Options(eps=0)), 9)
+    work = float((2 * 16 * free.sum(dim=1) ** 2 * sweeps).sum()) / 1e9
+    rate = work / fastest(lambda: cpu.descend(weights, start, free, Options(eps=0)), 9)
     a = torch.randn(2048, 2048)
-    product = 2 * 2048**3 / min(fastest(lambda: a @ a), fastest(lambda: a.numpy() @ a.numpy().T.copy()))
-    return sweep / 1e9, product / 1e9
+    product = 2 * 2048**3 / 1e9 / min(fastest(lambda: a @ a), fastest(lambda: a.numpy() @ a.numpy().T.copy()))
+    yield "forward sweep", f"{rate:.0f} GFLOP/s", f"{rate / product:.0%} of a matrix product's {product:.0f}"
 
 
 def wide_step(n: int) -> None:
@@ -75,14 +116,14 @@ def wide_step(n: int) -> None:
     print([fastest(step, 15) / 20, added])
 
 
-def parity_epochs(peer: Callable[..., nn.Module] | None, length: int) -> tuple[float, float | None]:
+def parity_epochs(length: int) -> tuple[float, float | None]:
     rows, task = strings.generate(9000, length, 0), Parity()
     chain = task.build_model(Settings("paper", "satnet", **task.defaults("paper", "satnet")))
     examples, step = task.encode(rows), stepper(chain, 0.1, chain.loss)
     ours = fastest(lambda: [step(examples[start : start + 100]) for start in range(0, 9000, 100)], 3)
-    if peer is None:
+    if peer() is None:
         return ours, None
-    link, given = peer(3, 4, 4, prox_lam=0.1), torch.tensor([[1, 1, 0]] * 100, dtype=torch.int32)
+    link, given = peer()(3, 4, 4, prox_lam=0.1), torch.tensor([[1, 1, 0]] * 100, dtype=torch.int32)
 
     def loss(batch: Tensor) -> Tensor:
         carried = batch[:, 0]
@@ -95,33 +136,46 @@ def parity_epochs(peer: Callable[..., nn.Module] | None, length: int) -> tuple[f
     return ours, fastest(lambda: [step(batch) for batch in torch.tensor(rows).float().split(100)], 1)
 
 
-def main() -> None:
-    torch.manual_seed(0)
-    peer, (bits, given), rows = getattr(installed("satnet"), "SATNet", None), sudoku_batch(), []
-    theirs = step_seconds(peer(729, 600, 300), bits, given, 2) if peer else None
-
-    def compared(what: str, ours: float, other: float | None) -> None:
-        rows.append(
-            [what, f"{ours:.2f} s", f"{other:.1f} s; ours is {other / ours:.0f} times as fast" if other else ""]
-        )
-
-    for rank in (16, 32):
-        compared(f"Sudoku step, rank {rank}", step_seconds(SATNet(729, 600, 300, rank=rank), bits, given, 9), theirs)
+def parity() -> Iterator[Row]:
     for length in (20, 40):
-        compared(f"parity epoch, length {length}", *parity_epochs(peer, length))
-    sweep, product = sweep_rates(given)
-    rows.append(["forward sweep", f"{sweep:.0f} GFLOP/s", f"{sweep / product:.0%} of a matrix product's {product:.0f}"])
+        yield compared(f"parity epoch, length {length}", *parity_epochs(length))
 
-    with tempfile.TemporaryDirectory() as folder:
-        whole = satnet("train", "sudoku", "--json", cwd=folder, env=os.environ | {"NUMBA_CACHE_DIR": folder})
-    ours = f"{whole.seconds:.0f} s, {whole.gigabytes:.2f} GB, {whole.json['accuracy']:.1%} of boards (`auto`)"
-    rows.append(["`satnet train sudoku`, compiling too", ours, f"{whole.seconds / theirs:.1f} steps" if theirs else ""])
 
+def wide() -> Iterator[Row]:
     (time, memory), (wide_time, wide_memory) = (python(__file__, n).json for n in (2000, 20_000))
     growth = f"{wide_time / time:.1f} and {wide_memory / memory:.1f} times those at n = 2,000"
-    rows.append(["n = 20,000, m = 200, batch 8", f"{1e3 * wide_time:.1f} ms a sweep, {wide_memory:.0f} MB", growth])
-    print(markdown(["what", "ours", "beside"], rows))
+    yield "n = 20,000, m = 200, batch 8", f"{1e3 * wide_time:.1f} ms a sweep, {wide_memory:.0f} MB", growth
+
+
+def commands() -> Iterator[Row]:
+    """Each is run more than once, so that the fastest finds its kernels compiled."""
+    with tempfile.TemporaryDirectory() as folder:
+        runs = [satnet("train", "sudoku", "--out", "sudoku", "--overwrite", "--json", cwd=folder) for _ in range(2)]
+        whole, theirs = min(runs, key=lambda run: run.seconds), peers_step()
+        ours = f"{whole.seconds:.1f} s, {whole.gigabytes:.2f} GB, {whole.json['accuracy']:.1%} of boards (`auto`)"
+        yield "`satnet train sudoku`", ours, f"{whole.seconds / theirs[0]:.1f} of the peer's steps" if theirs else ""
+
+        satnet("train", "table", TABLE, "--out", "table", cwd=folder)
+        boards = "\n".join("".join(map(str, solution)) for _, solution in generate(100))
+        Path(folder, "boards.txt").write_text(boards)
+        importing = min(python("-c", "import torch").seconds for _ in range(3))
+        for run, rows in [("sudoku", "boards.txt"), ("table", TABLE)]:
+            for command in (["extract-clauses", run], ["check", rows, "--run", run]):
+                seconds = min(satnet(*command, cwd=folder).seconds for _ in range(3))
+                share = f"{seconds / importing:.2f} of the {importing:.2f} s that importing torch takes"
+                yield f"`{command[0]}` on a stored {run} run", f"{seconds:.2f} s", share
+
+
+PARTS = {part.__name__: part for part in (step, parity, sweep, wide, commands)}
+
+
+def main(names: list[str]) -> None:
+    if not set(names) <= set(PARTS):
+        sys.exit(f"{__doc__}The parts are {', '.join(PARTS)}.")
+    torch.manual_seed(0)
+    print(markdown(["what", "ours", "beside"], [row for name in names or PARTS for row in PARTS[name]()]))
 
 
 if __name__ == "__main__":
-    wide_step(int(sys.argv[1])) if len(sys.argv) > 1 else main()
+    # `wide` runs this file again with a number, to measure memory in a fresh process.
+    wide_step(int(sys.argv[1])) if "".join(sys.argv[1:]).isdecimal() else main(sys.argv[1:])

@@ -28,13 +28,13 @@ struct Batch {
     float eps, prox_lam, momentum;
 };
 
-#define BATCH_PARAMETERS                                                                                          \
-    const float *matrix, const bool *free, const float *V, float *X, float *bias, float *norms, int *sweeps,      \
+#define BATCH_PARAMETERS                                                                                            \
+    const float *matrix, const bool *free, const float *V, float *X, float *bias, float *norms, int *sweeps,        \
         bool *converged, int *rows, float *near, float *field, float *tiles, int variables, int columns, int width, \
         int factored, int per_example, int shared_floats, int max_iter, float eps, float prox_lam, float momentum
-#define BATCH_ARGUMENTS                                                                                          \
-    matrix, free, V, X, bias, norms, sweeps, converged, rows, near, field, tiles, variables, columns, width, factored, \
-        per_example, shared_floats, max_iter, eps, prox_lam, momentum
+#define BATCH_ARGUMENTS                                                                                      \
+    matrix, free, V, X, bias, norms, sweeps, converged, rows, near, field, tiles, variables, columns, width, \
+        factored, per_example, shared_floats, max_iter, eps, prox_lam, momentum
 
 // Two blocks fit on a multiprocessor only at 64 registers a thread. So addresses are worked out where they are used,
 // and most loops are not unrolled.
@@ -50,8 +50,12 @@ struct Example {
         return b.matrix + size_t(b.per_example ? at(row(i)) : row(i)) * b.columns;
     }
     __device__ __forceinline__ int field_length() const { return b.factored ? b.columns : count; }
-    __device__ __forceinline__ int field_floats(int length) const { return (length + CHUNK - 1) / CHUNK * CHUNK * b.width; }
-    __device__ __forceinline__ int in_field(unsigned j, int r) const { return (j / CHUNK * b.width + r) * CHUNK + j % CHUNK; }
+    __device__ __forceinline__ int field_floats(int length) const {
+        return (length + CHUNK - 1) / CHUNK * CHUNK * b.width;
+    }
+    __device__ __forceinline__ int in_field(unsigned j, int r) const {
+        return (j / CHUNK * b.width + r) * CHUNK + j % CHUNK;
+    }
 };
 
 // The unknowns start <= i < start + size.

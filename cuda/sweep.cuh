@@ -19,8 +19,8 @@ struct Tile {
     __device__ __forceinline__ float* v() const { return memory + 3 * TILE * width; }
     __device__ __forceinline__ float* ahead() const { return memory + 4 * TILE * width; }  // the next tile's g
     __device__ __forceinline__ float* near() const { return memory + 5 * TILE * width; }  // (TILE, TILE) couplings
-    __device__ __forceinline__ float* norms() const { return near() + TILE * TILE; }  // (TILE)
-    __device__ __forceinline__ float& fall() const { return norms()[TILE]; }           // of the objective, in this tile
+    __device__ __forceinline__ float* norms() const { return near() + TILE * TILE; }        // (TILE)
+    __device__ __forceinline__ float& fall() const { return norms()[TILE]; }                // of the objective
 };
 
 // Warps 1 and up: ahead = bias + matrix[row] . field. Lanes take neighbouring columns, so reads of `matrix` coalesce,
@@ -76,7 +76,9 @@ __device__ __forceinline__ void move_rows(const Example& e, const Tile& tile, Sp
         for (int r = first; r < width; r += CHUNK) {
             float part = upper ? -near[q] * x[r] : mine[r];
 #pragma unroll 4
-            for (int earlier = upper; earlier < q; earlier += 2) part += near[earlier] * tile.moves()[earlier * width + r];
+            for (int earlier = upper; earlier < q; earlier += 2) {
+                part += near[earlier] * tile.moves()[earlier * width + r];
+            }
             const float gradient = part + __shfl_xor_sync(~0u, part, CHUNK);
             mine[r] = gradient;
             product += gradient * (upper ? v[r] : gradient);
@@ -124,9 +126,12 @@ __device__ __forceinline__ void hand_over(const Example& e, const Tile& tile, fl
         }
     }
 #pragma unroll 1
-    for (int k = threadIdx.x; k < next.size * TILE; k += THREADS) tile.near()[k] = e.near(next.start + k / TILE)[k % TILE];
+    for (int k = threadIdx.x; k < next.size * TILE; k += THREADS) {
+        tile.near()[k] = e.near(next.start + k / TILE)[k % TILE];
+    }
     if (b.factored) {
-        spread(e, now, b.columns, [](int j) { return j; }, [&](int i) { return tile.moves() + (i - now.start) * b.width; },
+        const auto move = [&](int i) { return tile.moves() + (i - now.start) * b.width; };
+        spread(e, now, b.columns, [](int j) { return j; }, move,
                [&](int j, int r, float sum) { field[e.in_field(j, r)] += sum; });
     }
 }
@@ -134,7 +139,7 @@ __device__ __forceinline__ void hand_over(const Example& e, const Tile& tile, fl
 template <class Rule>
 __device__ __forceinline__ void sweep(const Example& e, const Tile& tile, float* field) {
     start_field<Rule::BACKWARD>(e, field);
-    Span now = {0, 0};         // the pipeline starts empty
+    Span now = {0, 0};          // the pipeline starts empty
     float first = 0, fall = 0;  // the same in every thread, so that all leave the loop together
     for (int done = 0;;) {
         const bool ends_sweep = now.start + now.size == e.count;

@@ -1,7 +1,7 @@
 """The SATNet layer."""
 
 import math
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import torch
 from torch import Tensor, nn
@@ -113,6 +113,9 @@ class SATNet(nn.Module):
         if to_gpu and self.backend != "reference":
             require_cuda()
         return super().to(*args, **kwargs)
+
+    def __prepare_scriptable__(self) -> NoReturn:
+        raise RuntimeError("the SATNet layer cannot be scripted. Use torch.export, torch.compile or torch.jit.trace.")
 
     def extra_repr(self) -> str:
         return f"n={self.n}, m={self.m}, aux={self.aux}, rank={self.rank}"

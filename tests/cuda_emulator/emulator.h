@@ -158,7 +158,8 @@ PLAIN inline void report_lanes() {
     const Phase* most = phases;
     for (const Phase& phase : phases) most = phase.first_warp_shuffles > most->first_warp_shuffles ? &phase : most;
     if (!most->first_warp_time) return;
-    fprintf(stderr, "%f %f", 1.0 * most->first_warp_work / most->first_warp_time, 1.0 * most->lane_work / most->block_time);
+    const double in_warp = 1.0 * most->first_warp_work / most->first_warp_time;
+    fprintf(stderr, "%f %f", in_warp, 1.0 * most->lane_work / most->block_time);
 }
 }  // namespace emulator
 

@@ -1,4 +1,5 @@
 from itertools import combinations, product
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 import torch
 from pysat.solvers import Solver
 
-from satnet_cli import InputError, SATNet
+from satnet_cli import InputError, SATNet, read_rules
 from satnet_cli.layer.known_rules import rule_columns
 
 
@@ -56,6 +57,29 @@ def test_clauses_fill_in_the_bits_that_they_force():
             assert (answer[forced] == (model[forced] > 0)).all()
             forced_bits += len(forced)
     assert forced_bits > 40
+
+
+def test_sudokus_rules_solve_sudoku():
+    cells = np.array([f"r{row}c{column}" for row in range(9) for column in range(9)]).reshape(9, 9)
+    boxes = cells.reshape(3, 3, 3, 3).transpose(0, 2, 1, 3).reshape(9, 9)
+    lines = [f"all different {', '.join(unit)}" for unit in [*cells, *cells.T, *boxes]]
+    Path("rules.txt").write_text(
+        "\n".join([f"columns {', '.join(cells.flat)}: numbers 1, 2, 3, 4, 5, 6, 7, 8, 9", *lines])
+    )
+    layer = SATNet.from_rules(read_rules("rules.txt")).eval()
+    puzzle = "530070000600195000098000060800060003400803001700020006060000280000419005000080079"
+    clues = torch.tensor([int(digit) for digit in puzzle])
+    z = torch.eye(10)[clues, 1:].view(1, 729)
+    board = layer(z, (clues > 0).repeat_interleave(9)[None]).view(9, 9, 9) > 0.5
+    assert all((board.sum(dim) == 1).all() for dim in range(3)) and (board.view(3, 3, 3, 3, 9).sum((1, 3)) == 1).all()
+
+
+def test_a_rule_whose_clauses_need_helpers_is_held_too():
+    Path("rules.txt").write_text("columns a, b, c, d: numbers 0, 1, 2\na + b + c + d <= 4\n")
+    rules = read_rules("rules.txt")
+    z = torch.tensor([[name in ("a=2", "b=1", "c=1") for name in rules.names]])
+    given = torch.tensor([[not name.startswith("d") for name in rules.names]])
+    assert (SATNet.from_rules(rules).eval()(z, given)[0, -3:] > 0.5).tolist() == [True, False, False]
 
 
 def test_frozen_rules_pass_gradients_on_and_spare_weights_can_learn():

@@ -11,7 +11,7 @@ from torch import func
 from torch.autograd import forward_ad
 from torch.nn.utils import parametrize, skip_init
 
-from satnet_cli import SATNet
+from satnet_cli import SATNet, load_run
 from satnet_cli.layer.inference import Solver
 from satnet_cli.layer.operators import gradients_operator, solve_operator
 
@@ -106,6 +106,11 @@ def test_a_saved_trace_follows_new_inputs(case):
     torch.testing.assert_close(results(traced, *other), results(layer, *other))
 
 
+def test_scripting_is_refused(case):
+    with pytest.raises(RuntimeError, match="cannot be scripted"):
+        torch.jit.script(torch.nn.Sequential(case[0]))
+
+
 def test_skip_init_and_the_meta_device(case):
     layer, z, given = case
     blank = skip_init(SATNet, 5, 6, aux=2).eval()
@@ -142,6 +147,12 @@ def test_autocast_changes_nothing(case, backend):
     with torch.autocast("cpu", torch.bfloat16):
         found = everything()
     assert all(np.array_equal(a.tolist(), b.tolist()) for a, b in zip(found, everything(), strict=True))
+
+
+@pytest.mark.parametrize("decode", ["threshold", "hyperplane", "decimate"])
+def test_a_run_answers_under_autocast(small_run, decode):
+    with torch.autocast("cpu", torch.bfloat16):
+        assert load_run(small_run.path).complete(["1..4.4.22..3.3.1"], decode) == ["1234341221434321"]
 
 
 def test_backward_releases_what_forward_kept():

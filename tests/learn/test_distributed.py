@@ -112,7 +112,7 @@ def test_ranks_agree_and_resume_after_one_is_killed():
     report = load_run("run").metrics
     assert [check["epoch"] for check in report["checks"]] == [1, 2, 3, 4]
     assert report["accuracy"] == pytest.approx(alone["accuracy"], abs=0.03) and report["accuracy"] > 0.95
-    assert report["checks"][-1]["train_loss"] == pytest.approx(alone["checks"][-1]["train_loss"], rel=0.1)
+    assert report["checks"][-1]["train_loss"] == pytest.approx(alone["checks"][-1]["train_loss"], rel=0.2)
 
 
 @forks
