@@ -75,11 +75,11 @@ def test_sudokus_rules_solve_sudoku():
 
 
 def test_a_rule_whose_clauses_need_helpers_is_held_too():
-    Path("rules.txt").write_text("columns a, b, c, d: numbers 0, 1, 2\na + b + c + d <= 4\n")
+    Path("rules.txt").write_text("columns a, b, c: numbers 0, 1, 2\na + b < c\n")
     rules = read_rules("rules.txt")
-    z = torch.tensor([[name in ("a=2", "b=1", "c=1") for name in rules.names]])
-    given = torch.tensor([[not name.startswith("d") for name in rules.names]])
-    assert (SATNet.from_rules(rules).eval()(z, given)[0, -3:] > 0.5).tolist() == [True, False, False]
+    z = torch.tensor([[name in ("a=0", "b=1") for name in rules.names]])
+    given = torch.tensor([[not name.startswith("c") for name in rules.names]])
+    assert (SATNet.from_rules(rules).eval()(z, given)[0, -3:] > 0.5).tolist() == [False, False, True]
 
 
 def test_frozen_rules_pass_gradients_on_and_spare_weights_can_learn():
