@@ -30,6 +30,7 @@ from satnet_cli.variables import (
 
 _IGNORED, _DEFAULTS = "ignored", Choices()
 _MOST_LINES = 40
+_FRAME_INDEX = re.compile(r"__index_level_\d+__")  # how pandas saves its index in Arrow and Parquet
 
 
 def infer_columns(
@@ -51,7 +52,7 @@ def infer_columns(
     pick = itemgetter(*seen) if len(seen) > 1 else lambda cells: [cells[row] for row in seen]
     columns = []
     for index, name in enumerate(sheet.names):
-        if forced.get(index) == _IGNORED:
+        if forced.get(index, _IGNORED if _FRAME_INDEX.fullmatch(name) else None) == _IGNORED:
             columns.append(Column(index, Variable(name, CATEGORIES, ()), Counter(), Counter(), left_out=_IGNORED))
         else:
             columns.append(study(sheet, index, pick(sheet.column(index)), choices, forced.get(index)))

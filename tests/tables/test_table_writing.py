@@ -3,6 +3,7 @@
 import copy
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -148,6 +149,12 @@ def test_labels_that_are_not_text(read):
 def test_long_whole_numbers_keep_every_digit(read):
     found = read([{"card": 10**17 + last, "other": "a"} for last in (1, 3)])
     assert same_kind(found.sheet.take([0]), found.variables, [(0, 0, 1)]) == [{"card": 10**17 + 3, "other": "a"}]
+
+
+def test_a_saved_index_is_no_variable(read):
+    pytest.importorskip("pyarrow")
+    frame_of("pandas", [0, 1]).to_parquet("t.parquet")
+    assert list(read(Path("t.parquet")).named) == list(COLUMNS)
 
 
 def test_parquet(read):
