@@ -145,7 +145,7 @@ def _fill_forced(ruleset: RuleSet, space: Space, rows: Rows, draft: Draft) -> It
     for rule in space.binding:
         if forced[:, scope := space.scopes[rule]].any():
             places, cells = np.nonzero(forced[:, scope] & ruleset.constraints[rule].judge(after).supports[:, None])
-            for place, cell in zip(places, cells, strict=True):
+            for place, cell in zip(places.tolist(), cells.tolist(), strict=True):
                 cited[gappy[place], scope[cell]].append(rule_text(ruleset, rule, after, place))
     yield from (_change(rows, draft.rows, row, index, tuple(texts)) for (row, index), texts in cited.items())
 
