@@ -1,18 +1,21 @@
 """Mending rows by the smallest, likeliest change that keeps the rules."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy import ndarray
 
 from satnet_cli.errors import printable
+from satnet_cli.reason.check import no_values
 from satnet_cli.reason.complete import Draft, broken_by_row, complete
 from satnet_cli.reason.mending import Mended, Mender, knots_of
+from satnet_cli.reason.narrowing import Narrower, Part
 from satnet_cli.reason.oracle import Oracle
-from satnet_cli.reason.preferences import Preferences, batches, chances
-from satnet_cli.reason.space import Space, spelled
-from satnet_cli.reason.suspicion import Suspicion
+from satnet_cli.reason.preferences import Preferences, batches
+from satnet_cli.reason.space import Space, open_variables, spelled
+from satnet_cli.reason.suspicion import Suspicion, error_rates, frequencies_of
 from satnet_cli.reason.wording import brief, rule_text, shown
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.variables import MISSING, Rows
@@ -64,32 +67,30 @@ class Repair:
 
 def repair(ruleset: RuleSet, rows: Rows, preferences: Preferences | None = None, seen: Rows | None = None) -> Repair:
     """Mend the rows that break a rule or hold what is no value. Then fill the blanks that the rules force."""
-    space, broken = Space(ruleset, rows), broken_by_row(ruleset, rows)
-    suspicion = Suspicion(space, rows, seen)
+    narrower, broken, wrong = Narrower(ruleset, rows), broken_by_row(ruleset, rows), no_values(rows)
+    scopes = [frozenset(constraint.scope) for constraint in ruleset.constraints]
     draft, changes, left = Draft(rows), [], []
 
-    def cited(row: int, cells: set[int]) -> tuple[str, ...]:
-        own = [rule for rule in broken.get(row, ()) if not cells.isdisjoint(space.scopes[rule])]
-        plain = suspicion.no_values[row, list(cells)].all()
-        return tuple(rule_text(ruleset, rule, rows, row) for rule in (own if own or plain else broken.get(row, ())))
+    def cited(row: int, cells: Sequence[int]) -> tuple[str, ...]:
+        rules = [rule for rule in broken.get(row, ()) if not scopes[rule].isdisjoint(cells)]
+        if not rules and not wrong[row, cells].all():
+            rules = broken.get(row, [])
+        return tuple(rule_text(ruleset, rule, rows, row) for rule in rules)
 
-    for row, mended in _mended_rows(ruleset, space, rows, broken, preferences, suspicion):
+    for row, mended in _mended_rows(narrower, rows, broken, wrong, preferences, frequencies_of(rows, seen)):
         for index, new in mended.changes.items():
             draft.put(row, index, new.code, new.number)
-            changes.append(_change(rows, draft.rows, row, index, cited(row, {index})))
-        for reason, cells in _together(mended.doubts, [space.scopes[rule] for rule in broken.get(row, ())]):
-            left.append(LeftAlone(row, tuple(rows.variables[i].name for i in cells), reason, cited(row, set(cells))))
-    changes += _fill_forced(ruleset, space, rows, draft)
-    return Repair(draft.rows, tuple(sorted(changes, key=lambda change: (change.row, change.variable))), tuple(left))
+            changes.append(_change(rows, draft.rows, row, index, cited(row, [index])))
+        for reason, cells in _together(mended.doubts, [scopes[rule] for rule in broken.get(row, ())]):
+            left.append(LeftAlone(row, tuple(rows.variables[i].name for i in cells), reason, cited(row, cells)))
+    changes += _fill_forced(ruleset, rows, draft)
+    changes.sort(key=lambda change: (change.row, change.variable))
+    return Repair(draft.rows, tuple(changes), tuple(sorted(left, key=lambda alone: alone.row)))
 
 
-def _together(doubts: dict[int, str], scopes: list[tuple[int, ...]]) -> list[tuple[str, list[int]]]:
+def _together(doubts: dict[int, str], scopes: list[frozenset[int]]) -> list[tuple[str, list[int]]]:
     """The cells in doubt, grouped by their reason and by the broken rules that join them."""
-    places = (
-        {index: at for at, knot in enumerate(knots_of(list(map(frozenset, scopes)))) for index in knot}
-        if doubts
-        else {}
-    )
+    places = {index: at for at, knot in enumerate(knots_of(scopes) if doubts else ()) for index in knot}
     groups: dict[tuple[str, int], list[int]] = {}
     for index, reason in sorted(doubts.items()):
         groups.setdefault((reason, places.get(index, 0)), []).append(index)
@@ -97,57 +98,70 @@ def _together(doubts: dict[int, str], scopes: list[tuple[int, ...]]) -> list[tup
 
 
 def _mended_rows(
-    ruleset: RuleSet,
-    space: Space,
+    narrower: Narrower,
     rows: Rows,
     broken: dict[int, list[int]],
+    wrong: ndarray,
     preferences: Preferences | None,
-    suspicion: Suspicion,
+    frequencies: list[ndarray],
 ) -> Iterator[tuple[int, Mended]]:
-    wrong: dict[int, list[int]] = {}
-    for row, index in np.argwhere(suspicion.no_values).tolist():
-        wrong.setdefault(row, []).append(index)
-    faulty = np.array(sorted(broken.keys() | wrong.keys()), int)
-    if not len(faulty):
-        return
-    oracle = Oracle(space)
+    def mend_part(part: Part, rates: ndarray) -> Iterator[tuple[int, Mended]]:
+        oracle = Oracle(Space(part.ruleset, part.rows))
+        own = [f[np.append(part.kept[i], -1)] if i in part.kept else f for i, f in enumerate(frequencies)]
+        suspicion = Suspicion(oracle.space, part.rows, own, rates)
+        for batch in batches(rows, np.arange(len(part.rows))):
+            tables = _shares(preferences, rows[part.positions[batch]], part)
+            for at, (place, row) in enumerate(zip(batch.tolist(), part.positions[batch].tolist(), strict=True)):
+                mender = Mender(oracle, suspicion, part.rows, place, {i: table[at] for i, table in enumerate(tables)})
+                changes, doubts = mender.mend(broken.get(row, ()), np.flatnonzero(wrong[row]).tolist())
+                changes = {i: new._replace(code=int(part.table_code(i, new.code))) for i, new in changes.items()}
+                yield row, Mended(changes, doubts)
 
-    def mend(positions: ndarray) -> Iterator[tuple[int, Mended]]:
-        for batch in batches(rows, positions):
-            tables = chances(ruleset, rows[batch], preferences, range(len(rows.variables))) if preferences else {}
-            for place, row in enumerate(batch.tolist()):
-                mender = Mender(oracle, suspicion, rows, row, {index: table[place] for index, table in tables.items()})
-                yield row, mender.mend(broken.get(row, ()), wrong.get(row, ()))
+    def mend(positions: ndarray, rates: ndarray) -> Iterator[tuple[int, Mended]]:
+        # What is no value may be a misspelling of any, so none can be left out.
+        lost = wrong[positions][:, sorted(narrower.wide)].any(axis=1)
+        for part in chain(narrower.parts(positions[~lost]), [narrower.whole(positions[lost])] if lost.any() else []):
+            yield from mend_part(part, rates)
 
+    faulty = np.flatnonzero(wrong.any(axis=1) | np.isin(np.arange(len(rows)), list(broken)))
+    rates = error_rates(np.zeros(len(rows.variables)), 0)
     if len(faulty) > 1:
         # A trial on some rows shows which columns are the unreliable ones.
         trial = np.random.default_rng(0).permutation(faulty)[:_TRIAL_ROWS]
-        mistakes = np.array([index for _, mended in mend(trial) for index in mended.changes], int)
-        suspicion.learn_rates(
-            np.bincount(mistakes, minlength=len(rows.variables)), len(rows) * len(trial) / len(faulty)
-        )
-    yield from mend(faulty)
+        mistakes = np.array([index for _, mended in mend(trial, rates) for index in mended.changes], int)
+        rates = error_rates(np.bincount(mistakes, minlength=len(rates)), len(rows) * len(trial) / len(faulty))
+    yield from mend(faulty, rates)
 
 
-def _fill_forced(ruleset: RuleSet, space: Space, rows: Rows, draft: Draft) -> Iterator[Change]:
+def _shares(preferences: Preferences | None, rows: Rows, part: Part) -> list[ndarray]:
+    """The preferences for the part's learned values."""
+    tables = [np.fmax(table, 1e-12) for table in preferences(rows)] if preferences else []
+    tables = [table / table.sum(axis=1, keepdims=True) for table in tables]
+    for index, kept in part.kept.items() if tables else ():
+        tables[index] = tables[index][:, kept[: part.rows.variables[index].learned]]
+    return tables
+
+
+def _fill_forced(ruleset: RuleSet, rows: Rows, draft: Draft) -> Iterator[Change]:
+    named = {index for constraint in ruleset.constraints for index in constraint.scope}
+    open_ones = open_variables(ruleset, rows.variables)
     # A column's only value is forced by no rule.
-    fill = [index for index in space.ruled if len(space.options[index]) > 1 or rows.variables[index].ranged]
+    fill = [i for i in sorted(named) if rows.variables[i].learned > 1 or rows.variables[i].ranged or i in open_ones]
     gappy = np.flatnonzero((rows.codes[:, fill] == MISSING).any(axis=1))
-    if not len(gappy):
-        return
-    completion = complete(ruleset, draft.rows[gappy], fill=fill)
-    forced, cited = completion.forced, dict[tuple[int, int], list[str]]()
-    for index in np.flatnonzero(forced.any(axis=0)).tolist():
-        own = completion.rows[forced[:, index]]
-        draft.put(gappy[forced[:, index]], index, own.codes[:, index], own.numbers(index))
-        cited |= {(row, index): [] for row in gappy[forced[:, index]].tolist()}
+    for part in Narrower(ruleset, draft.rows).parts(gappy, spare=True):
+        completion = complete(part.ruleset, part.rows, fill=fill)
+        for index in np.flatnonzero(completion.forced.any(axis=0)).tolist():
+            own = completion.rows[forced := completion.forced[:, index]]
+            draft.put(part.positions[forced], index, part.table_code(index, own.codes[:, index]), own.numbers(index))
     after = draft.rows[gappy]
-    for rule in space.binding:
-        if forced[:, scope := space.scopes[rule]].any():
-            places, cells = np.nonzero(forced[:, scope] & ruleset.constraints[rule].judge(after).supports[:, None])
-            for place, cell in zip(places.tolist(), cells.tolist(), strict=True):
-                cited[gappy[place], scope[cell]].append(rule_text(ruleset, rule, after, place))
-    yield from (_change(rows, draft.rows, row, index, tuple(texts)) for (row, index), texts in cited.items())
+    filled = (rows.codes[gappy] == MISSING) & (after.codes != MISSING)
+    cited = {(place, index): list[str]() for place, index in np.argwhere(filled).tolist()}
+    for rule, constraint in enumerate(ruleset.constraints if cited else ()):
+        if filled[:, scope := constraint.scope].any():
+            for place, cell in np.argwhere(filled[:, scope] & constraint.judge(after).supports[:, None]).tolist():
+                cited[place, scope[cell]].append(rule_text(ruleset, rule, after, place))
+    for (place, index), texts in cited.items():
+        yield _change(rows, draft.rows, int(gappy[place]), index, tuple(texts))
 
 
 def _change(before: Rows, after: Rows, row: int, index: int, rules: tuple[str, ...]) -> Change:

@@ -29,29 +29,23 @@ class Suspicion:
     A value's probability is its frequency, or the mean of that and its preference.
     """
 
-    def __init__(self, space: Space, rows: Rows, seen: Rows | None) -> None:
-        self._space, self._rows, self._seen = space, rows, seen
-        self.no_values = no_values(rows)
-        self._rates = np.full(len(rows.variables), 1 / _CLEAN_ROWS)
-        self._frequencies: dict[int, ndarray] = {}
+    def __init__(self, space: Space, rows: Rows, frequencies: Sequence[ndarray], rates: ndarray) -> None:
+        self._space, self._rows, self._frequencies, self._rates = space, rows, frequencies, rates
+        self._no_values = no_values(rows)
         self._slips: dict[tuple[int, int], ndarray] = {}
-
-    def learn_rates(self, mistakes: ndarray, rows: float) -> None:
-        """From the wrong cells that were found in each column of so many rows."""
-        self._rates = np.minimum((mistakes + 1) / (rows + _CLEAN_ROWS), 0.5)
 
     def costs(self, row: int, index: int, likely: ndarray | None) -> ndarray:
         """Of giving the cell each of its options."""
         variable, old = self._rows.variables[index], int(self._rows.codes[row, index])
-        frequency, learned = self._frequency(index), variable.learned
+        frequency, learned = self._frequencies[index], variable.learned
         probability = frequency.copy()
         if likely is not None:
-            probability[:learned] = (frequency[:learned] + likely / likely.sum()) / 2
+            probability[:learned] = (frequency[:learned] + likely) / 2
         new = probability[:learned]
         slips = self._slip(index, old) if old >= 0 and not variable.ranged else np.zeros(learned)
         if index in self._space.open:
             new, slips = np.append(new, frequency[learned:].max()), np.append(slips, 0)
-        if self.no_values[row, index]:
+        if self._no_values[row, index]:
             return _SMALLEST - np.log((odds := new * (_NO_VALUE + slips)) / odds.max(initial=1e-300))
         if old >= learned:
             slips = slips * max(frequency[old] / _STRANGER, 1)
@@ -73,22 +67,27 @@ class Suspicion:
         span = self._rows.variables[index].span
         return _OUTSIDE if span and not span[0] <= number <= span[1] else 1.0
 
-    def _frequency(self, index: int) -> ndarray:
-        """Of each value, with strangers, and last of one that has not turned up at all."""
-        if index not in self._frequencies:
-            variable = self._rows.variables[index]
-            codes = (self._rows if self._seen is None else self._seen).codes[:, index]
-            codes = codes[(codes >= 0) & (codes < (len(variable.values) if self._seen is None else variable.learned))]
-            # A few rows say little, so each value starts with a count of one.
-            counts = np.bincount(codes, minlength=len(variable.values) + 1) + 1.0
-            self._frequencies[index] = counts / counts.sum()
-        return self._frequencies[index]
-
     def _slip(self, index: int, old: int) -> ndarray:
         if (index, old) not in self._slips:
             variable = self._rows.variables[index]
             self._slips[index, old] = _slips(variable.keys[old], variable.keys[: variable.learned])
         return self._slips[index, old]
+
+
+def frequencies_of(rows: Rows, seen: Rows | None) -> list[ndarray]:
+    """For each variable, of each value and stranger, and last of a value that has not turned up at all."""
+    found = []
+    for variable, codes in zip(rows.variables, (rows if seen is None else seen).codes.T, strict=True):
+        codes = codes[(codes >= 0) & (codes < (len(variable.values) if seen is None else variable.learned))]
+        # A few rows say little, so each value starts with a count of one.
+        counts = np.bincount(codes, minlength=len(variable.values) + 1) + 1.0
+        found.append(counts / counts.sum())
+    return found
+
+
+def error_rates(mistakes: ndarray, rows: float) -> ndarray:
+    """From the wrong cells that were found in each column of so many rows."""
+    return np.minimum((mistakes + 1) / (rows + _CLEAN_ROWS), 0.5)
 
 
 def _slips(old: str, meant: Sequence[str]) -> ndarray:

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from worlds import EVERY_ROW, fixed_preferences, keeps, parse, solved_board, sudoku, table, world
 
-from satnet_cli.reason import mending
+from satnet_cli.reason import mending, narrowing
 from satnet_cli.reason.repair import repair
 from satnet_cli.reason.space import Space
-from satnet_cli.reason.suspicion import Suspicion
+from satnet_cli.reason.suspicion import Suspicion, error_rates, frequencies_of
 from satnet_cli.variables import Rows
 
 TOWNS = """
@@ -34,7 +34,8 @@ def test_changes_belong_to_the_cheapest_repair_by_brute_force(seed):
         if keeps(ruleset, rows)[0] or not len(solutions):
             assert not result.changes and bool(result.left) == (not len(solutions))
             continue
-        suspicion, differs = Suspicion(Space(ruleset, rows), rows, seen), solutions != codes
+        suspicion = Suspicion(Space(ruleset, rows), rows, frequencies_of(rows, seen), error_rates(np.zeros(6), 0))
+        differs = solutions != codes
         needless = ((differs[:, None] >= differs).all(axis=2) & (differs[:, None] != differs).any(axis=2)).any(axis=1)
         costs = sum(np.where(differs[:, i], suspicion.costs(0, i, None)[solutions[:, i]], 0) for i in range(6))
         costs = np.where(needless, np.inf, costs)
@@ -113,6 +114,26 @@ def test_a_number_changes_only_to_one_that_the_rules_fix():
 def test_no_cell_is_given_another_row_s_stranger():
     ruleset = parse("columns a, b: x, y, ...\na = b  [support 9, exceptions 0]")
     assert changes(repair(ruleset, table(ruleset, "z,x", "z,z", "z,z"))) == [(0, "a", "z", "x")]
+
+
+@pytest.mark.parametrize("ending", ["", ", ..."])
+def test_leaving_out_unrelated_keys_changes_nothing(ending, monkeypatch):
+    rng = np.random.default_rng(0)
+    shops = np.array([[f"s{shop}", f"n{shop}", f"t{shop // 2}", f"a{shop // 20}"] for shop in range(60)], object)
+    lines = [f"column {n}: {', '.join(dict.fromkeys(own))}{ending}" for n, own in zip("snta", shops.T, strict=True)]
+    for source, target in [(0, 1), (1, 0), (0, 2), (1, 2), (2, 3)]:
+        entries = ", ".join(dict.fromkeys(f"{shop[source]}: {shop[target]}" for shop in shops))
+        lines.append(f"{'snta'[source]} decides {'snta'[target]} {{{entries}}}  [support 9, exceptions 0]")
+    ruleset = parse("\n".join(lines))
+    cells = np.tile(shops, (2, 1))
+    for row, index in enumerate(rng.integers(4, size=80)):
+        cells[row, index] = rng.choice(["", cells[row, index] + "x", rng.choice(shops[:, index])])
+    rows = table(ruleset, *map(",".join, cells))
+    preferences = fixed_preferences([1 + rng.random(variable.learned) for variable in ruleset.variables])
+    whole = repair(ruleset, rows, preferences)
+    monkeypatch.setattr(narrowing, "WIDE", 10)
+    narrowed = repair(ruleset, rows, preferences)
+    assert len(whole.changes) > 60 and (narrowed.changes, narrowed.left) == (whole.changes, whole.left)
 
 
 def test_a_board_with_two_cells_swapped():

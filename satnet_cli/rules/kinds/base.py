@@ -73,6 +73,15 @@ class Constraint(ABC):
         """The part of it to show for one row, where the whole is long."""
         return self
 
+    @property
+    def table(self) -> ndarray | None:
+        """If it is a map, its entries: (entries, scope) codes, of which the others decide the last."""
+        return None
+
+    def with_table(self, table: ndarray) -> "Constraint":
+        """The map with these entries instead."""
+        return self
+
     def filled_in(self, rows: Rows) -> "Constraint":
         """The rule, with whatever its author left to the examples."""
         return self

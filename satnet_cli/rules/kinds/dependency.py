@@ -38,14 +38,14 @@ class Dependency(Constraint):
     def decided(self, rows: Rows) -> ndarray:
         """The target's code that the map gives for each row, or -1."""
         groups, own = np.zeros(len(self.entries), np.int64), np.zeros(len(rows), np.int64)
-        for column, source in zip(self._table.T, self.sources, strict=False):
+        for column, source in zip(self.table.T, self.sources, strict=False):
             # Numbering the keys afresh after each source keeps them small.
             keys, groups = np.unique((groups << 32) + column, return_inverse=True)
             asked = (own << 32) + rows.codes[:, source]
             places = np.searchsorted(keys, asked)
             own = np.where(np.append(keys, -1)[places] == asked, places, -1)
         targets = np.full(len(self.entries) + 1, -1)
-        targets[groups] = self._table[:, -1]
+        targets[groups] = self.table[:, -1]
         return targets[own]
 
     def judge(self, rows: Rows) -> Verdict:
@@ -56,6 +56,9 @@ class Dependency(Constraint):
     def about(self, rows: Rows, row: int) -> "Dependency":
         key = tuple(rows.codes[row, list(self.sources)].tolist())
         return replace(self, entries=((*key, self._map[key]),) if key in self._map else ())
+
+    def with_table(self, table: ndarray) -> "Dependency":
+        return replace(self, entries=tuple(map(tuple, table.tolist())))
 
     def filled_in(self, rows: Rows) -> "Dependency":
         """With each key's commonest value, where one is commoner than all others."""
@@ -116,5 +119,5 @@ class Dependency(Constraint):
         return {codes[:-1]: codes[-1] for codes in self.entries}
 
     @cached_property
-    def _table(self) -> ndarray:
+    def table(self) -> ndarray:
         return np.array(self.entries, np.int64).reshape(-1, len(self.scope))
