@@ -26,6 +26,7 @@ def rule_columns(layout: Layout, ruleset: RuleSet) -> sparse.csr_array:
     for start, own, variable in zip(layout.starts, layout.own_bits, ruleset.variables, strict=False):
         bit_of += [*np.where(np.bincount(own)[own] == 1, start + own, -1), *[-1] * (len(variable.values) - len(own))]
     equalities = ([(value, row[value]) for value in np.flatnonzero(row)] for row in A)
+    clauses = [clause for clause in clauses if all(abs(x) <= len(bit_of) for x in clause)]  # no helper variables
     signed = ([(abs(x) - 1, np.sign(x)) for x in clause] for clause in sorted(clauses, key=len))
     entries, count = [], 0
     for terms in chain(equalities, signed):
