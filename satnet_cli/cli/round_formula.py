@@ -1,5 +1,7 @@
 """`satnet round` on a MAXSAT file."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -94,6 +96,7 @@ def round_formula(
             os._exit(status)
         return status
 
+    atexit.register(gc.freeze)  # or Python spends a fifth of a second on the garbage of Numba's import
     with _signals_to(job.interrupt):
         solving = job.load(source, plan, improved)
         if solving is None:

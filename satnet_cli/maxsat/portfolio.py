@@ -28,6 +28,7 @@ class Portfolio:
         self.methods: list[Method] = []
         self.shared, self._rota, self._cores, self._seconds, self._rng = shared, rota, cores, seconds, rng
         self._finders: list[tuple[Method, float]] = []
+        self._has_hard = bool((shared.problem.weights == HARD).any())
         self._bounding: Method | None = None
 
     def start(self, name: str, exact: bool) -> None:
@@ -83,7 +84,9 @@ class Portfolio:
         """A core can be long in coming, so while there is hope RC2 has more than the searches have together."""
         if is_hopeless(method):
             return 0.05
-        return max(1.5, 1.5 * sum(_finder_share(*finder) for finder in self._finders))
+        # It proves most formulas with hard clauses either in its first seconds or never.
+        ratio = 4 if self._has_hard and method.seconds < 1.5 else 1.5
+        return ratio * max(1, sum(_finder_share(*finder) for finder in self._finders))
 
 
 def _finder_share(method: Method, least: float) -> float:
