@@ -45,9 +45,18 @@ def _better(walk: Walk, i: int, rival: int) -> bool:
     return gain(walk, i) == gain(walk, rival) and walk.flipped_at[i] < walk.flipped_at[rival]
 
 
+@inner
+def _raise_weight(graph: Incidence, walk: Walk, j: int, amount: int) -> None:
+    walk.weights[j] += amount
+    credit_clause(graph, walk, j, amount)
+
+
 @kernel(nogil=True, error_model="numpy", _nrt=False)
-def reweight(graph: Incidence, walk: Walk, first: int, last: int, rise: float, growth: float) -> None:
-    """Greedy descent that, when stuck, raises the penalties of false firm clauses, or else the pressure on the cost."""
+def reweight(graph: Incidence, walk: Walk, first: int, last: int, rise: float, growth: float, most: int) -> None:
+    """Greedy descent that, when stuck, raises the weights of false firm clauses, and presses harder on the cost.
+
+    It presses on all soft clauses alike by `rise` and `growth`, or on each false one until it weighs `most` increments.
+    """
     counts = walk.counts
     for _ in range(first, last):
         choice, drawn = -1, 0
@@ -63,13 +72,13 @@ def reweight(graph: Incidence, walk: Walk, first: int, last: int, rise: float, g
             if not counts[FIRM] and not counts[SOFT]:
                 return
             for k in range(counts[FIRM]):
-                walk.weights[walk.members[FIRM, k]] += 1
-                credit_clause(graph, walk, walk.members[FIRM, k], 1)
+                _raise_weight(graph, walk, walk.members[FIRM, k], 1)
             if counts[COST] >= counts[BEST_COST]:
                 walk.pressure[0] = walk.pressure[0] * growth + rise
                 offset = below(walk, counts[SOFT])
                 for k in range(min(counts[SOFT], 256)):
-                    credit_clause(graph, walk, walk.members[SOFT, (offset + k) % counts[SOFT]], 0)
+                    j = walk.members[SOFT, (offset + k) % counts[SOFT]]
+                    _raise_weight(graph, walk, j, walk.increments[j] * (walk.weights[j] < most * walk.increments[j]))
             kind = FIRM if counts[FIRM] else SOFT
             j = walk.members[kind, below(walk, counts[kind])]
             for k in range(graph.clause_starts[j], graph.clause_starts[j + 1]):

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from satnet_cli.errors import InputError
-from satnet_cli.maxsat import branch
+from satnet_cli.maxsat import branch, packing
 from satnet_cli.maxsat.bound import Bounding
 from satnet_cli.maxsat.core_guided import is_hopeless, run_rc2
 from satnet_cli.maxsat.formula import HARD
@@ -37,7 +37,8 @@ class Portfolio:
         hard = int((problem.weights == HARD).sum())
         soft = len(problem.weights) - hard
         loadable = hard * _LOADING_SECONDS["hard"] + soft * _LOADING_SECONDS["soft"] < self._seconds / 4
-        if name == "branch" and not branch.can_branch(problem):
+        packs = packing.is_packing(problem)
+        if name == "branch" and not (packs or branch.can_branch(problem)):
             raise InputError(
                 f"--method branch needs clauses of one or two literals, and at most {branch.MAX_SIZE} variables once "
                 "simplified. Leave it out, and the methods that suit the formula are chosen."
@@ -49,9 +50,11 @@ class Portfolio:
             self._add_finder("SAT search", self._seeded(improve), least_share=0.1)
         elif self.shared.best is None and name in ("portfolio", "rounding", "search"):
             self._add("feasible start", [find_feasible], lambda _: 1.0)
-        if name == "branch" or (every and branch.can_branch(problem)):
+        if (every or name == "branch") and packs:
+            self._add("branch and bound", [packing.pack], lambda method: 3.0 if method.seconds < 1 else 0.3)
+        elif (every or name == "branch") and branch.can_branch(problem):
             self._add("branch and bound", self._seeded(branch.Tree(problem).work, self._cores), _branching_share)
-        if name == "rounding" or (every and not branch.can_branch(problem)):
+        if every or name == "rounding":
             self._bounding = self._add("dual bound", self._seeded(self._bound), lambda _: 0.7)
         if name == "rc2" or exact or (every and loadable):
             self._add("RC2", [run_rc2], self._rc2_share)
@@ -97,7 +100,10 @@ def _finder_share(method: Method, least: float) -> float:
 def _branching_share(method: Method) -> float:
     """Most of the time once its bound leads and is close to the best cost."""
     shared = method.shared
-    if shared.upper is None or method.bound < shared.lower:
+    if shared.upper is None or not method.rises:
+        return 1.0
+    if method.bound < shared.lower:
         return 0.4
-    gained = method.bound - method.rises[0][1] if method.rises else 0
-    return 1.0 if method.seconds < 0.2 or shared.upper - method.bound > 2 * gained else 8.0
+    # The first seconds are cheap to risk.
+    closing = method.seconds < 2 or shared.upper - method.bound <= method.bound - method.rises[0][1]
+    return 5.0 if closing else 0.7

@@ -16,6 +16,7 @@ from satnet_cli.maxsat.walk import BEST_COST, Walk, start_walk
 
 _NO_ANSWER = 2**62
 _ENUMERATION_WORK = 1 << 25
+_RESOLUTION = 256  # the increment of a soft clause of average cost
 
 
 def search(method: Method, turn: Turn, rng: np.random.Generator) -> None:
@@ -70,13 +71,15 @@ class Searcher:
         return True
 
     def warm_up(self) -> None:
-        for move in (anneal, reweight):
-            move(self._graph, self._start(self._starts[0], self._hard), 0, 0, 1.0, 1.0)
+        walk = self._start(self._starts[0], self._hard)
+        anneal(self._graph, walk, 0, 0, 1.0, 1.0)
+        reweight(self._graph, walk, 0, 0, 1.0, 1.0, 0)
         self.exhaust()
         next(self._spin_runs())
 
-    def _start(self, values: ndarray, firm: ndarray) -> Walk:
-        return start_walk(self._graph, values, self._weights, firm, self._best_cost, int(self._rng.integers(2**62)))
+    def _start(self, values: ndarray, firm: ndarray, weights: ndarray | None = None) -> Walk:
+        weights, seed = self._weights if weights is None else weights, int(self._rng.integers(2**62))
+        return start_walk(self._graph, values, self._weights, weights, firm, self._best_cost, seed)
 
     def _collect(self, walk: Walk) -> None:
         if walk.counts[BEST_COST] < self._best_cost:
@@ -98,27 +101,43 @@ class Searcher:
             length = min(length * (1.6 if self._problem.size > 1000 else 1.1), 1e6)
 
     def _runs(self) -> Iterator[None]:
+        """No one setting suits every family, so a run draws its own, or repeats that of the last run that gained."""
         rng, size = self._rng, self._problem.size
         slice_steps = max(2_000_000 * size // max(self._problem.signs.nnz, 10 * size) // 10, 100)
-        length = 8.0 * size + 2000
+        length, proven = 8.0 * size + 2000, None
         while True:
-            firm = self._hard | (self._weights >= self._best_cost)
+            firm, before = self._hard | (self._weights >= self._best_cost), self._best_cost
             from_best = self.best is not None and firm.any() and rng.random() < 0.5
             start = self.best if self.best is not None and from_best else self._starts[rng.integers(len(self._starts))]
-            walk, steps = self._start(start, firm), int(length)
-            soft = self._weights[~firm] if not firm.all() else np.ones(1)
-            # No one setting suits every family, so each run draws its own.
-            if firm.any():
-                steps = min(steps, 2_000_000 + 20 * size)
-                rise = 10 ** rng.uniform(-2.5, 0.5) / soft.mean()
-                walk.pressure[0] = rise
-                move: Callable[..., None] = reweight
-                settings = (rise, 1 + rng.choice([0, 5]) / steps)
-            else:
-                hot, cold = rng.uniform(0.3, 1.2) * soft.mean(), 0.12 * np.quantile(soft[:: 1 + len(soft) // 999], 0.1)
-                move, settings = anneal, (hot, (cold / hot) ** (1 / steps))
+            draws = proven if proven is not None and rng.random() < 0.3 else rng.random(3)
+            walk, steps, move = self._plan_run(start, firm, int(length), *draws)
             for first in range(0, steps, slice_steps):
-                move(self._graph, walk, first, min(first + slice_steps, steps), *settings)
+                move(first, min(first + slice_steps, steps))
                 self._collect(walk)
                 yield
+            proven = draws if self._best_cost < before else proven
             length *= 2 if size > 10_000 else 1.08
+
+    def _plan_run(
+        self, start: ndarray, firm: ndarray, steps: int, kind: float, strength: float, shape: float
+    ) -> tuple[Walk, int, Callable[[int, int], None]]:
+        """The last three arguments are from 0 to 1. Returns the walk, its length, and what runs some of its steps."""
+        soft = self._weights[~firm] if not firm.all() else np.ones(1)
+        by_clause = kind < 0.2
+        if not firm.any() and not by_clause:
+            hot, cold = (0.3 + 0.9 * strength) * soft.mean(), 0.12 * np.quantile(soft[:: 1 + len(soft) // 999], 0.1)
+            walk, cooling = self._start(start, firm), (cold / hot) ** (1 / steps)
+            return walk, steps, lambda *part: anneal(self._graph, walk, *part, hot, cooling)
+
+        steps = min(steps, 2_000_000 + 20 * self._problem.size)
+        rise = 10 ** (3 * strength - 2.5) / soft.mean()
+        if by_clause:
+            # Weights that grow must start small, whatever the costs are.
+            increments = np.ceil(self._weights * (_RESOLUTION / soft.mean()) * ~firm).astype(np.int64)
+            walk, settings = self._start(start, firm, increments), (0.0, 1.0, int(10 ** (1 + 3 * shape)))
+            walk.pressure[0] = rise * soft.mean() / _RESOLUTION
+            steps = steps if firm.any() else steps // 8  # such a step takes longer than one of annealing
+        else:
+            walk, settings = self._start(start, firm), (rise, 1 + 5 * (shape < 0.5) / steps, 0)
+            walk.pressure[0] = rise
+        return walk, steps, lambda *part: reweight(self._graph, walk, *part, *settings)

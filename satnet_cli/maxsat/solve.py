@@ -10,6 +10,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.errors import InputError
+from satnet_cli.maxsat import packing
 from satnet_cli.maxsat.board import Board
 from satnet_cli.maxsat.formula import Formula
 from satnet_cli.maxsat.method import Shared
@@ -57,6 +58,7 @@ def load_kernels() -> None:
     relaxation.sweep()
     Searcher(problem, best_roundings(problem, relaxation.vectors, rng, 1, lambda: True), rng).warm_up()
     simplify(problem, 0)
+    packing.warm_up()
     if root := root_node(problem, rng):
         root.tighten(lambda: 0, lambda: None)
 

@@ -1,7 +1,7 @@
 """An assignment with the counts that make one flip cheap. The local searches share it.
 
-Row SOFT of `gains` is the cost that flipping a variable would save. Row FIRM is the same for the penalties of the
-firm clauses: the hard ones, and those too heavy to be false in any better answer.
+Row SOFT of `gains` is the weight of soft clauses that flipping a variable would save. Row FIRM is the same for the firm
+clauses: the hard ones, and those too heavy to be false in any better answer.
 """
 
 from typing import NamedTuple
@@ -26,21 +26,33 @@ class Walk(NamedTuple):
     flipped_at: ndarray
     gains: ndarray
     kinds: ndarray
-    weights: ndarray  # the cost of a soft clause, the penalty of a firm one
+    costs: ndarray  # 0 for a firm clause
+    weights: ndarray  # which guide the search, and which it may raise
+    increments: ndarray  # by this much
     true_count: ndarray
     true_xor: ndarray  # of the true literals' variables: the critical one, when there is only one
     members: ndarray
     places: ndarray
     counts: ndarray
-    pressure: ndarray  # one float: what a unit of cost is worth in penalties
+    pressure: ndarray  # one float: what a unit of soft weight is worth in firm weight
 
 
-def start_walk(graph: Incidence, values: ndarray, weights: ndarray, firm: ndarray, best_cost: int, seed: int) -> Walk:
+def start_walk(
+    graph: Incidence, values: ndarray, costs: ndarray, weights: ndarray, firm: ndarray, best_cost: int, seed: int
+) -> Walk:
     n, m = len(values), len(weights)
     counts = np.zeros(8, np.int64)
     counts[[BEST_COST, RANDOM]] = best_cost, seed
     by_variable = values.copy(), values.copy(), np.zeros(n, np.int32), np.zeros(n, np.int64), np.zeros((2, n), np.int64)
-    by_clause = firm.astype(np.int8), np.where(firm, 1, weights), np.zeros(m, np.int32), np.zeros(m, np.int32)
+    weights = np.where(firm, 1, weights)
+    by_clause = (
+        firm.astype(np.int8),
+        costs * ~firm,
+        weights,
+        weights.copy(),
+        np.zeros(m, np.int32),
+        np.zeros(m, np.int32),
+    )
     sets = np.zeros((3, max(n, m)), np.int32), np.full((3, max(n, m)), -1, np.int32)
     walk = Walk(*by_variable, *by_clause, *sets, counts, np.zeros(1))
     _count(graph, walk)
@@ -102,7 +114,7 @@ def flip(graph: Incidence, walk: Walk, i: int) -> None:
         elif others_true == 0:
             walk.gains[kind, i] -= weight
             credit_clause(graph, walk, j, -weight)
-            walk.counts[COST] -= weight if kind == SOFT else 0
+            walk.counts[COST] -= change * walk.costs[j]
             if change > 0:
                 remove(walk, kind, j)
             else:
@@ -132,6 +144,6 @@ def _count(graph: Incidence, walk: Walk) -> None:
         elif walk.true_count[j] == 0:
             insert(walk, walk.kinds[j], j)
             credit_clause(graph, walk, j, walk.weights[j])
-            walk.counts[COST] += walk.weights[j] if walk.kinds[j] == SOFT else 0
+            walk.counts[COST] += walk.costs[j]
     if not walk.counts[FIRM]:
         walk.counts[BEST_COST] = min(walk.counts[BEST_COST], walk.counts[COST])

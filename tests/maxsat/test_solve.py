@@ -8,7 +8,7 @@ import pytest
 from maxsat.formulas import awkward_formula, brute_force, max_cut, optimum_by_rc2, random_formula, true_cost
 
 from satnet_cli import Formula, InputError, solve_maxsat
-from satnet_cli.maxsat import branch, node, rc2, relaxation
+from satnet_cli.maxsat import branch, node, packing, rc2, relaxation
 from satnet_cli.maxsat.plan import Plan
 from satnet_cli.maxsat.problem import normalise
 from satnet_cli.maxsat.sat import verify
@@ -57,6 +57,23 @@ def test_branching_proves_the_cut_of_a_complete_graph():
     edges = [(a, b) for a in range(1, 32) for b in range(1, a)]
     result = solve_maxsat(max_cut(edges), time_limit=60, method="branch")
     assert (result.status, result.cost) == ("OPTIMUM FOUND", len(edges) - 15 * 16)
+
+
+@pytest.mark.parametrize(("size", "density", "heaviest"), [(12, 0.3, 1), (12, 0.5, 50), (70, 0.8, 1), (130, 0.9, 9)])
+def test_packings_agree_with_trying_every_packing(size, density, heaviest):
+    rng = np.random.default_rng(size)
+    literals, weights = rng.choice([-1, 1], size) * np.arange(1, size + 1), rng.integers(1, heaviest + 1, size).tolist()
+    excluded = {(a, b) for b in range(size) for a in range(b) if rng.random() < density}
+
+    def most(candidates):
+        later = ([b for b in candidates if b > a and (a, b) not in excluded] for a in candidates)
+        return max((weights[a] + most(rest) for a, rest in zip(candidates, later, strict=True)), default=0)
+
+    clauses = [[-literals[a], -literals[b]] for a, b in excluded] + [[literal] for literal in literals]
+    formula = Formula(clauses, [None] * len(excluded) + weights)
+    assert packing.is_packing(normalise(formula)[0])
+    result = solve_maxsat(formula, method="branch", time_limit=60)
+    assert (result.status, result.cost) == ("OPTIMUM FOUND", sum(weights) - most(range(size)))
 
 
 @pytest.mark.parametrize("method", ["rc2", "improve"])
