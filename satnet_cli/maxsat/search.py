@@ -127,7 +127,7 @@ class Searcher:
         if not firm.any() and not by_clause:
             hot, cold = (0.3 + 0.9 * strength) * soft.mean(), 0.12 * np.quantile(soft[:: 1 + len(soft) // 999], 0.1)
             walk, cooling = self._start(start, firm), (cold / hot) ** (1 / steps)
-            return walk, steps, lambda *part: anneal(self._graph, walk, *part, hot, cooling)
+            return walk, steps, lambda first, last: anneal(self._graph, walk, first, last, hot, cooling)
 
         steps = min(steps, 2_000_000 + 20 * self._problem.size)
         rise = 10 ** (3 * strength - 2.5) / soft.mean()
@@ -140,4 +140,4 @@ class Searcher:
         else:
             walk, settings = self._start(start, firm), (rise, 1 + 5 * (shape < 0.5) / steps, 0)
             walk.pressure[0] = rise
-        return walk, steps, lambda *part: reweight(self._graph, walk, *part, *settings)
+        return walk, steps, lambda first, last: reweight(self._graph, walk, first, last, *settings)
