@@ -27,34 +27,39 @@ def breaking(rules: Sequence[Constraint], rows: Rows) -> ndarray:
     return breaks
 
 
-def affordable(proposals: Sequence[Proposal], rows: Rows, share: float) -> list[Proposal]:
+def affordable(proposals: Sequence[Proposal], rows: Rows, copies: ndarray, share: float) -> list[Proposal]:
     """Drops rules until their exceptions, wrong cells aside, are at most this share of the rows. The best buys stay."""
     breaks = {at: np.flatnonzero(p.constraint.judge(rows).breaks) for at, p in enumerate(proposals) if not p.dirty}
-    spent: set[int] = set()
-    dropped = set()
-    for at in sorted(
-        (at for at, own in breaks.items() if len(own)), key=lambda at: -proposals[at].evidence / len(breaks[at])
-    ):
-        if len(more := spent.union(breaks[at].tolist())) <= share * len(rows):
+    costs = {at: copies[own].sum() for at, own in breaks.items() if len(own)}
+    spent, dropped = np.zeros(0, int), set()
+    for at in sorted(costs, key=lambda at: -proposals[at].evidence / costs[at]):
+        if copies[more := np.union1d(spent, breaks[at])].sum() <= share * copies.sum():
             spent = more
         else:
             dropped.add(at)
     return [proposal for at, proposal in enumerate(proposals) if at not in dropped]
 
 
-def calibrate(search: Callable[[Rows], list[Proposal]], rows: Rows, wrong: ndarray, false_alarms: float) -> Calibration:
-    """Search again without some rows, and see which rules those break. A `wrong` row raises no false alarm."""
+def calibrate(
+    search: Callable[[ndarray], list[Proposal]], rows: Rows, found: Sequence[Proposal], excused: ndarray, knob: float
+) -> Calibration:
+    """Search again without some rows, and see which rules those break. An `excused` row raises no false alarm.
+
+    A rule that was `found` in all the rows is charged for its exceptions, even if a search of fewer rows drops it.
+    """
     fold, strongest = np.arange(len(rows)) % FOLDS, []
     for held in range(min(FOLDS, len(rows))):
-        unseen = rows[(fold == held) & ~wrong]
-        strongest.append(np.full(len(unseen), -np.inf))  # of the rules that each row breaks
-        for proposal in search(rows[fold != held]):
-            if not proposal.dirty:
-                breaks = proposal.constraint.judge(unseen).breaks
-                strongest[-1][breaks] = np.maximum(strongest[-1][breaks], proposal.evidence)
+        unseen = rows[(fold == held) & ~excused]
+        own = np.full(len(unseen), -np.inf)  # for each row, the strongest rule that it breaks
+        for rule, evidence in {
+            p.constraint: p.evidence for p in (*found, *search(fold != held)) if not p.dirty
+        }.items():
+            breaks = rule.judge(unseen).breaks
+            own[breaks] = np.maximum(own[breaks], evidence)
+        strongest.append(own)
         if np.count_nonzero(fold <= held) >= _ENOUGH_HELD_OUT:
             break
     alarms = -np.sort(-np.concatenate(strongest))
-    allowed = int(false_alarms * len(alarms))
+    allowed = int(knob * len(alarms))
     bar = float(alarms[allowed]) if allowed < len(alarms) else -np.inf
     return Calibration(bar, np.count_nonzero(alarms > bar) / max(1, len(alarms)), len(alarms))

@@ -5,31 +5,35 @@ from collections.abc import Iterator
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.discover.evidence import price
+from satnet_cli.discover.evidence import judged, price
 from satnet_cli.discover.lines import forbidding
 from satnet_cli.discover.literals import as_booleans
 from satnet_cli.discover.study import Proposal, Study
 
 _MOST_LITERALS, _MOST_STARTS, _MOST_ROWS = 6, 3000, 2500
 _ALL_PAIRS = 600  # up to this many, every pair is a start, which finds clauses that no pair hints at
-_HINT = 8  # nats by which a pair must fall short to be a start, and a literal to be added
+_BRANCHES = 3
+_HINT = 5  # nats by which a pair must fall short to be a start, and a literal to be added
 
 
 def propose(study: Study) -> Iterator[Proposal]:
     network, literals = study.network, study.literals
-    if network.open.sum() < 6:
+    if (network.open & ~network.decided).sum() < 6:
         return
-    grower, found = _Grower(study), {}
-    for clause in grower.clauses():
-        if clause not in found:
-            evidence = network.in_context(clause)
-            # The whole must pay for the search, and each literal for having been picked.
-            cost = price(len(grower.numbers), len(clause))
-            found[clause] = float(min(np.median(evidence) - cost, evidence.min() - grower.price))
-    for alike, (clause, strength) in enumerate(sorted(found.items(), key=lambda item: -item[1])):
-        if not study.accepts(strength, min(alike, 30)):
-            break
-        yield Proposal(forbidding(literals, clause), strength)
+    grower = _Grower(study)
+
+    def weigh(clause: tuple[int, ...]) -> float:
+        """The whole must pay for the search, and each literal for having been picked."""
+        alone, in_context = network.weigh(clause)
+        whole = np.median(in_context) - price(len(grower.numbers), len(clause))
+        return float(min(whole, judged(alone, in_context, grower.price).min()))
+
+    found, alike = [(weigh(clause), clause) for clause in dict.fromkeys(grower.clauses())], 0
+    for first_look, clause in sorted(found, key=lambda item: (len(item[1]), -item[0])):
+        if study.accepts(first_look, alike) and study.accepts(evidence := weigh(clause), alike):
+            alike += 1
+            network.forbid(clause)
+            yield Proposal(forbidding(literals, clause), evidence)
 
 
 def shortfall(seen: ndarray, expected: ndarray) -> ndarray:
@@ -43,36 +47,36 @@ class _Grower:
 
     def __init__(self, study: Study) -> None:
         network, literals = study.network, study.literals
-        self.network, self.numbers = network, np.flatnonzero(network.open)
+        self.network, self.numbers = network, np.flatnonzero(network.open & ~network.decided)
         self.price = price(len(self.numbers), 2)
         self.truth = literals.truth[self.numbers, :_MOST_ROWS]
         contexts = as_booleans([network.contexts[bit] for bit in self.numbers[::2] // 2], literals.total)
-        contexts = (contexts[:, :_MOST_ROWS] & self.truth[1::2]) | self.truth[::2]
-        roomy = (contexts & self.truth[1::2]).sum(axis=1) > 0.05 * self.truth[::2].sum(axis=1)
-        contexts[~roomy] = self.truth[::2][~roomy] | self.truth[1::2][~roomy]
+        given = self.truth[::2] | self.truth[1::2]
+        contexts = contexts[:, :_MOST_ROWS] & given
+        cramped = (contexts & self.truth[1::2]).sum(axis=1) <= 0.05 * contexts.sum(axis=1)
+        contexts[cramped] = given[cramped]
         self.yes = self.truth[::2].astype(np.float32)
-        self.rates = (self.yes.sum(axis=1) / np.maximum(contexts.sum(axis=1), 1)).astype(np.float32)
+        self.rates = ((self.truth[::2] & contexts).sum(axis=1) / contexts.sum(axis=1).clip(1)).astype(np.float32)
         distinct, self.context_of = _distinct(contexts)
         self.contexts = distinct.astype(np.float32)
-        self.given = (self.truth[::2] | self.truth[1::2]).astype(np.float32) if literals.has_blanks else None
+        self.given = given.astype(np.float32) if literals.has_blanks else None
         self.spare = study.dirt.spare(self.truth.shape[1])
 
     def clauses(self) -> Iterator[tuple[int, ...]]:
-        growing = self._starts()
+        growing, scores = self._starts()
         while len(growing) and growing.shape[1] < _MOST_LITERALS:
             seen, short = self._joining(self.truth[growing].all(axis=1))
             for members in self.numbers[growing].T:
                 short[self.network.holds[members][:, self.numbers]] = 0
                 short[self.network.are_related(members[:, None], self.numbers)] = 0
             closing = np.where(seen <= self.spare, short, 0)
-            for _ in range(2):
+            for _ in range(_BRANCHES):
                 best = closing.argmax(axis=1)
                 for at in np.flatnonzero(closing[np.arange(len(best)), best] > self.price / 3):
                     yield self._shortest([*self.numbers[growing[at]].tolist(), int(self.numbers[best[at]])])
                 closing[np.arange(len(best)), best] = 0
             short[seen <= self.spare] = 0
-            going = short.max(axis=1) > _HINT
-            growing = np.unique(np.sort(np.column_stack([growing, short.argmax(axis=1)])[going], axis=1), axis=0)
+            growing, scores = _widened(growing, scores, short)
 
     def _joining(self, rows: ndarray) -> tuple[ndarray, ndarray]:
         """For each set of rows and each literal: how many of the rows have it, and the nats by which that is few."""
@@ -83,11 +87,11 @@ class _Grower:
         seen[:, ::2], seen[:, 1::2] = yes, given - yes
         short[:, ::2], short[:, 1::2] = (
             shortfall(yes, free * self.rates),
-            shortfall(free - yes, free * (1 - self.rates)),
+            shortfall((free - yes).clip(0), free * (1 - self.rates)),
         )
         return seen, short
 
-    def _starts(self) -> ndarray:
+    def _starts(self) -> tuple[ndarray, ndarray]:
         count = len(self.numbers)
         short = np.empty((count, count), np.float16)
         for start in range(0, count, 1024):
@@ -98,7 +102,8 @@ class _Grower:
         a, b = np.divmod(np.flatnonzero(short >= (0 if count * count / 2 <= _ALL_PAIRS * 4 else _HINT / 2)), count)
         both_ways = np.minimum(short[a, b], short[b, a])
         wanted = np.flatnonzero((a < b) & (both_ways >= 0))
-        return np.column_stack([a, b])[wanted[np.argsort(-both_ways[wanted], kind="stable")[:_MOST_STARTS]]]
+        wanted = wanted[np.argsort(-both_ways[wanted], kind="stable")[:_MOST_STARTS]]
+        return np.column_stack([a, b])[wanted], both_ways[wanted].astype(np.float32)
 
     def _shortest(self, clause: list[int]) -> tuple[int, ...]:
         sets = self.network.literals.sets
@@ -109,6 +114,17 @@ class _Grower:
             if len(clause) > 3 and rows.bit_count() <= self.spare:
                 clause.remove(literal)
         return tuple(sorted(clause))
+
+
+def _widened(growing: ndarray, scores: ndarray, short: ndarray) -> tuple[ndarray, ndarray]:
+    """The most promising sets of one literal more. A literal counts for little unless the set is rarer for it."""
+    best = np.argpartition(-short, _BRANCHES, axis=1)[:, :_BRANCHES]
+    gains = np.take_along_axis(short, best, axis=1)
+    at, branch = np.nonzero(gains > _HINT)
+    sets, totals = np.sort(np.column_stack([growing[at], best[at, branch]]), axis=1), gains[at, branch]
+    order = np.argsort(-totals, kind="stable")
+    firsts = np.sort(np.unique(sets[order], axis=0, return_index=True)[1])[:_MOST_STARTS]
+    return sets[order[firsts]], totals[order[firsts]]
 
 
 def _distinct(lines: ndarray) -> tuple[ndarray, ndarray]:

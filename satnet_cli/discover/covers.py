@@ -20,9 +20,8 @@ def propose(study: Study) -> Iterator[Proposal]:
     options = bits[[literals.variables[owner].kind not in (CATEGORIES, FEW_NUMBERS) for owner in literals.owner[bits]]]
     options = options[np.argsort(-literals.counts[options], kind="stable")]
     found = [cover for parent in [None, *bits.tolist()] for cover in _covers_of(study, parent, options)]
-    for alike, (evidence, clause, parent) in enumerate(sorted(found, key=lambda cover: -cover[0])):
-        if not study.accepts(evidence, alike + sum(rule.whole for rule in study.kept)):
-            break
+    for evidence, clause, parent in study.best_of(found, sum(rule.whole for rule in study.kept)):
+        network.forbid(clause)
         yield Proposal(forbidding(literals, clause), evidence)
         for denial in clause[1:] if parent is not None else ():
             if not network.excluded[denial ^ 1, parent ^ 1]:
@@ -49,12 +48,11 @@ def _covers_of(study: Study, parent: int | None, options: ndarray) -> Iterator[t
     for cover in _greedy(has, min(direct, _MOST_STARTS), spare):
         denials = (options[list(cover)] ^ 1).tolist()
         clause = denials if parent is None else [parent, *denials]
-        if len(cover) > 1 and not network.excluded[np.ix_(options[list(cover)], options[list(cover)])].sum() == len(
-            cover
-        ) * (len(cover) - 1):
+        members = options[list(cover)]
+        if (~network.excluded[np.ix_(members, members)]).sum() > len(cover):  # else `exactly one of` has said it
             parts = sum(option >= direct for option in cover)
             cost = price(direct, len(cover) - parts) + price(len(options), parts) + np.log(len(literals.atoms))
-            scored.append((float(np.median(network.in_context(clause)[-len(cover) :])) - cost, cover, clause))
+            scored.append((float(np.median(network.weigh(clause)[1][-len(cover) :])) - cost, cover, clause))
     for evidence, cover, clause in sorted(scored, reverse=True):
         if 2 * len(taken.intersection(cover)) <= len(cover):  # else it is a variant of a better one
             taken.update(cover)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.discover.cliques import Partitions, cliques
-from satnet_cli.discover.evidence import nats, price, tolerated
+from satnet_cli.discover.evidence import judged, nats, price, tolerated
 from satnet_cli.discover.literals import as_integers
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Atom, Compare, Same
@@ -34,7 +34,8 @@ def all_different(study: Study, allowed: ndarray) -> Iterator[Proposal]:
         found += [(members, evidence) for members, evidence in _permutations(study, holds) if evidence > 3]
     for members, _ in found:
         gains[np.ix_(members, members)] = 0
-    alike = 0
+    alike, holds = 0, holds & shared.alike
+    gains[~holds] = 0
     for clique, evidence in cliques(holds, gains, len(holds)):
         if study.accepts(evidence, alike):
             gains[np.ix_(clique, clique)] = 0
@@ -66,8 +67,8 @@ def _permutations(study: Study, holds: ndarray) -> Iterator[tuple[list[int], flo
 def _never_all_equal(study: Study) -> Iterator[Proposal]:
     shared, values = study.shared, study.shared.values[:, :2000].astype(np.int32)
     count, given = len(values), (values >= 0).astype(np.float32)
-    unrelated = ~study.related_among(shared.columns)
-    meet = unrelated & (shared.agree > shared.expected / 4) & ~np.isin(shared.columns, list(study.settled))
+    meet = shared.alike & ~study.related_among(shared.columns) & ~np.isin(shared.columns, list(study.settled))
+    meet &= ~tolerated(shared.agree, study.dirt.explains(2 * shared.expected, shared.expected))
     found = []
     for first in range(count):
         others = np.flatnonzero(meet[first] & meet[:, first] & (np.arange(count) > first))
@@ -79,13 +80,15 @@ def _never_all_equal(study: Study) -> Iterator[Proposal]:
         low, middle, _ = np.sort([shared.agree[pair] / shared.tested[pair] for pair in pairs], axis=0)
         rows = (given[others] * given[first] @ given[others].T)[j, k]
         expected = rows * low * middle
-        evidence = nats(rows * middle, expected, threes[j, k], study.dirt.explains(3 * expected, expected)) - price(
-            count, 3
+        by_chance = rows * shared.chance[pairs[0]] * shared.chance[pairs[1]]
+        by_dirt = study.dirt.explains(3 * by_chance, by_chance)
+        alone, in_context = (
+            nats(rows, by_chance, threes[j, k], by_dirt),
+            nats(rows * middle, expected, threes[j, k], by_dirt),
         )
+        evidence = judged(alone, in_context, price(count, 3))
         found += [(evidence[at], first, others[j[at]], others[k[at]]) for at in np.flatnonzero(evidence > -5)]
-    for alike, (evidence, *members) in enumerate(sorted(found, reverse=True)):
-        if not study.accepts(evidence, alike):
-            break
+    for evidence, *members in study.best_of(found):
         a, b, c = sorted(shared.columns[member] for member in members)
         yield Proposal(Implication((_same(study, a, b),), (~_same(study, b, c),)), float(evidence))
 

@@ -10,7 +10,7 @@ from satnet_cli.discover.evidence import nats, price
 from satnet_cli.discover.nullspace import null_space, sparse_vectors
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Compare
-from satnet_cli.rules.kinds import Relation
+from satnet_cli.rules.kinds import Dependency, Relation
 from satnet_cli.rules.sums import Sum
 from satnet_cli.variables import YES_NO
 
@@ -28,7 +28,9 @@ def propose_sums(study: Study) -> Iterator[Proposal]:
 
 def propose_counts(study: Study) -> Iterator[Proposal]:
     """With yes/no columns too. This comes after the pairs, whose rules say the simplest counts in plainer words."""
-    columns = [index for index in study.columns if study.rows.variables[index].numeric]
+    # Columns that one key decides add up in many ways, all of which follow from their maps.
+    decided = {rule.target for rule, *_ in study.kept if isinstance(rule, Dependency)}
+    columns = [index for index in study.columns if study.rows.variables[index].numeric and index not in decided]
     if any(study.rows.variables[index].kind == YES_NO for index in columns):
         yield from _among(study, columns)
 
@@ -90,10 +92,10 @@ def _tested(study: Study, terms: dict[int, int], choices: int) -> Proposal:
     shuffled = study.rng.permuted(np.tile(parts, (max(1, 2000 // tested), 1)), axis=0).sum(axis=1).round(digits)
     expected = tested * np.count_nonzero(shuffled != total) / (len(shuffled) + 1)
     by_dirt = study.dirt.explains(tested * len(terms), expected)
-    if 2 * expected > max(tested, 100) and broken <= _MOST_WRONG * expected:
+    if expected > max(0.9 * tested, 50) and broken <= _MOST_WRONG * expected:
         by_dirt = max(by_dirt, broken)
     # Wrong cells miss the total by any amount, where a term that was left out misses it by the same few.
-    dirty = len(totals) - 1 > 0.7 * broken > 2
+    dirty = len(totals) - 1 > 0.7 * broken > 2 and expected > 0.9 * tested
     cost = price(choices, len(terms)) + np.log(2 * np.abs(list(terms.values()))).sum()
     return Proposal(relation, float(nats(tested, expected, broken, by_dirt) - cost), dirty, whole=True)
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
-from scipy.special import gammaln, logsumexp, pdtrc, xlogy
+from scipy.special import gammaln, pdtrc, xlogy
 
 _IMPLAUSIBLE = 1e-3
 # To tell wrong cells from tendencies takes rules that chance would break this often, and this many nats.
@@ -48,9 +48,22 @@ def apart(first: Any, second: Any, both: Any, among: Any, exposed: Any, dirt: Di
     return nats(np.minimum(first, second), expected, both, dirt.explains(exposed, expected))
 
 
+def judged(alone: Any, in_context: Any, cost: float) -> Any:
+    """A rule's evidence, from its nats with each column shuffled alone and with the rules so far kept.
+
+    The second must pay for the search, unless the first does so twice over. Few candidates do that, so among them
+    there is little to search.
+    """
+    return np.maximum(in_context - cost, np.minimum(alone - 2 * cost, in_context))
+
+
 def tolerated(broken: Any, by_dirt: Any) -> Any:
     """Whether wrong cells explain this many exceptions."""
-    return (broken == 0) | (pdtrc(np.maximum(broken - 1, 0), by_dirt) > _IMPLAUSIBLE)
+    broken, by_dirt = np.broadcast_arrays(broken, by_dirt)
+    explained = np.array(broken == 0)
+    doubtful = ~explained & (by_dirt > 0) & (broken < 2 * by_dirt + 10)
+    explained[doubtful] = pdtrc(broken[doubtful] - 1, by_dirt[doubtful]) > _IMPLAUSIBLE
+    return explained
 
 
 def most_tolerated(by_dirt: float) -> int:
@@ -76,17 +89,20 @@ def estimate_dirt(broken: ndarray, expected: ndarray, exposed: ndarray, least: f
     """The share of wrong cells that these candidates for rules show, or `least` if they show no more.
 
     `exposed` is how many exceptions each would have for a share of 1. Wrong cells give all rules exceptions in that
-    proportion. Tendencies have any number, and are taken to be as often in the tens as in the units.
+    proportion, and far fewer than chance would. Tendencies have any number: mostly few, or mostly many.
     """
     telling = (expected >= _TELLING) & (broken <= expected / 4)
     broken, expected, exposed = broken[telling], expected[telling], exposed[telling]
-    tendency = -np.log(broken + 1) - np.log(np.log(expected / 4 + 1) + np.euler_gamma)
+    most = expected / 4 + 1
+    few = -np.log((broken + 1) * (np.log(most) + np.euler_gamma))
+    tendencies = np.array([few, -np.log(most), np.log(3 * (broken + 0.5) ** 2 / most**3)])
 
     def likelihood(share: float) -> float:
-        rule = xlogy(broken, share * exposed) - share * exposed - gammaln(broken + 1)
-        return max(logsumexp([rule + np.log(w), tendency + np.log1p(-w)], axis=0).sum() for w in (0.5, 0.8, 0.95))
+        mean = share * exposed
+        rule = np.where(mean <= expected / 8, xlogy(broken, mean) - mean - gammaln(broken + 1), -np.inf)
+        return max(np.logaddexp(rule + np.log(w), tendencies + np.log1p(-w)).sum(axis=1).max() for w in (0.5, 0.95))
 
-    shares = np.geomspace(least, max(0.05, least), 40)
+    shares = np.geomspace(least, max(0.05, least), 30)
     likelihoods = np.array([likelihood(share) for share in shares])
-    clean = max(tendency.sum(), likelihoods[0], likelihood(least / 4), likelihood(least / 100))
+    clean = max(tendencies.sum(axis=1).max(), likelihoods[0], likelihood(least / 4), likelihood(least / 100))
     return float(shares[likelihoods.argmax()]) if likelihoods.max() > clean + _DIRT_SHOWN else least

@@ -1,18 +1,19 @@
 """Differences of whole numbers that never occur: `a + 1 != b + 2` and `b - a != d - c`, lifted to `all different`."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy import ndarray
+from scipy.fft import irfft, next_fast_len, rfft
 
 from satnet_cli.discover.cliques import cliques
-from satnet_cli.discover.evidence import nats, tolerated
+from satnet_cli.discover.evidence import nats, price, tolerated
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.kinds import AllDifferent
 from satnet_cli.rules.sums import Sum
-from satnet_cli.variables import YES_NO
 
-_WIDEST, _MOST_ROWS = 250, 2000
+_WIDEST, _MOST_ROWS = 250, 1000
 _MOST_SHIFTED, _MOST_FOR_DIFFERENCES = 4000, 32
 _REACH = 3  # how far to each side of a gap the counts say what chance would have put there
 
@@ -20,30 +21,29 @@ _REACH = 3  # how far to each side of a gap the counts say what chance would hav
 def propose(study: Study) -> Iterator[Proposal]:
     rows = study.rows[:_MOST_ROWS]
     # Columns in an equality are so tied that shuffling them is no model of chance.
-    free = [
-        i
-        for i in study.columns
-        if rows.variables[i].numeric and rows.variables[i].kind != YES_NO and i not in study.tied
-    ]
-    columns = [index for index in free if _is_small_and_whole(rows.numbers(index))]
+    free = [index for index in study.columns if rows.variables[index].numeric and index not in study.tied]
+    columns = [index for index in free if _is_spread_and_whole(rows.numbers(index))]
+    least = [np.nanmin(rows.numbers(index)) for index in columns]
+    columns = [index for index, own in zip(columns, least, strict=True) if abs(own - np.median(least)) <= _WIDEST]
     if len(columns) < 2:
         return
     numbers = np.array([rows.numbers(index) for index in columns])
-    least = np.nanmin(numbers, axis=1)
-    shared = np.abs(least - np.median(least)) <= _WIDEST
-    columns, numbers = [index for index, is_near in zip(columns, shared, strict=True) if is_near], numbers[shared]
-    if len(columns) < 2:
-        return
-    numbers = numbers - np.nanmin(numbers)
-    if len(columns) * (2 * np.nanmax(numbers) + 1) <= _MOST_SHIFTED:
-        yield from _shifted(study, columns, numbers)
-    if 2 < len(columns) <= _MOST_FOR_DIFFERENCES:
-        yield from _differences(study, columns, numbers)
+    low, high = np.nanmin(numbers), np.nanmax(numbers)
+    if len(columns) * (2 * (high - low) + 1) <= _MOST_SHIFTED:
+        yield from _shifted(study, columns, numbers - low)
+    # A column that is fixed just below the others is where their distances start from.
+    fixed = [
+        i for i in sorted(study.settled) if low - 2 <= (own := rows.numbers(i))[0] <= low and (own == own[0]).all()
+    ]
+    if 2 < len(columns := columns + fixed[:1]) <= _MOST_FOR_DIFFERENCES:
+        numbers = np.array([rows.numbers(index) for index in columns])
+        yield from _differences(study, columns, numbers - np.nanmin(numbers))
 
 
-def _is_small_and_whole(numbers: ndarray) -> bool:
-    values = np.unique(numbers[~np.isnan(numbers)])
-    return len(values) > 3 and values[-1] - values[0] <= _WIDEST and bool((values == values.round()).all())
+def _is_spread_and_whole(numbers: ndarray) -> bool:
+    values, times = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+    spread = len(values) > 3 and 2 * times.max() <= times.sum()
+    return bool(spread and values[-1] - values[0] <= _WIDEST and (values == values.round()).all())
 
 
 def _histograms(values: ndarray, top: int) -> ndarray:
@@ -61,15 +61,16 @@ def _weighed(study: Study, seen: ndarray, shuffled: ndarray) -> tuple[ndarray, n
     by_dirt = study.dirt.explains(4 * shuffled, shuffled)
     empty = tolerated(seen, by_dirt) & (2 * seen <= shuffled)
     gains = np.zeros(seen.shape)
-    tested = np.broadcast_to(seen.sum(axis=1, keepdims=True), seen.shape)
-    gains[empty] = nats(tested[empty], expected[empty], seen[empty], by_dirt[empty])
-    return empty, np.where(expected > 0, gains, 0).clip(0)
+    tested, telling = np.broadcast_to(seen.sum(axis=1, keepdims=True), seen.shape), empty & (expected > 0.1)
+    gains[telling] = nats(tested[telling], expected[telling], seen[telling], by_dirt[telling])
+    return empty, gains.clip(0)
 
 
 def _shuffled(first: ndarray, second: ndarray) -> ndarray:
     """The shares of `x - y` for independent x and y, from their histograms."""
     size = 2 * first.shape[-1] - 1
-    shares = np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second[..., ::-1], size), size).clip(0)
+    padded = next_fast_len(size, real=True)
+    shares = irfft(rfft(first, padded) * rfft(second[:, ::-1], padded), padded)[:, :size].clip(0)
     return shares / np.maximum(shares.sum(axis=-1, keepdims=True), 1e-9)
 
 
@@ -78,9 +79,11 @@ def _shifted(study: Study, columns: list[int], numbers: ndarray) -> Iterator[Pro
     count, top = len(columns), int(np.nanmax(numbers))
     values = _histograms(numbers, top)[:, top:]
     empty, gains = np.zeros((count, count, 2 * top + 1), bool), np.zeros((count, count, 2 * top + 1), np.float32)
-    for at in range(count):
-        seen = _histograms(numbers[at] - numbers, top)
-        empty[at], gains[at] = _weighed(study, seen, seen.sum(axis=1, keepdims=True) * _shuffled(values[at], values))
+    for at in range(count - 1):
+        seen = _histograms(numbers[at] - numbers[at + 1 :], top)
+        shuffled = seen.sum(axis=1, keepdims=True) * _shuffled(values[at], values[at + 1 :])
+        for table, own in zip((empty, gains), _weighed(study, seen, shuffled), strict=True):
+            table[at, at + 1 :], table[at + 1 :, at] = own, own[:, ::-1]
     empty &= ~study.related_among(columns)[:, :, None]
     gains[~empty] = gains[:, :, top] = 0  # with no shift it is a plain difference
     if gains.max() < 3:
@@ -94,7 +97,7 @@ def _shifted(study: Study, columns: list[int], numbers: ndarray) -> Iterator[Pro
     def rule(members: ndarray) -> list[Sum]:
         return [Sum.of(columns[column[m]], plus=int(shift[m] - shift[members].min())) for m in members]
 
-    yield from _lifted(study, holds, np.minimum(statements, statements.T), gains.reshape(-1), rule, len(column))
+    yield from _lifted(study, holds, np.minimum(statements, statements.T), gains.reshape(-1), rule)
 
 
 def _differences(study: Study, columns: list[int], numbers: ndarray) -> Iterator[Proposal]:
@@ -106,13 +109,14 @@ def _differences(study: Study, columns: list[int], numbers: ndarray) -> Iterator
     sum_of[first, second] = sum_of[second, first] = np.arange(len(first))
     values = _histograms(sums, top)[:, top:]
     empty, gains = np.zeros((len(sums),) * 2, bool), np.zeros((len(sums),) * 2, np.float32)
-    for at in range(len(sums)):
-        others = (
-            np.flatnonzero((sums[:at, :200] == sums[at, :200]).sum(axis=1) <= 2 * study.dirt.shown)
-            if at
-            else np.zeros(0, int)
-        )
-        others = others[(sums[others] == sums[at]).sum(axis=1) <= 0.01 * sums.shape[1]]
+    expected = values.astype(float) @ values.T / sums.shape[1]
+    for at in range(1, len(sums)):
+        others = np.arange(at)
+        for rows in (50, sums.shape[1]):  # the first look rules out most
+            equal = (sums[others, :rows] == sums[at, :rows]).sum(axis=1)
+            others, equal = (own[equal <= 1 + study.dirt.spare(rows / 2)] for own in (others, equal))
+        empty[at, others] = equal == 0
+        others = others[expected[at, others] > 1]
         if len(others):
             seen = _histograms(sums[at] - sums[others], top)
             own = _weighed(study, seen, seen.sum(axis=1, keepdims=True) * _shuffled(values[at], values[others]))
@@ -131,24 +135,33 @@ def _differences(study: Study, columns: list[int], numbers: ndarray) -> Iterator
         backward = 2 * sum(a < b for a, b in pairs) > len(pairs)
         return [Sum(((1, b), (-1, a)) if backward else ((1, a), (-1, b))) for a, b in pairs]
 
-    yield from _lifted(study, empty.reshape(-1)[statements], statements, gains.reshape(-1), rule, len(plus))
+    yield from _lifted(study, empty.reshape(-1)[statements], statements, gains.reshape(-1), rule)
 
 
 def _lifted(
-    study: Study,
-    holds: ndarray,
-    statements: ndarray,
-    worth: ndarray,
-    rule: Callable[[ndarray], Sequence[Sum]],
-    choices: int,
+    study: Study, holds: ndarray, statements: ndarray, worth: ndarray, rule: Callable[[ndarray], Sequence[Sum]]
 ) -> Iterator[Proposal]:
     """Many pairs of members make the same statement, so each that is kept leaves nothing for its twins to gain."""
     gains, alike = worth[statements], 0
-    for members, evidence in cliques(holds, gains, choices):
+    for members, evidence in cliques(holds, gains, len(holds)):
         stated, times = np.unique(statements[np.ix_(members, members)], return_counts=True)
         evidence -= float(worth[stated] @ (times / 2 - 1).clip(0))
         if study.accepts(evidence, alike):
-            alike += 1
             worth[stated] = 0
             gains[:] = worth[statements]
-            yield Proposal(AllDifferent(tuple(sorted(rule(members), key=lambda own: own.scope))), evidence, whole=True)
+            different = AllDifferent(tuple(sorted(rule(members), key=lambda own: own.scope)))
+            evidence = min(evidence, _as_arithmetic(study, different) - price(len(holds), len(members)))
+            if study.accepts(evidence, alike):
+                alike += 1
+                yield Proposal(different, evidence)
+
+
+def _as_arithmetic(study: Study, rule: AllDifferent) -> float:
+    """The nats against the same rows with their numbers swapped about. A rule may only reflect which are equal."""
+    rows = study.rows[:_MOST_ROWS]
+    numbers = np.array([rows.numbers(index) for index in rule.scope])
+    values, places = np.unique(np.nan_to_num(numbers, nan=np.nanmin(numbers)), return_inverse=True)
+    swapped = study.rng.permuted(np.tile(values, (len(rows), 1)), axis=1)[np.arange(len(rows)), places]
+    relabelled = replace(rows, exact=dict(zip(rule.scope, np.where(np.isnan(numbers), np.nan, swapped), strict=True)))
+    expected, broken = (int(rule.judge(own).breaks.sum()) for own in (relabelled, rows))
+    return float(nats(len(rows), expected * len(rows) / (len(rows) + 1), broken, broken))

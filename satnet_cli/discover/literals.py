@@ -17,6 +17,7 @@ from satnet_cli.variables import YES_NO, Rows
 MOST_BITS = 5000
 _MOST_VALUES = 100  # of one column. The others are too rare for their absence to mean anything.
 _LEAST_ROWS = 3
+_FEW, _MOST_LABELS = 12, 32
 
 
 def as_integers(truth: ndarray) -> list[int]:
@@ -55,6 +56,10 @@ class Literals:
 
     def atom(self, literal: int) -> Atom:
         return ~self.atoms[literal // 2] if literal % 2 else self.atoms[literal // 2]
+
+    def in_order(self, literals: Sequence[int]) -> list[int]:
+        """As their columns stand in the table."""
+        return sorted(literals, key=lambda literal: (self.owner[literal], literal))
 
     def together(self, a: Any, b: Any) -> tuple[ndarray, ndarray, ndarray, ndarray]:
         """Of the rows that give both literals: how many have the first, have the second, have both, and there are."""
@@ -97,17 +102,29 @@ class Literals:
         return yes @ yes.T, (yes @ given.T)[:, places], (given @ given.T)[np.ix_(places, places)]
 
 
+def is_measure(rows: Rows, index: int) -> bool:
+    """Whether a column's numbers are amounts, and not labels. Amounts are many, or their counts rise and fall gently."""
+    variable = rows.variables[index]
+    if variable.ranged or not variable.numeric or not _FEW < len(variable.values) <= _MOST_LABELS:
+        return variable.ranged or (variable.numeric and len(variable.values) > _MOST_LABELS)
+    counts = np.log1p(_counts(rows, index))
+    return bool(counts.std() > 0.5 and np.diff(counts).std() < 0.75 * counts.std())
+
+
+def _counts(rows: Rows, index: int) -> ndarray:
+    return np.bincount(rows.codes[:, index] + 2, minlength=len(rows.variables[index].values) + 2)[2:]
+
+
 def _statements(rows: Rows, index: int) -> list[tuple[Atom, int]]:
     """What can be said of a column, each with the number of values that a wrong cell could take instead."""
     variable = rows.variables[index]
-    if variable.ranged:
+    if is_measure(rows, index):
         # Bins end at arbitrary places, so they would give arbitrary rules. Zero is the one natural cut.
         numbers = rows.numbers(index)
         signs = [">"] * bool((numbers > 0).any()) + ["<"] * bool((numbers < 0).any())
         return [(Compare(Sum.of(index), sign, Sum(())), 1) for sign in signs[: 2 if (numbers == 0).any() else 1]]
     if variable.kind == YES_NO or len(variable.values) == 2:
         return [(Is(index, (1,)), 1)]
-    column = rows.codes[:, index]
-    counts = np.bincount(column[column >= 0], minlength=1)
+    counts = _counts(rows, index)
     common = np.sort(np.argsort(-counts, kind="stable")[:_MOST_VALUES])
     return [(Is(index, (int(code),)), max(1, len(counts) - 1)) for code in common if counts[code] >= _LEAST_ROWS]

@@ -5,13 +5,15 @@ Here a clause is the set of literals that it forbids to be true together. So `a 
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from itertools import combinations
 from operator import and_
 
 import numpy as np
 from numpy import ndarray
 
 from satnet_cli.discover.evidence import Dirt, apart, most_tolerated, tolerated
-from satnet_cli.discover.literals import Literals
+from satnet_cli.discover.literals import Literals, as_integers
+from satnet_cli.rules.atoms import Is
 
 _ROOM = 3  # rows that a context must be expected to test
 
@@ -21,16 +23,19 @@ class Network:
         self.literals, self.dirt, self._related = literals, dirt, related
         self.everything = (1 << literals.total) - 1
         self.open = ~np.isin(literals.owner, list(settled))  # literals that may still be part of a rule
+        self.decided = np.zeros_like(self.open)  # by the rest of the row, so that long clauses would only repeat that
         self.holds = self._never_together()  # in the rows
         self.excluded = np.zeros_like(self.holds)  # by the rules, and by what follows from them
         # For each bit, the rows in which the rules leave it free to be true. Chance is reckoned within these, since
         # two options of one rare part seldom meet in the whole table, but should where that part is.
         self.contexts = [self.everything] * len(literals.atoms)
-        self.parents: dict[int, list[int]] = {}  # the literals that each was found to need
+        self._barred = [0] * len(literals)  # the rows in which a longer rule keeps each literal false
+        self.groups: list[ndarray] = []  # literals of which no row has two
         for owner in np.unique(literals.owner):
             own = np.flatnonzero(literals.owner == owner)
             self.excluded[np.ix_(own[::2], own[::2])] = ~np.eye(len(own) // 2, dtype=bool)
             self.excluded[own, own ^ 1] = True
+            self.groups.append(own[::2])
 
     def start_from(self, consequences: Iterable[tuple[int, ndarray]]) -> None:
         """Take in, for some literals, all the literals that they imply."""
@@ -38,6 +43,15 @@ class Network:
             self.excluded[literal, implied ^ 1] = self.excluded[implied ^ 1, literal] = True
             for needed in implied[(implied % 2 == 0) & (implied != literal)].tolist() if literal % 2 == 0 else ():
                 self.contexts[literal // 2] &= ~self.literals.sets[needed ^ 1]
+
+    def confine(self, index: int, choices: ndarray | None) -> None:
+        """Take in where a column was free to have each value, or None if the rest of the row always decides it."""
+        for literal in np.flatnonzero(self.literals.owner == index)[::2].tolist():
+            atom = self.literals.atom(literal)
+            if choices is None:
+                self.decided[[literal, literal + 1]] = True
+            elif isinstance(atom, Is):
+                self.contexts[literal // 2] = as_integers(choices[[atom.codes[0]]])[0]
 
     def exclude(self, a: int, b: int, narrow: bool = True) -> None:
         """Take in a rule. One between rivals for the same place does not narrow their contexts: they can swap."""
@@ -47,13 +61,25 @@ class Network:
         for own, other in ((a, b), (b, a)) if narrow else ():
             if own % 2 == 0:
                 self.contexts[own // 2] &= ~self.literals.sets[other]
-                self.parents.setdefault(own, []).append(other ^ 1)
+
+    def exclude_each_other(self, members: Sequence[int], narrow: bool) -> None:
+        for a, b in combinations(members, 2):
+            self.exclude(a, b, narrow)
+
+    def forbid(self, clause: Sequence[int]) -> None:
+        """Take in a longer rule. Where all of its literals but one are true, that one's absence is now explained."""
+        for literal in clause:
+            self._barred[literal] |= reduce(and_, (self.literals.sets[other] for other in clause if other != literal))
 
     def unsettled(self) -> tuple[ndarray, ndarray]:
         """The pairs that never meet although no rule says so, each once."""
         a, b = np.divmod(np.flatnonzero(self.holds > self.excluded), len(self.holds))
         wanted = (a < b) & self.open[a] & self.open[b]
         return a[wanted], b[wanted]
+
+    def is_narrowed(self) -> ndarray:
+        """For each literal, whether its bit has a context of its own."""
+        return np.repeat(np.array([context != self.everything for context in self.contexts], bool), 2)
 
     def are_related(self, a: ndarray | int, b: ndarray | int) -> ndarray:
         return self._related[self.literals.owner[a], self.literals.owner[b]]
@@ -63,28 +89,21 @@ class Network:
         has_a, has_b, both, among = self.literals.together(a, b)
         return apart(has_a, has_b, both, among, self.literals.exposed(a, b, has_a, has_b), self.dirt)
 
-    def in_context(self, clause: Sequence[int]) -> ndarray:
-        """For each literal, the nats that it never joins the others, in the rows where it was free to."""
-        sets, counts = self.literals.sets, []
-        exposed = 0.0
+    def weigh(self, clause: Sequence[int]) -> tuple[ndarray, ndarray]:
+        """For each literal, the nats that it never joins the others: in all rows, and in those where it was free to."""
+        sets, counts, exposed = self.literals.sets, [], 0.0
+        given = reduce(and_, (sets[literal] | sets[literal ^ 1] for literal in clause))
         for literal in clause:
-            given = sets[literal] | sets[literal ^ 1]
-            if self.literals.has_blanks:
-                given = reduce(and_, (sets[other] | sets[other ^ 1] for other in clause))
-            rest = reduce(and_, (sets[other] for other in clause if other != literal), given)
+            own, rest = sets[literal], reduce(and_, (sets[other] for other in clause if other != literal), given)
+            free = given & self.contexts[literal // 2]
             exposed += rest.bit_count() * self.literals.hit[literal]
-            among = given & (self.contexts[literal // 2] | sets[literal & ~1])
-            if not self._has_room(literal, rest, among, given):
-                among = given
-            counts.append([(x & among).bit_count() for x in (sets[literal], rest, sets[literal] & rest, among)])
-        own, others, both, among_counts = np.array(counts, float).T
-        return apart(own, others, both, among_counts, exposed, self.dirt)
-
-    def _has_room(self, literal: int, rest: int, among: int, given: int) -> bool:
-        """False if the context holds so few rows without the literal that it could show nothing."""
-        lacking = given & self.literals.sets[literal ^ 1]
-        expected = (among & lacking).bit_count() * rest.bit_count() / max(1, lacking.bit_count())
-        return max(expected, (among & rest).bit_count()) >= _ROOM
+            everywhere, within = (
+                [(x & rows).bit_count() for x in (own, rest, own & rest, rows)] for rows in (given, free)
+            )
+            free = (free if _has_room(everywhere, within) else given) & ~self._barred[literal]
+            counts += [everywhere, [(x & free).bit_count() for x in (own, rest, own & rest, free)]]
+        nats = apart(*np.array(counts, float).T, exposed, self.dirt)
+        return nats[::2], nats[1::2]
 
     def _never_together(self) -> ndarray:
         literals = self.literals
@@ -102,3 +121,10 @@ class Network:
             kept = explained & tested & fewer & (expected > 0) & ~self.are_related(a, b)
             holds[a[kept], b[kept]] = holds[b[kept], a[kept]] = True
         return holds
+
+
+def _has_room(everywhere: list[int], within: list[int]) -> bool:
+    """False if a literal is so nearly constant in its context that nothing could show there."""
+    own, rest, _, rows = within
+    share = max(everywhere[1] / max(1, everywhere[3] - everywhere[0]), rest / max(1, rows - own))
+    return share * min(own, rows - own) >= _ROOM or min(own, rows - own) >= 0.05 * rows > 0

@@ -11,12 +11,11 @@ _FEW_ROWS = 200
 
 
 class Outcome(NamedTuple):
-    rows: int
     searched: int  # rows, without copies
-    copies: float  # the share of the rows that were left out as copies
     rules: int  # that were learned
     known: int  # that were given
     dropped: int  # rules that the knob left out
+    copies: float  # the share of the rows that were left out as copies
     wrong: float  # the share of the rows that break a rule and seem to be mistakes
     knob: float
     calibration: Calibration

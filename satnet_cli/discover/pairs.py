@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy import ndarray
 
-from satnet_cli.discover.cliques import Partitions, cliques
-from satnet_cli.discover.evidence import least_evidence, nats, price
+from satnet_cli.discover.cliques import cliques
+from satnet_cli.discover.evidence import judged, least_evidence, price
+from satnet_cli.discover.groups import Groups
 from satnet_cli.discover.lines import forbidding
 from satnet_cli.discover.literals import as_booleans
 from satnet_cli.discover.study import Proposal, Study
@@ -14,12 +14,12 @@ from satnet_cli.rules.kinds import Equivalence, OneOf
 from satnet_cli.variables import YES_NO
 
 _HOPELESS = 6  # nats below its price, at which a pair is not worth a closer look
-_MOST_GROUP_TRIES, _GROUP_STEPS = 20_000, 150
 
 
 def propose(study: Study) -> Iterator[Proposal]:
     search = _Search(study)
     yield from search.strongest_first()
+    yield from search.groups.unaided()
     yield from search.within_rare_parts()
     yield from search.weak_cliques()
 
@@ -28,10 +28,7 @@ class _Search:
     def __init__(self, study: Study) -> None:
         self.study, self.network, self.literals = study, study.network, study.literals
         self.price = price(self.network.open.sum(), 2)
-        self.pairs = self.groups = self.tries = 0
-        self._by_size = np.argsort(-self.literals.counts, kind="stable")
-        spare = study.dirt.spare(self.literals.total * 8)
-        self._partitions = Partitions(self.literals.sets, self.network.holds, spare)
+        self.pairs, self.groups = 0, Groups(study)
 
     def strongest_first(self) -> Iterator[Proposal]:
         """A pair that follows from others is weaker than they are, so by its turn it is known."""
@@ -44,12 +41,15 @@ class _Search:
                 yield from self._equivalence(a, b ^ 1, strength - self.price)
         for a, b, _ in pairs:
             if not network.excluded[a, b] and network.open[a] and network.open[b]:
-                yield from self._group(a, b) or self._pair(a, b)
+                yield from self.groups.around(a, b) or self._pair(a, b)
+        for a, b, strength in pairs:
+            if strength > self.price and not network.excluded[a, b] and network.open[a] and network.open[b]:
+                yield from self._pair(a, b, lenient=True)
 
     def within_rare_parts(self) -> Iterator[Proposal]:
         """Pairs that are too rare to meet in the whole table, but share a context in which they should."""
         network, (firsts, seconds) = self.network, self.network.unsettled()
-        narrow = np.repeat([context != network.everything for context in network.contexts], 2)
+        narrow = network.is_narrowed()
         wanted = (firsts % 2 == 0) & (seconds % 2 == 0) & narrow[firsts] & narrow[seconds]
         firsts, seconds = firsts[wanted], seconds[wanted]
         bits, (i, j) = np.unique(np.stack([firsts, seconds]) // 2, return_inverse=True)
@@ -71,11 +71,11 @@ class _Search:
         gains[firsts // 2, seconds // 2] = gains[seconds // 2, firsts // 2] = own
         holds, alike = network.holds[::2, ::2] & network.open[::2], 0
         for bits, evidence in cliques(holds, gains, network.open.sum() / 2):
-            if len(bits) > 2 and self.study.accepts(evidence, alike + self.groups):
+            if len(bits) > 2 and self.study.accepts(evidence, alike + self.groups.found):
                 alike += 1
                 gains[np.ix_(bits, bits)] = 0
-                members = self._in_order((2 * bits).tolist())
-                self._exclude_each_other(members, narrow=True)
+                members = self.literals.in_order((2 * bits).tolist())
+                network.exclude_each_other(members, narrow=True)
                 yield Proposal(OneOf(tuple(map(self.literals.atom, members)), exactly=False), evidence)
 
     def _equivalence(self, a: int, b: int, evidence: float) -> Iterator[Proposal]:
@@ -89,74 +89,14 @@ class _Search:
             self.study.settled.add(int(self.literals.owner[b]))
         if is_new:
             self.pairs += 1
-            a, b = self._in_order([a, b])
+            a, b = self.literals.in_order([a, b])
             yield Proposal(Equivalence(self.literals.atom(a & ~1), (self.literals.atom(b ^ (a & 1)),)), evidence)
 
-    def _pair(self, a: int, b: int) -> list[Proposal]:
-        evidence = float(self.network.in_context((a, b)).min()) - self.price
+    def _pair(self, a: int, b: int, lenient: bool = False) -> list[Proposal]:
+        alone, in_context = (own.min() for own in self.network.weigh((a, b)))
+        evidence = float(judged(alone * lenient, in_context, self.price))
         if not self.study.accepts(evidence, self.pairs):
             return []
         self.pairs += 1
         self.network.exclude(a, b)
         return [Proposal(forbidding(self.literals, (a, b)), evidence)]
-
-    def _group(self, a: int, b: int) -> list[Proposal]:
-        """These two and others, of which every row has just one. A denial among them is the group's parent."""
-        network, literals = self.network, self.literals
-        self.tries += 1
-        if self.tries > _MOST_GROUP_TRIES:
-            return []
-        candidates = self._by_size[(network.holds[a] & network.holds[b] & network.open)[self._by_size]]
-        places = literals.sets[a ^ 1] & literals.sets[b ^ 1]
-        if literals.has_blanks:
-            places &= self._mostly_given(candidates)
-        members = [a, b, *next(self._partitions.of(places, candidates, _GROUP_STEPS), [])]
-        if len(members) < 3:
-            return []
-        denial = max((member for member in members if member % 2), key=literals.counts.__getitem__, default=None)
-        options = self._in_order([member for member in members if member != denial])
-        evidence = self._one_of_evidence(options, denial)
-        if not self.study.accepts(evidence, self.groups):
-            return []
-        self.groups += 1
-        self._exclude_each_other(options, narrow=False)
-        owners = literals.owner[members].tolist()
-        if all(literals.variables[owner].kind == YES_NO for owner in owners):
-            self.study.sums.append({owner: (-1) ** member for owner, member in zip(owners, members, strict=True)})
-        premises = () if denial is None else (literals.atom(denial ^ 1),)
-        proposals = [Proposal(OneOf(tuple(map(literals.atom, options)), True, premises), evidence, whole=True)]
-        for option in options if denial is not None else ():
-            network.exclude(option, denial)
-            own = float(network.alone(np.array(option), np.array(denial))) - self.price
-            proposals.append(Proposal(forbidding(literals, (option, denial)), max(evidence, own)))
-        return proposals
-
-    def _mostly_given(self, candidates: ndarray) -> int:
-        """The rows in which no candidate is blank."""
-        sets, rows = self.literals.sets, self.network.everything
-        for candidate in candidates.tolist():
-            rows &= sets[candidate] | sets[candidate ^ 1]
-        return rows
-
-    def _one_of_evidence(self, options: list[int], denial: int | None) -> float:
-        """Against options that are chosen independently, in the rows that have their parent."""
-        literals, network = self.literals, self.network
-        truth = literals.truth[options]
-        rows = (truth | literals.truth[np.array(options) ^ 1]).all(axis=0)
-        if denial is not None:
-            rows &= literals.truth[denial ^ 1]
-        truth, tested = truth[:, rows], int(rows.sum())
-        shares = truth.sum(axis=1) / (tested + 1)
-        keeping = np.prod(1 - shares) * (shares / (1 - shares)).sum()
-        choices = (network.open if denial is None else network.holds[denial] & network.open).sum()
-        by_dirt = self.study.dirt.explains(tested * len(options) * (8 if self.study.dirt.shown else 0), tested)
-        broken = int((truth.sum(axis=0) != 1).sum())
-        return float(nats(tested, tested * (1 - keeping), broken, by_dirt)) - price(choices, len(options))
-
-    def _exclude_each_other(self, members: list[int], narrow: bool) -> None:
-        for at, a in enumerate(members):
-            for b in members[:at]:
-                self.network.exclude(a, b, narrow)
-
-    def _in_order(self, members: list[int]) -> list[int]:
-        return sorted(members, key=lambda member: (self.literals.owner[member], member))

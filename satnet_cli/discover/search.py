@@ -2,12 +2,24 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress, groupby
+from itertools import compress
 
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.discover import clauses, constants, covers, differences, equalities, gaps, orders, pairs
+from satnet_cli.discover import (
+    bounds,
+    choices,
+    clauses,
+    constants,
+    covers,
+    dependencies,
+    differences,
+    equalities,
+    gaps,
+    orders,
+    pairs,
+)
 from satnet_cli.discover.calibration import Calibration, affordable, breaking, calibrate
 from satnet_cli.discover.copies import without_copies
 from satnet_cli.discover.dirt import measure_dirt
@@ -16,7 +28,7 @@ from satnet_cli.discover.notes import Outcome
 from satnet_cli.discover.study import Proposal, Proposer, Study
 from satnet_cli.discover.weights import Weights
 from satnet_cli.errors import InputError
-from satnet_cli.rules.kinds import Constraint
+from satnet_cli.rules.kinds import AllDifferent, Constraint
 from satnet_cli.rules.ruleset import Found, RuleSet
 from satnet_cli.variables import Rows, Variable
 
@@ -29,12 +41,15 @@ _NONE_FROM_WEIGHTS = "The weights propose no rule that the examples bear out. Tr
 
 # In this order, each finds only what those before it leave open.
 PROPOSERS: dict[str, Proposer] = {
+    "dependencies": dependencies.propose,
     "constants": constants.propose,
     "differences": differences.propose,
     "sums": equalities.propose_sums,
     "orders": orders.propose,
+    "bounds": bounds.propose,
     "gaps": gaps.propose,
     "pairs": pairs.propose,
+    "choices": choices.propose,
     "counts": equalities.propose_counts,
     "covers": covers.propose,
     "clauses": clauses.propose,
@@ -64,8 +79,8 @@ def find_rules(
     """`known` rules come first, and only what they leave open is learned."""
     check_size(rows.variables, len(rows))
     given = [Found.counted(rule.constraint.filled_in(rows), rows, rule.source) for rule in known]
-    search = _Search(rows, [rule.constraint for rule in given], PROPOSERS, seed, progress)
-    found, outcome = search.run(false_alarms)
+    search = _Search(rows, [rule.constraint for rule in given], PROPOSERS, false_alarms, seed, progress)
+    found, outcome = search.run()
     notes = (*outcome.notes(), *dict.fromkeys(search.study.notes))
     return RuleSet(rows.variables, (*given, *found), len(rows), outcome.calibration.false_alarms, notes)
 
@@ -81,8 +96,9 @@ def add_from_weights(
 ) -> RuleSet:
     """Add what the strongest couplings propose and the rows confirm. `bits[i]` is bit i's variable and value."""
     spent = ruleset.false_alarms  # None if nothing was searched for yet
-    search = _Search(rows, ruleset.constraints, {"weights": Weights(couplings, bits)}, seed, lambda text: None)
-    found, outcome = search.run(max(0, false_alarms - (spent or 0)), -np.inf if spent is None else _SECOND_OPINION)
+    knob, proposers = max(0, false_alarms - (spent or 0)), {"weights": Weights(couplings, bits)}
+    search = _Search(rows, ruleset.constraints, proposers, knob, seed)
+    found, outcome = search.run(-np.inf if spent is None else _SECOND_OPINION)
     if spent is None:
         notes = tuple(outcome.notes()) if found else (_NONE_FROM_WEIGHTS,)
     else:
@@ -97,54 +113,55 @@ class _Search:
         rows: Rows,
         known: Sequence[Constraint],
         proposers: Mapping[str, Proposer],
+        knob: float,
         seed: int,
-        progress: Callable[[str], None],
+        progress: Callable[[str], None] = lambda text: None,
     ) -> None:
-        self.rows, self.known, self.proposers, self.seed, self.progress = rows, known, proposers, seed, progress
+        self.rows, self.known, self.proposers = rows, list(known), proposers
+        self.knob, self.seed, self.progress = knob, seed, progress
         rng = np.random.default_rng(seed)
-        some = rows[np.sort(rng.permutation(len(rows))[: 5 * MOST_SEARCHED])]
-        distinct = without_copies(some)
-        self.copies = 1 - len(distinct) / max(1, len(some))
-        self.study = Study(distinct[rng.permutation(len(distinct))[:MOST_SEARCHED]], rng)
+        distinct, copies = without_copies(rows[np.sort(rng.permutation(len(rows))[: 5 * MOST_SEARCHED])])
+        chosen = rng.permutation(len(distinct))[:MOST_SEARCHED]
+        self.study, self.copies = Study(distinct[chosen], rng), copies[chosen]
         if len(distinct) > MOST_SEARCHED:
             self.study.notes.append(f"Rules were searched for in {MOST_SEARCHED:,} of the rows, and counted on all.")
 
-    def run(self, knob: float, bar: float = -np.inf) -> tuple[list[Found], Outcome]:
+    def run(self, bar: float = -np.inf) -> tuple[list[Found], Outcome]:
         study, calibration = self.study, Calibration(bar, 0.0, 0)
         proposals: list[Proposal] = []
         if len(study.rows) > 1:
             study.dirt, study.bar = measure_dirt(study), bar
-            proposals = self._proposals(study, knob)
+            proposals = self._proposals(study, self.copies)
         dropped = len(study.kept[len(self.known) :]) - len(proposals)
         if kept := self._pruned(proposals):
             self.progress("checking the rules on rows that were held out")
             excused = self._wrong(proposals) | breaking(self.known, study.rows)
-            calibration = calibrate(
-                lambda rows: self._proposals(self._like(rows, bar), knob), study.rows, excused, knob
-            )
+            calibration = calibrate(lambda part: self._again(part, bar), study.rows, proposals, excused, self.knob)
         if too_weak := sum(proposal.evidence <= calibration.bar for proposal in proposals):
             # A rule that falls may have stood in for sound ones, so the search is run again.
-            kept = self._pruned(self._proposals(self._like(study.rows, calibration.bar), knob))
-        found = [
-            Found.counted(rule, self.rows, source)
-            for source, own in groupby(kept, lambda proposal: proposal.source)
-            for rule in merged([proposal.constraint for proposal in own], self.rows.variables)
-        ]
-        wrong = self._wrong(kept).sum() / max(1, len(study.rows))
-        counts = len(self.rows), len(study.rows), self.copies, len(found), len(self.known), dropped + too_weak
-        return found, Outcome(*counts, wrong, knob, calibration)
+            kept = self._pruned(self._again(np.arange(len(study.rows)), calibration.bar))
+        order = list(self.proposers)
+        lines = merged([(proposal.constraint, proposal.source) for proposal in kept], self.rows.variables)
+        found = [Found.counted(rule, self.rows, source) for rule, source in lines]
+        found.sort(key=lambda own: (order.index(own.source), own.constraint.scope))
+        total = max(1.0, self.copies.sum())
+        copies, wrong = 1 - len(study.rows) / total, self.copies[self._wrong(kept)].sum() / total
+        counts = len(study.rows), len(found), len(self.known), dropped + too_weak
+        return found, Outcome(*counts, copies, wrong, self.knob, calibration)
 
-    def _like(self, rows: Rows, bar: float) -> Study:
-        return Study(rows, np.random.default_rng(self.seed), self.study.dirt, bar, logic=self.study.logic)
+    def _again(self, part: ndarray, bar: float) -> list[Proposal]:
+        first = self.study
+        study = Study(first.rows[part], np.random.default_rng(self.seed), first.dirt, bar, logic=first.logic)
+        return self._proposals(study, self.copies[part])
 
-    def _proposals(self, study: Study, knob: float) -> list[Proposal]:
+    def _proposals(self, study: Study, copies: ndarray) -> list[Proposal]:
         study.kept = [Proposal(rule, np.inf) for rule in self.known]
         for source, propose in self.proposers.items():
             if study is self.study:
                 self.progress(f"looking for {source}")
-            study.kept += [p._replace(source=source) for p in propose(study) if p.evidence > study.bar]
+            study.keep([proposal._replace(source=source) for proposal in propose(study)])
         proposals = study.kept[len(self.known) :]
-        return proposals if study.dirt.shown else affordable(proposals, study.rows, _FOR_EXCEPTIONS * knob)
+        return proposals if study.dirt.shown else affordable(proposals, study.rows, copies, _FOR_EXCEPTIONS * self.knob)
 
     def _wrong(self, proposals: Sequence[Proposal]) -> ndarray:
         """The rows that break a rule because they are wrong."""
@@ -152,13 +169,18 @@ class _Search:
 
     def _pruned(self, proposals: list[Proposal]) -> list[Proposal]:
         """Without the rules that follow from those given, and from simpler ones."""
-        logic, known = self.study.logic, list(self.known)
+        logic = self.study.logic
         whole = [proposal for proposal in proposals if proposal.whole]
-        if known and whole:
-            whole = list(compress(whole, logic.new_ones(known, [proposal.constraint for proposal in whole], False)))
-        rest = sorted((p for p in proposals if not p.whole), key=lambda p: (len(p.constraint.scope), -p.evidence))
+        if self.known and whole:
+            whole = list(compress(whole, logic.new_ones(self.known, [p.constraint for p in whole], adding=False)))
+        rest = sorted((p for p in proposals if not p.whole), key=_simplest_first)
         if rest:
-            given = known + [proposal.constraint for proposal in whole]
-            rest = list(compress(rest, logic.new_ones(given, [proposal.constraint for proposal in rest], True)))
-        order = list(self.proposers)
-        return sorted(whole + rest, key=lambda proposal: (order.index(proposal.source), proposal.constraint.scope))
+            given = self.known + [proposal.constraint for proposal in whole]
+            rest = list(compress(rest, logic.new_ones(given, [p.constraint for p in rest], adding=True)))
+        return whole + rest
+
+
+def _simplest_first(proposal: Proposal) -> tuple[int, float]:
+    """A clause is simpler for having fewer columns. An `all different` says more, as simply, for having more."""
+    size = len(proposal.constraint.scope)
+    return -size if isinstance(proposal.constraint, AllDifferent) else size, -proposal.evidence

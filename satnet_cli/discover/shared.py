@@ -37,3 +37,8 @@ class SharedValues:
         pairings = np.outer(self.tested.diagonal(), self.tested.diagonal()) - self.tested
         self.chance: ndarray = ((totals @ totals.T).toarray() - self.agree) / np.maximum(pairings, 1)
         self.expected = self.tested * self.chance
+        # Columns of codes can share a few values by accident, and then their never agreeing is no rule of its own.
+        present, squares = (totals > 0).astype(float), totals.power(2)
+        common = (present @ present.T).toarray()
+        spread = (totals @ totals.T).toarray() ** 2 / (squares @ squares.T).toarray().clip(1)
+        self.alike: ndarray = (3 * common >= common.diagonal()[:, None] + common.diagonal()) & (spread >= 1.9)

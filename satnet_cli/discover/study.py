@@ -4,18 +4,23 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy import ndarray
 
 from satnet_cli.discover.evidence import Dirt, least_evidence
+from satnet_cli.discover.freedom import choices_left
 from satnet_cli.discover.literals import Literals
 from satnet_cli.discover.network import Network
 from satnet_cli.discover.pruning import Logic
 from satnet_cli.discover.shared import SharedValues
-from satnet_cli.rules.kinds import Constraint, Dependency
+from satnet_cli.rules.kinds import AllDifferent, Constraint, Dependency
 from satnet_cli.variables import Rows
+
+Ranked = TypeVar("Ranked", bound=tuple[Any, ...])
+
+_VERY_DIRTY = 0.015
 
 
 class Proposal(NamedTuple):
@@ -44,6 +49,18 @@ class Study:
 
     def __post_init__(self) -> None:
         self.logic = self.logic or Logic(self.rows.variables)
+
+    def keep(self, proposals: Iterable[Proposal]) -> None:
+        for proposal in (proposal for proposal in proposals if proposal.evidence > self.bar):
+            self.kept.append(proposal._replace(whole=proposal.whole or proposal.dirty))
+            # Further rules about cells that are so often wrong would be rules about the mistakes.
+            if proposal.dirty and proposal.constraint.judge(self.rows).breaks.mean() > _VERY_DIRTY:
+                self.settled.update(proposal.constraint.scope if isinstance(proposal.constraint, Dependency) else ())
+
+    def best_of(self, found: Iterable[Ranked], alike: int = 0) -> list[Ranked]:
+        """Those to accept of some rules of one shape, which each lead with their evidence. They vouch for each other."""
+        ranked = sorted(found, key=lambda own: -own[0])
+        return ranked[: max((at + 1 for at, own in enumerate(ranked) if self.accepts(own[0], alike + at)), default=0)]
 
     def accepts(self, evidence: float, alike: int) -> bool:
         """`alike` is how many rules of the same shape were accepted before it."""
@@ -76,6 +93,9 @@ class Study:
         rules = [p.constraint for p in (*self.kept, *more) if not self.settled.issuperset(p.constraint.scope)]
         if rules:
             self._network.start_from(self.logic.consequences(rules, self.literals.atoms))
+            among_values = [rule for rule in rules if isinstance(rule, AllDifferent) or len(rule.scope) > 2]
+            for index, choices in choices_left([r for r in among_values if not isinstance(r, Dependency)], self.rows):
+                self._network.confine(index, choices)
         return self._network
 
     @cached_property

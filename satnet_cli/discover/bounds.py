@@ -1,0 +1,89 @@
+"""A value that confines a number: `ticket=child -> age < 18`.
+
+Every group has a least and a greatest number. One is a bound only if the group is as dense there as anywhere, and then
+stops. A tail that thins out is a tendency.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy import ndarray
+
+from satnet_cli.discover.evidence import nats
+from satnet_cli.discover.lines import plain
+from satnet_cli.discover.literals import is_measure
+from satnet_cli.discover.study import Proposal, Study
+from satnet_cli.rules.atoms import Compare
+from satnet_cli.rules.kinds import Implication
+from satnet_cli.rules.sums import Sum
+
+_LEAST_GROUP, _MOST_WORK = 30, 100_000_000
+_EDGE, _DENSE = 10, 0.6  # the rows at a group's edge, or a tenth if that is more, and how dense they must be
+_LEAST_OUTSIDE = 0.03
+
+
+def propose(study: Study) -> Iterator[Proposal]:
+    rows, literals = study.rows, study.literals
+    variables = rows.variables
+    measures = [index for index in study.columns if is_measure(rows, index)]
+    is_label = np.isin(literals.owner, list(set(study.columns) - set(measures)))
+    is_value = (np.arange(len(literals)) % 2 == 0) | (literals.hit[np.arange(len(literals)) & ~1] == 1)
+    groups = np.flatnonzero(is_label & is_value & (literals.counts >= _LEAST_GROUP))
+    if len(groups) * len(measures) * len(rows) > _MOST_WORK:
+        groups = groups[np.argsort(-literals.counts[groups], kind="stable")][
+            : _MOST_WORK // (len(measures) * len(rows))
+        ]
+        study.notes.append(f"Only the {len(groups):,} commonest values were searched for bounds on numbers.")
+    found = []
+    for index in measures:
+        unrelated = groups[~study.related_among([index, *literals.owner[groups]])[0, 1:]]
+        for sign in (1, -1):
+            numbers = sign * rows.numbers(index)
+            order = np.argsort(numbers, kind="stable")[: np.count_nonzero(~np.isnan(numbers))]
+            for group in unrelated.tolist():
+                given = (
+                    order[(literals.truth[group] | literals.truth[group ^ 1])[order]] if literals.has_blanks else order
+                )
+                if bound := _lower_bound(study, numbers[given], literals.truth[group, given]):
+                    found.append((*bound, group, index, sign))
+    cost = np.log(max(1, 2 * len(groups) * len(measures) * len(rows)))
+    for evidence, bound, is_strict, group, index, sign in study.best_of((own[0] - cost, *own[1:]) for own in found):
+        relation = Compare(Sum.of(index), "<>"[sign > 0] + "=" * (not is_strict), Sum((), sign * bound + 0.0))
+        yield Proposal(Implication((plain(literals.atom(group), variables),), (relation,)), evidence)
+
+
+def _lower_bound(study: Study, numbers: ndarray, inside: ndarray) -> tuple[float, float, bool] | None:
+    """From rising numbers and which are of the group: the nats, the bound, and whether the bound itself is out."""
+    places = np.flatnonzero(inside)
+    if len(places) < _LEAST_GROUP:
+        return None
+    best = None
+    for broken in range(min(len(places) // 20, 1 + study.dirt.spare(2 * len(numbers))) + 1):
+        own = places[broken:]
+        start = int(np.searchsorted(numbers, numbers[own[0]]))
+        end = np.searchsorted(numbers, numbers[own[max(_EDGE, len(own) // 10)]], side="right")
+        density, overall = np.searchsorted(own, end) / (end - start), len(own) / (own[-1] + 1 - start)
+        if (
+            start < _LEAST_OUTSIDE * len(numbers)
+            or density < _DENSE * overall
+            or np.searchsorted(places, start) < broken
+        ):
+            continue
+        expected = start * min(density, len(places) / len(numbers))
+        evidence = float(nats(start, expected, broken, study.dirt.explains(start + len(own), expected)))
+        if best is None or evidence > best[0]:
+            # Rows just below the group may belong with it, by the gaps between its own.
+            below = numbers[max(0, start - int(3 / density) * (density < 1) - 1)]
+            bound = _roundest(below, numbers[start])
+            best = evidence, bound, bool(bound == below)
+    return best
+
+
+def _roundest(low: float, high: float) -> float:
+    """The number from `low` to `high` with the fewest digits."""
+    for digits in range(-15, 12):
+        for step in (1, 0.5):
+            size = step * 10.0**-digits
+            if low <= (rounded := round(float(np.floor(high / size + 1e-9) * size), digits + 1)) <= high:
+                return rounded
+    return float(high)
