@@ -61,6 +61,6 @@ def evaluate(
         if report["gap_examples"]:
             print(f"The gap is the mean over {report['gap_examples']:,} of them, to the least that the rules allow.")
         else:
-            print("No gap is shown: RC2 could not minimise the layer's objective on these.")
+            print("No gap is shown: these answers do not minimise the layer's objective, or RC2 could not.")
     else:
         print_report(report)

@@ -80,7 +80,8 @@ class Trainer(Training):
                 self._check(stage, 0)
         examples = stage.examples(self) if stage.examples else self.train
         per_epoch = math.ceil(len(examples) / self.settings.batch_size)
-        self._take_steps(stage, examples, per_epoch)
+        if stage.epochs:  # making an optimiser imports much of torch
+            self._take_steps(stage, examples, per_epoch)
         if progress.losses:  # steps that no check has seen
             self._check(stage, progress.step / per_epoch)
 

@@ -69,4 +69,4 @@ class LayerModel(Model):
 def cross_entropy(probabilities: Tensor, bits: Tensor, labelled: Tensor) -> Tensor:
     # A certain, wrong answer would otherwise have a gradient of 1e12, which swamps Adam's averages.
     squeezed = probabilities * (1 - 2e-6) + 1e-6
-    return binary_cross_entropy(squeezed, bits.float(), weight=labelled.float())
+    return (binary_cross_entropy(squeezed, bits.float(), reduction="none") * labelled).mean()

@@ -23,7 +23,7 @@ from satnet_cli.tables.sheet import Sheet
 from satnet_cli.tasks import notation_of
 from satnet_cli.tasks.answers import Answered, Request
 from satnet_cli.tasks.notation import Notation
-from satnet_cli.variables import MISSING, Rows
+from satnet_cli.variables import FEW_NUMBERS, MISSING, Rows
 
 if TYPE_CHECKING:  # these load python-sat, which checking does without
     from satnet_cli.reason.explain import Explanation
@@ -113,7 +113,7 @@ class Knowledge:
 
         sheet, ruleset, rows, fill = self._asked(data, request.form)
         blank = (rows.codes == MISSING) & np.isin(np.arange(len(rows.variables)), fill)
-        rows = _with_unknown(rows, sheet)
+        rows = _with_unknown(rows, sheet, fill)
         if guess is None:
             result = complete(ruleset, rows, self.preferences, fill)
             filled, passed, chances, timed_out = result.rows, result.completed, result.probability, result.timed_out
@@ -160,7 +160,7 @@ class Knowledge:
         from satnet_cli.reason.explain import explain_rows
 
         sheet, ruleset, rows, fill = self._asked(data, form)
-        explanations = explain_rows(ruleset, _with_unknown(rows, sheet), self.preferences, fill)
+        explanations = explain_rows(ruleset, _with_unknown(rows, sheet, fill), self.preferences, fill)
         return zip(sheet.lines, explanations, strict=True)
 
     def sample(self, count: int, given: Mapping[Any, Any], seed: int) -> "Samples":
@@ -200,9 +200,11 @@ def _cell_reader(sheet: Sheet, ruleset: RuleSet) -> Callable[[int, int], str]:
     return lambda row, index: sheet.rows[row][sheet.require(ruleset.variables[index].name)]
 
 
-def _with_unknown(rows: Rows, sheet: Sheet) -> Rows:
-    """A cell that is no value of its column tells nothing of the others."""
+def _with_unknown(rows: Rows, sheet: Sheet, fill: Sequence[int]) -> Rows:
+    """A cell that is no value of its column tells nothing of the others, but a new number still bears on a target."""
     wrong = no_values(rows)
+    if len(fill) == 1:
+        wrong &= ~(np.array([variable.kind == FEW_NUMBERS for variable in rows.variables]) & (rows.codes >= 0))
     for index in np.flatnonzero(wrong.any(axis=0)):
         name, row = rows.variables[index].name, int(wrong[:, index].argmax())
         warnings.warn(
