@@ -17,7 +17,7 @@ def solve_relaxation(
     is_input: Tensor,
     *,
     max_iter: int = 40,
-    eps: float = 1e-4,
+    eps: float = 2e-4,
     prox_lam: float = 1e-2,
     rank: int = 16,
     momentum: float = 0.7,

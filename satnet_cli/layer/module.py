@@ -43,7 +43,7 @@ class SATNet(nn.Module):
         m: int,
         aux: int = 0,
         max_iter: int = 40,
-        eps: float = 1e-4,
+        eps: float = 2e-4,
         prox_lam: float = 1e-2,
         weight_normalize: bool = True,
         rank: int = 16,

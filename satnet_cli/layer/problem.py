@@ -30,7 +30,7 @@ class Options:
     """Sweeps stop after `max_iter`, or when one lowers the objective by at most `eps` times what the first did."""
 
     max_iter: int = 40
-    eps: float = 1e-4
+    eps: float = 2e-4
     prox_lam: float = 1e-2
     momentum: float = 0.7
 
