@@ -90,11 +90,13 @@ def ours(path: Path, seconds: int, *flags: str) -> Outcome:
     return found | {"proved": result["status"] == "OPTIMUM FOUND", "seconds": finished.seconds}
 
 
-def cell(outcome: Outcome | None) -> str:
+def cell(outcome: Outcome | None, known: int) -> str:
     if outcome is None:
         return "not run"
     if outcome["cost"] is None:
         return "none"
+    if outcome["proved"] and outcome["cost"] > known:
+        return f"{outcome['cost']:,}, wrongly claimed optimal in {outcome['seconds']:.1f} s"
     return f"{outcome['cost']:,}" + (f", proved in {outcome['seconds']:.1f} s" if outcome["proved"] else "")
 
 
@@ -105,7 +107,8 @@ def short(name: str) -> str:
 def compare(bench: Bench, known: dict[str, Any], limits: dict[str, int]) -> tuple[str, dict[str, list[Any]]]:
     found = {solver: [bench.outcome(solver, name, seconds) for name in known] for solver, seconds in limits.items()}
     rows = [
-        [short(name), f"{cost:,}", *(cell(found[s][i]) for s in limits)] for i, (name, cost) in enumerate(known.items())
+        [short(name), f"{cost:,}", *(cell(found[s][i], cost) for s in limits)]
+        for i, (name, cost) in enumerate(known.items())
     ]
     best = [
         min([cost, *(o["cost"] for o in row if o and o["cost"] is not None)])
@@ -118,7 +121,7 @@ def compare(bench: Bench, known: dict[str, Any], limits: dict[str, int]) -> tupl
         ]
         scores.append(f"{np.mean(ratios):.4f}" if all(outcomes) else "-")
         proofs.append(sum(o["proved"] for o in outcomes) if all(outcomes) else "-")
-    rows += [["mean of (best + 1) / (cost + 1)", "", *scores], ["proved", "", *proofs]]
+    rows += [["mean of (best + 1) / (cost + 1)", "", *scores], ["claimed optimal", "", *proofs]]
     return markdown(["instance", "best known", *(f"{s}, {seconds} s" for s, seconds in limits.items())], rows), found
 
 
@@ -143,16 +146,20 @@ def gset(bench: Bench) -> str:
     """Each edge is two clauses. The relaxation's value is at most that of any vectors, such as a long descent's."""
     rows = []
     for name, best in bench.instances("best-known.csv", "gset/").items():
-        quick, long = (bench.outcome("satnet", name, seconds) for seconds in (10, 60))
-        if quick and long:
+        if quick := bench.outcome("satnet", name, 10):
             formula = read_dimacs(bench.folder / name)
-            relaxation = Relaxation(normalise(formula)[0], np.random.default_rng(0))
+            relaxation = Relaxation(normalise(formula)[0], np.random.default_rng(0), rank=32)
             relaxation.descend(lambda: False)
             cut, published, value = len(formula) // 2 - quick["cost"], len(formula) // 2 - best, relaxation.cost()
-            cuts = [f"{published:,}", f"{cut:,}", f"{1 - cut / published:.2%}"]
-            rows.append([short(name), *cuts, f"{value:,.1f}", f"{quick['bound']:,}", f"{long['bound']:,}"])
-    header = ["graph", "published cut", "our cut, 10 s", "short by", "relaxation's cost", "bound, 10 s", "bound, 60 s"]
-    return markdown(header, rows)
+            long = None if quick["bound"] >= 0.97 * value else bench.outcome("satnet", name, 60)
+            bound = f"{long['bound']:,}, in 60 s" if long else f"{quick['bound']:,}"
+            rows.append(
+                [short(name), f"{published:,}", f"{cut:,}", f"{1 - cut / published:.2%}", f"{value:,.1f}", bound]
+            )
+    header = ["graph", "published cut", "our cut, 10 s", "short by", "relaxation's cost", "our lower bound, 10 s"]
+    return (
+        markdown(header, rows) + "\nThe bound is that of the simplified graph, so it can pass the relaxation's cost.\n"
+    )
 
 
 def optima(bench: Bench) -> str:
@@ -184,7 +191,7 @@ def scaling(bench: Bench) -> str:
         satnet("gen-data", "maxsat", "--vars", variables, "--clauses", 10 * variables, "-o", path)
         reading = fastest(lambda: read_dimacs(path))
         sweep = fastest(Relaxation(normalise(read_dimacs(path))[0], np.random.default_rng(0)).sweep, 9)
-        whole = satnet("round", path, "--json", "--cores", 1)
+        whole = satnet("round", path, "--json", "--cores", 1, stderr=subprocess.DEVNULL)
         times = [f"{1e3 * reading:.0f} ms", f"{1e3 * sweep:.1f} ms", f"{whole.gigabytes:.2f} GB"]
         rows.append([f"{variables:,}", *times, f"{whole.json['stages'][0]['cost']:,}", f"{whole.json['cost']:,}"])
     return markdown(["variables", "reading", "a sweep", "peak memory", "cost by rounding", "final cost"], rows)

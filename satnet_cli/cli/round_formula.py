@@ -1,8 +1,8 @@
 """`satnet round` on a MAXSAT file."""
 
-import atexit
 import gc
 import os
+import select
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -45,6 +45,7 @@ class _Job:
             os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
         def work() -> None:
+            gc.disable()  # the imports make many objects and no garbage
             try:
                 from satnet_cli.maxsat.dimacs import read_formula
                 from satnet_cli.maxsat.solve import Solving
@@ -54,6 +55,9 @@ class _Job:
                 loaded.set_result(None)
             except Exception as error:
                 loaded.set_exception(error)
+            finally:
+                gc.freeze()  # which also spares Python from looking through them as it exits
+                gc.enable()
 
         Thread(target=work, daemon=True).start()
         while not self.signalled:
@@ -96,14 +100,24 @@ def round_formula(
             os._exit(status)
         return status
 
-    atexit.register(gc.freeze)  # or Python spends a fifth of a second on the garbage of Numba's import
     with _signals_to(job.interrupt):
         solving = job.load(source, plan, improved)
         if solving is None:
             return answer(Result(), verified=False)
         say(f"{source}: {repr(job.formula).removeprefix('<Formula: ').removesuffix('>')}")
+        if competition and hasattr(select, "poll"):
+            Thread(target=_await_closed_pipe, args=(job.interrupt,), daemon=True).start()
         with solving:
             return answer(solving.run(), solving.verified)
+
+
+def _await_closed_pipe(then: Callable[[], None]) -> None:
+    """A solve with no time limit may never print again, and so never learn that its reader has gone."""
+    watched = select.poll()
+    watched.register(1, select.POLLERR | select.POLLHUP)
+    # macOS reports at once that it cannot watch a terminal.
+    if not watched.poll()[0][1] & select.POLLNVAL:
+        then()
 
 
 @contextmanager

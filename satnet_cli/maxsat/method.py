@@ -76,7 +76,9 @@ class Method:
             self.bound = bound
             self.rises.append((self.seconds, bound))
         if bound > self.shared.lower:
-            self.shared.gained_at = time.perf_counter()
+            # With no hard clauses, a bound that creeps up far below the cost is not worth waiting for.
+            if self.problem.has_hard or 2 * bound >= (self.shared.upper or 0):
+                self.shared.gained_at = time.perf_counter()
             self.shared.board.post_bound(bound + self.shared.simplified.paid)
 
     def prove_at_least(self, bound: float) -> None:

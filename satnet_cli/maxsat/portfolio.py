@@ -28,7 +28,6 @@ class Portfolio:
         self.methods: list[Method] = []
         self.shared, self._rota, self._cores, self._seconds, self._rng = shared, rota, cores, seconds, rng
         self._finders: list[tuple[Method, float]] = []
-        self._has_hard = bool((shared.problem.weights == HARD).any())
         self._bounding: Method | None = None
 
     def start(self, name: str, exact: bool) -> None:
@@ -88,7 +87,7 @@ class Portfolio:
         if is_hopeless(method):
             return 0.05
         # It proves most formulas with hard clauses either in its first seconds or never.
-        ratio = 4 if self._has_hard and method.seconds < 1.5 else 1.5
+        ratio = 4 if method.problem.has_hard and method.seconds < 1.5 else 1.5
         return ratio * max(1, sum(_finder_share(*finder) for finder in self._finders))
 
 

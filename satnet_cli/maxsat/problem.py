@@ -45,6 +45,10 @@ class Problem:
         return Incidence(*parts[0], *parts[1])
 
     @cached_property
+    def has_hard(self) -> bool:
+        return bool((self.weights == HARD).any())
+
+    @cached_property
     def soft_total(self) -> int:
         return sum(self.weights[self.weights != HARD].tolist())
 

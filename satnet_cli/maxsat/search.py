@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from itertools import count
 
 import numpy as np
 from numpy import ndarray
@@ -16,6 +17,7 @@ from satnet_cli.maxsat.walk import BEST_COST, Walk, start_walk
 
 _NO_ANSWER = 2**62
 _ENUMERATION_WORK = 1 << 25
+_LARGE = 10_000  # variables
 _RESOLUTION = 256  # the increment of a soft clause of average cost
 
 
@@ -105,18 +107,20 @@ class Searcher:
         rng, size = self._rng, self._problem.size
         slice_steps = max(2_000_000 * size // max(self._problem.signs.nnz, 10 * size) // 10, 100)
         length, proven = 8.0 * size + 2000, None
-        while True:
+        for run in count():
             firm, before = self._hard | (self._weights >= self._best_cost), self._best_cost
             from_best = self.best is not None and firm.any() and rng.random() < 0.5
             start = self.best if self.best is not None and from_best else self._starts[rng.integers(len(self._starts))]
-            draws = proven if proven is not None and rng.random() < 0.3 else rng.random(3)
+            draws = proven.copy() if proven is not None and rng.random() < 0.3 else rng.random(3)
+            if size > _LARGE:  # there is time for few runs, so try each kind once and keep to the one that gains
+                draws[0] = min(run, 1) if run < 2 or proven is None else proven[0]
             walk, steps, move = self._plan_run(start, firm, int(length), *draws)
             for first in range(0, steps, slice_steps):
                 move(first, min(first + slice_steps, steps))
                 self._collect(walk)
                 yield
             proven = draws if self._best_cost < before else proven
-            length *= 2 if size > 10_000 else 1.08
+            length *= 2 if size > _LARGE else 1.08
 
     def _plan_run(
         self, start: ndarray, firm: ndarray, steps: int, kind: float, strength: float, shape: float

@@ -98,8 +98,9 @@ def test_a_signal_prints_the_best_so_far(number, option, code):
     assert read_dimacs("hard.cnf").cost([value == "1" for value in values[2:-1]]) == int(costs[-1][2:])
 
 
-def test_a_closed_pipe_is_quiet():
-    with start("--competition") as process:
+@pytest.mark.parametrize("options", [["--time-limit", "600"], ["--competition", "--json"]])
+def test_a_closed_pipe_ends_it_quietly(options):
+    with start(*options) as process:
         process.stdout.close()
         errors = process.stderr.read()
     assert "Traceback" not in errors and "pipe" not in errors.lower()
