@@ -56,9 +56,9 @@ def propose(study: Study) -> Iterator[Proposal]:
     judged = {found: _judged(found, searched) for found in maps}
     candidates = [candidate for candidate in judged.values() if candidate is not None]
     witnessed = list(_witnessed(study, [found for found in maps if judged[found] is None], searched))
-    candidates += witnessed
-    undecided = sorted(set(listed) - {candidate.found.target for candidate in candidates})
     reliable = sorted(set(listed) - {candidate.found.target for candidate in witnessed})
+    candidates = [candidate for candidate in candidates if candidate.found.sources[0] in reliable] + witnessed
+    undecided = sorted(set(listed) - {candidate.found.target for candidate in candidates})
     candidates += _of_two_sources(rows, screen, reliable, undecided)
     for found, evidence, dirty, _ in _needed(candidates, study):
         yield Proposal(found.constraint(), evidence, dirty)

@@ -44,19 +44,23 @@ def truths(claims: ndarray, rng: np.random.Generator) -> ndarray:
 
 
 def _learn(claims: ndarray) -> Trust:
-    """Truths and trust in turn, starting from a plain vote."""
+    """Truths and trust in turn."""
     told, same = (claims >= 0).astype(np.float32), _agreements(claims)
-    alone = np.eye(claims.shape[1], dtype=np.float32)
-    trust = Trust(np.ones(claims.shape[1], np.float32), alone)
+    backers = np.maximum(same.sum(axis=2), 1)
+
+    def copying(right: ndarray) -> ndarray:
+        wrong = (1 - right) * told
+        shared, chances = np.einsum("ist,is->st", same, wrong), wrong.T @ told
+        return np.maximum((shared + shared.T) / (chances + chances.T + 1), np.eye(len(shared), dtype=np.float32))
+
+    # Copying is estimated before the first vote, or a bloc of copies would win it and then confirm itself.
+    trust = Trust(np.ones(claims.shape[1], np.float32), copying(backers / told.sum(axis=1, keepdims=True)))
     for _ in range(_ROUNDS):
         scores = trust.scores(claims)
         right = np.exp(scores - scores.max(axis=1, keepdims=True))
-        right /= (right / np.maximum(same.sum(axis=2), 1)).sum(axis=1, keepdims=True)
+        right /= (right / backers).sum(axis=1, keepdims=True)
         accuracy = (right.sum(axis=0) + 1) / (told.sum(axis=0) + 2)
-        wrong = (1 - right) * told
-        shared, chances = np.einsum("ist,is->st", same, wrong), wrong.T @ told
-        weights = np.maximum(np.log(_FALSE_VALUES * accuracy / (1 - accuracy)), _LEAST_WEIGHT)
-        trust = Trust(weights, np.maximum((shared + shared.T) / (chances + chances.T + 1), alone))
+        trust = Trust(np.maximum(np.log(_FALSE_VALUES * accuracy / (1 - accuracy)), _LEAST_WEIGHT), copying(right))
     return trust
 
 

@@ -18,9 +18,11 @@ from satnet_cli.variables import Rows
 ODDS = 3.0  # by which a change must beat its rivals
 TIE, NO_VALUE = "other changes are about as likely", "no value can be chosen"
 TOO_HARD, CONTRADICTION = "no repair was found in time", "no row can keep all the rules"
+SWEEPING = "so many cells would change that the row is more likely a true exception"
 
 _STEPS = 150_000
 _MOST_RIVALS = 64
+_CHANGES_A_FAULT = 3  # past this, a learned rule is the likelier to be wrong
 
 
 class New(NamedTuple):
@@ -100,7 +102,10 @@ class Mender:
                 raise OutOfTime
         if not found:
             return Mended({}, dict.fromkeys(sorted({*wrong, *cells.keys() & _union(scopes)}), CONTRADICTION))
-        return self._beyond_doubt(sorted((c for c in found if c.cost < limit), key=lambda c: c.cost))
+        rivals = sorted((candidate for candidate in found if candidate.cost < limit), key=lambda c: c.cost)
+        if self._space.learned and len(rivals[0].changes) > _CHANGES_A_FAULT * (len(scopes) + len(wrong)):
+            return Mended({}, dict.fromkeys(sorted({*wrong, *cells.keys() & _union(scopes)}), SWEEPING))
+        return self._beyond_doubt(rivals)
 
     def _valued(self, kept: list[int], freed: list[int]) -> _Candidate:
         best = self._likeliest(kept, freed)

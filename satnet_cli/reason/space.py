@@ -27,6 +27,7 @@ class Space:
     def __init__(self, ruleset: RuleSet, rows: Rows, whole: bool = False) -> None:
         self.variables, self.constraints = rows.variables, ruleset.constraints
         self.scopes = [constraint.scope for constraint in ruleset.constraints]
+        self.learned = is_learned(ruleset)
         self.open = open_variables(ruleset, rows.variables)
         named = set(range(len(rows.variables))) if whole else {index for scope in self.scopes for index in scope}
         self.rows = _widened(ruleset, rows, named, self.open & named)

@@ -96,6 +96,14 @@ def test_the_column_that_is_often_wrong_takes_the_blame():
     assert changes(result)[:2] == [(0, "town", "York", "Leeds"), (0, "area", "", "west")]
 
 
+def test_a_learned_rule_does_not_rewrite_a_whole_row():
+    text = "columns a, b, c, d: yes/no\na <-> b\nb <-> c\nc <-> d\nnot a"
+    ruleset = parse(text)
+    assert len(repair(ruleset, table(ruleset, "yes,yes,yes,yes")).changes) == 4
+    result = repair(parse(f"{text}  [support 99, exceptions 1]"), table(ruleset, "yes,yes,yes,yes"))
+    assert not result.changes and [(left.columns, left.reason) for left in result.left] == [(("a",), mending.SWEEPING)]
+
+
 def test_only_forced_blanks_are_filled():
     ruleset = parse(TOWNS + "columns roof, rack: yes/no\nroof excludes rack")
     result = repair(ruleset, table(ruleset, "10,,west,no,"))
