@@ -24,11 +24,13 @@ class Wisher:
     ) -> None:
         self._space, self._template, self._rng = space, template, rng
         self._blank = np.flatnonzero(template.codes[0] == MISSING)
-        self._frequencies = {}
+        self._frequencies, self._examples = {}, dict[int, ndarray]()
         for index in self._blank.tolist():
             learned = template.variables[index].learned
             codes = np.zeros(0, int) if seen is None else seen.codes[:, index]
             self._frequencies[index] = np.bincount(codes[codes >= 0], minlength=learned)[:learned] + 1 / learned
+            if seen is not None and index in seen.exact:
+                self._examples[index] = np.sort(seen.exact[index][codes >= 0])
         self._preferences = preferences
         if preferences and seen is not None and not any(np.ptp(table, axis=1).any() for table in preferences(seen[:2])):
             self._preferences = None  # they only solve for blanks, and know nothing of what is usual
@@ -65,8 +67,15 @@ class Wisher:
         return draft.rows
 
     def _numbers(self, index: int, codes: ndarray) -> ndarray:
-        """Any number in each of these ranges, in the variable's steps."""
+        """A number in each of these ranges, in the variable's steps, spread as the examples are or else evenly."""
         variable = self._space.variables[index]
         low, high, step = _ANY_SPAN if is_boundless(variable) else span_of(variable)
         starts = np.ceil((np.clip([low, *variable.edges, high + step], low, high + step) - low) / step - 1e-9)
-        return low + step * (starts[codes] + np.floor(self._rng.random(len(codes)) * np.diff(starts)[codes]))
+        shares = self._rng.random(len(codes))
+        steps = starts[codes] + np.floor(shares * np.diff(starts)[codes])
+        if len(examples := self._examples.get(index, np.zeros(0))):
+            ranks = np.searchsorted(examples, [-np.inf, *variable.edges, np.inf])
+            counts = np.diff(ranks)[codes]
+            between = np.interp(ranks[codes] + shares * (counts - 1), np.arange(len(examples)), examples)
+            steps = np.where(counts > 1, np.round((between - low) / step), steps)
+        return low + step * steps

@@ -62,6 +62,13 @@ def test_samples_follow_the_examples_and_the_preferences():
     assert sample(ruleset, 20, {0: "yes"}, preferences=like_the_first).rows.codes.mean() > 0.8
 
 
+def test_numbers_are_spread_like_the_examples():
+    ruleset = parse("columns gain, other: numbers from 0 to 9000 by 1; cut at 500")
+    seen = table(ruleset, *(f"{0 if row < 80 else 70 * row},{90 * row}" for row in range(100)))
+    gains = sample(ruleset, 60, seen=seen).rows.numbers(0)
+    assert 0.6 < (gains == 0).mean() < 0.95 and gains[gains > 0].min() >= 5600 and (gains % 70).any()
+
+
 def test_none_exists():
     result = sample(parse("columns a, b, c: yes/no\na -> b\nb -> c"), 5, {0: "yes", 2: "no"})
     assert not len(result.rows) and result.note.startswith("No row exists: a=yes, c=no cannot hold together")
