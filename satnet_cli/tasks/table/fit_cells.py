@@ -14,7 +14,7 @@ from satnet_cli.tasks.table.layout import Layout
 from satnet_cli.tasks.table.weights import KNOWN_SHARES, Pulls, TableWeights, to_columns
 from satnet_cli.variables import Rows
 
-_RIDGE, _MOST_ROWS, _HELD_BITS = 2.0, 200_000, 600_000
+_RIDGE, _MOST_ROWS, _HELD_BITS = 3.0, 200_000, 600_000
 _TRUSTS = np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2], np.float32)
 _MOST_RULE_WEIGHTS = 3_000_000
 
