@@ -1,5 +1,6 @@
 """A table's weights, their probabilities and the decision list, against tables whose truth is known."""
 
+import csv
 import json
 import re
 import shutil
@@ -38,12 +39,7 @@ def loans(count, seed):
 
 @pytest.fixture(scope="module")
 def planted():
-    return train("table", table(**dict(zip(*_columns(SAMPLE), strict=True))), epochs=40)
-
-
-def _columns(path):
-    header, *rows = (line.split(",") for line in path.read_text().splitlines())
-    return header, list(zip(*rows, strict=True))
+    return train("table", list(csv.DictReader(configuration_lines(2000))))
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +123,9 @@ def test_noise_gives_no_list_and_no_confidence(seed):
 
 @pytest.mark.parametrize("target", [None, "rack"])
 def test_an_untrained_run_has_no_rules(target):
-    assert not train("table", SAMPLE, recipe="paper", epochs=0, target=target).rules()
+    assert not train(
+        "table", list(csv.DictReader(configuration_lines(1000))), recipe="paper", epochs=0, target=target
+    ).rules()
 
 
 def test_the_papers_recipe_gives_a_list_from_its_answers():
@@ -140,7 +138,7 @@ def test_a_targets_probabilities_are_one_update_of_the_layer(lending):
     weights, rows = lending._trained.model.weights, lending._trained.splits.test.rows[:20]
     S, layout = lending.layer.S.detach().double().numpy(), weights.layout
     values = np.array([readings(rows, index) for index in range(4)])
-    truths, nodes = [], {}
+    truths, nodes = [], []
     for parent, column, low, high, _ in weights.conjunctions:
         nodes = [np.ones(20, bool)] if parent == 0 else nodes
         met = (low <= values[int(column)]) & (values[int(column)] < high)
@@ -237,6 +235,12 @@ def test_the_layer_keeps_to_its_limits(target, options):
     assert layer.aux <= options.get("aux", 300) and layer.m <= options.get("m", 2000) and layer.rank == 4
 
 
+@pytest.mark.parametrize("target", [None, "loan"])
+def test_a_wild_rate_is_refused(target):
+    with pytest.raises(InputError, match="lower --lr"):
+        train("table", loans(50, 0)[0], target=target, lr=1e30)
+
+
 def test_resuming_fits_again_only_for_a_new_allowance():
     rows = loans(200, 0)[0]
     first = train("table", rows, target="loan", epochs=2, out="run")
@@ -263,7 +267,7 @@ def test_a_run_of_format_1_resumes_from_any_stage(stage):
     )
 
 
-def test_weights_that_name_a_missing_column_are_refused(lending):
+def test_weights_that_name_a_missing_column_are_refused():
     folder = RunFolder(train("table", loans(100, 0)[0], target="loan", epochs=0, out="run").path)
     arrays = folder.read_arrays(WEIGHTS)[0]
     folder.write_arrays(WEIGHTS, arrays | {"conjunctions": arrays["conjunctions"] + [0, 9, 0, 0, 0]})

@@ -9,6 +9,10 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.errors import InputError
+
+_DIVERGED = 1000.0  # as log-odds
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -73,7 +77,9 @@ class Adam:
             square *= 0.99
             square += 0.01 * gradient**2 + 1e-18  # which also keeps it from the slow, denormal floats
             np.divide(mean, np.sqrt(square, out=gradient), out=gradient)
-            weights -= rate * pace * unbiased * gradient
+            weights -= min(rate, 2 * _DIVERGED) * pace * unbiased * gradient
+            if not np.abs(weights).max(initial=0) < _DIVERGED:
+                raise InputError("the training diverged. Start again with a lower --lr.")
         by_clock = (time.perf_counter() - self.started) / max(self.deadline - self.started, 1e-9)
         self.done = max(self.taken / self.steps, by_clock)
 

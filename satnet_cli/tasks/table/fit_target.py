@@ -20,7 +20,7 @@ from satnet_cli.variables import MISSING, Rows
 FOLDS = 5
 _PENALTIES = np.array([(0.03, 0.3), (0.5, 2.0)])  # a ridge and a lasso, for a clean target and for a noisy one
 _UNITS, _PATIENCE, _STAND_INS, _OFTEN = 16, 15, 512, 10
-_MOST_ROWS, _MOST_CELLS = 200_000, 60_000_000
+_MOST_ROWS, _MOST_CELLS, _MOST_VOTES = 200_000, 60_000_000, 300_000
 _NONE = np.zeros((0, 5))  # conjunctions
 
 
@@ -107,7 +107,8 @@ class _Fit:
         scores, slopes = np.zeros((FOLDS, *self.wanted.shape), np.float32), np.ones((len(every), 1 + 2 * outputs))
         trees: list[Tree] = []
         least, kept, held_out = np.inf, 0, scores[0].copy()
-        room = budget.aux // FOLDS * (budget.m > outputs)
+        most = min(budget.aux, _MOST_VOTES // outputs) * (budget.m > outputs)
+        room = most // FOLDS
         while room > 0 and len(trees) <= kept + FOLDS * _PATIENCE and not (trees and budget.spent):
             for own, taught in zip(scores, self.taught, strict=True):
                 chances = softmax(self.prior + own, 0)[-outputs:]
@@ -120,7 +121,7 @@ class _Fit:
             latest = scores[self.fold, :, every].T
             if (loss := float(log_losses(self.prior + latest, self.labels).mean())) < least - 1e-4:
                 least, kept, held_out = loss, len(trees), latest
-            budget.step("conjunctions", budget.aux - FOLDS * room, budget.aux, loss)
+            budget.step("conjunctions", most - FOLDS * room, most, loss)
         if room > 0 and trees:
             reason = "the time is up" if budget.spent else "more did not help on the rows held out"
             budget.note(f"Stopped at {sum(len(tree.weights) for tree in trees[:kept]):,} conjunctions: {reason}")
