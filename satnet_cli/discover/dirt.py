@@ -5,18 +5,36 @@ from numpy import ndarray
 
 from satnet_cli.discover.evidence import Dirt, estimate_dirt
 from satnet_cli.discover.literals import Literals
+from satnet_cli.discover.pairs import Pairs
 from satnet_cli.discover.study import Study
+from satnet_cli.variables import YES_NO
 
 _ALLOWED_FOR = 0.005  # the share of rows that any table may have a wrong cell in
-_MOST_PAIRS = 500
+_SUSPECTED = 6  # times that
+_MOST_PAIRS, _FEWEST_FOR_GROUPS = 500, 10
 
 
 def measure_dirt(study: Study) -> Dirt:
     least, shared = _ALLOWED_FOR / len(study.rows.variables), study.shared
     pairs = np.triu_indices(len(shared.columns), 1)
-    by_columns = estimate_dirt(shared.agree[pairs], shared.expected[pairs], 2 * shared.expected[pairs], least)
-    share = by_columns if by_columns > least else estimate_dirt(*_strongest_pairs(study.literals), least)
-    return Dirt(share, share > least)
+    dirt = estimate_dirt(shared.agree[pairs], shared.expected[pairs], 2 * shared.expected[pairs], least)
+    if dirt.shown:
+        return dirt
+    counts = np.column_stack(_strongest_pairs(study.literals))
+    if (dirt := estimate_dirt(*counts.T, least)).shown or not (groups := _groups(study, least)):
+        return dirt
+    return estimate_dirt(*np.vstack([counts, groups]).T, least)
+
+
+def _groups(study: Study, least: float) -> list[tuple[float, float, float]]:
+    """The counts of the groups that a lenient search finds. Their pairs may all be too rare to show anything."""
+    if sum(variable.kind == YES_NO for variable in study.rows.variables) < _FEWEST_FOR_GROUPS:
+        return []
+    lenient = Study(study.rows, study.rng, Dirt(_SUSPECTED * least, True))
+    lenient.literals = study.literals
+    search = Pairs(lenient)
+    list(search.strongest_first())
+    return search.groups.counts
 
 
 def _strongest_pairs(literals: Literals) -> tuple[ndarray, ndarray, ndarray]:
@@ -26,7 +44,7 @@ def _strongest_pairs(literals: Literals) -> tuple[ndarray, ndarray, ndarray]:
     for own, others, both in literals.blocks():
         expected = np.outer(shares[own] * literals.known[own], shares[others] * literals.known[others] / literals.total)
         strength = np.where(
-            (both < expected / 4) & (literals.owner[own, None] != literals.owner[others]), expected - 4 * both, 0
+            (both < expected / 4) & (literals.owner[own, None] != literals.owner[others]), expected - 4 * (both - 3).clip(0), 0
         )
         best = strength.argmax(axis=1)
         found.append(np.column_stack([strength[np.arange(len(own)), best], own, others[best]]))

@@ -85,7 +85,7 @@ def least_evidence(alike: int) -> float:
     return -math.log(0.1 * count * count / (count + 30))
 
 
-def estimate_dirt(broken: ndarray, expected: ndarray, exposed: ndarray, least: float) -> float:
+def estimate_dirt(broken: ndarray, expected: ndarray, exposed: ndarray, least: float) -> Dirt:
     """The share of wrong cells that these candidates for rules show, or `least` if they show no more.
 
     `exposed` is how many exceptions each would have for a share of 1. Wrong cells give all rules exceptions in that
@@ -104,5 +104,6 @@ def estimate_dirt(broken: ndarray, expected: ndarray, exposed: ndarray, least: f
 
     shares = np.geomspace(least, max(0.05, least), 30)
     likelihoods = np.array([likelihood(share) for share in shares])
-    clean = max(tendencies.sum(axis=1).max(), likelihoods[0], likelihood(least / 4), likelihood(least / 100))
-    return float(shares[likelihoods.argmax()]) if likelihoods.max() > clean + _DIRT_SHOWN else least
+    clean = max(tendencies.sum(axis=1).max(), likelihood(least / 4), likelihood(least / 100))
+    shown = bool(likelihoods.max() > clean + _DIRT_SHOWN)
+    return Dirt(float(shares[likelihoods.argmax()]) if shown else least, shown)

@@ -13,8 +13,7 @@ from satnet_cli.rules.kinds import OneOf
 from satnet_cli.variables import YES_NO
 
 _MOST_TRIES, _STEPS_EACH, _STEPS_UNAIDED = 20_000, 150, 6000
-# Wrong cells are noticed where they break a rule, so they gather in groups.
-_DIRT_IN_GROUPS = 8
+_LARGE = 20  # members, for how many rows a search may leave uncovered
 
 
 class Groups:
@@ -23,9 +22,10 @@ class Groups:
     def __init__(self, study: Study) -> None:
         self.study, self.network, self.literals = study, study.network, study.literals
         self.found = self._tries = 0
+        self.counts: list[tuple[float, float, float]] = []  # as `estimate_dirt` takes them
         self._by_size = np.argsort(-self.literals.counts, kind="stable")
         self._is_yes_no = np.array([self.literals.variables[own].kind == YES_NO for own in self.literals.owner], bool)
-        spare = study.dirt.spare(_DIRT_IN_GROUPS * self.literals.total)
+        spare = study.dirt.spare(_LARGE * self.literals.total)
         self._partitions = Partitions(self.literals.sets, self.network.holds, spare)
 
     def around(self, a: int, b: int) -> list[Proposal]:
@@ -86,7 +86,9 @@ class Groups:
         truth, tested = truth[:, rows], int(rows.sum())
         shares = truth.sum(axis=1) / (tested + 1)
         expected = tested * (1 - np.prod(1 - shares) * (shares / (1 - shares)).sum())
-        by_dirt = dirt.explains(tested * len(options) * (_DIRT_IN_GROUPS if dirt.shown else 1), expected)
         choices = (network.open if denial is None else network.holds[denial] & network.open).sum()
-        broken = int((truth.sum(axis=0) != 1).sum())
-        return float(nats(tested, expected, broken, by_dirt)) - price(choices, len(options))
+        broken, exposed = int((truth.sum(axis=0) != 1).sum()), tested * (len(options) + 1)
+        evidence = float(nats(tested, expected, broken, dirt.explains(exposed, expected))) - price(choices, len(options))
+        if evidence > 0:
+            self.counts.append((broken, expected, exposed))
+        return evidence

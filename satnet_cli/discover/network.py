@@ -117,7 +117,7 @@ class Network:
             explained = tolerated(broken, self.dirt.explains(literals.exposed(a, b, has_a, has_b), expected))
             # Columns that are seldom given together have had no chance to meet.
             tested = 4 * has_a * has_b >= literals.counts[a] * literals.counts[b] * (among / literals.total) ** 2
-            fewer = 2 * broken <= expected
+            fewer = (2 * broken <= expected) | (broken == 1)
             kept = explained & tested & fewer & (expected > 0) & ~self.are_related(a, b)
             holds[a[kept], b[kept]] = holds[b[kept], a[kept]] = True
         return holds

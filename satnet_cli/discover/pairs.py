@@ -17,14 +17,14 @@ _HOPELESS = 6  # nats below its price, at which a pair is not worth a closer loo
 
 
 def propose(study: Study) -> Iterator[Proposal]:
-    search = _Search(study)
+    search = Pairs(study)
     yield from search.strongest_first()
     yield from search.groups.unaided()
     yield from search.within_rare_parts()
     yield from search.weak_cliques()
 
 
-class _Search:
+class Pairs:
     def __init__(self, study: Study) -> None:
         self.study, self.network, self.literals = study, study.network, study.literals
         self.price = price(self.network.open.sum(), 2)
