@@ -42,4 +42,5 @@ def _has_only_typos(study: Study, index: int, counts: np.ndarray) -> bool:
     if variable.kind == YES_NO or variable.numeric or not others or counts[others].sum() > _MOST_TYPOS * counts.sum():
         return False
     alike = [SequenceMatcher(None, variable.keys[usual], variable.keys[code]).ratio() >= 0.5 for code in others[:200]]
-    return counts[others].max() <= max(1, 0.025 * counts.sum()) and np.mean(alike) >= 0.9
+    scattered = counts[others].max() <= max(1, min(0.025 * counts.sum(), 0.45 * counts[others].sum()))
+    return bool(scattered and np.mean(alike) >= 0.9)

@@ -9,7 +9,7 @@ from scipy.special import xlogy
 from satnet_cli.discover.evidence import price
 from satnet_cli.discover.lines import forbidding
 from satnet_cli.discover.study import Proposal, Study
-from satnet_cli.variables import CATEGORIES, FEW_NUMBERS
+from satnet_cli.variables import YES_NO
 
 _MOST_OPTIONS, _MOST_STARTS, _MOST_CANDIDATES, _MOST_ROWS = 32, 48, 300, 4000
 
@@ -17,7 +17,7 @@ _MOST_OPTIONS, _MOST_STARTS, _MOST_CANDIDATES, _MOST_ROWS = 32, 48, 300, 4000
 def propose(study: Study) -> Iterator[Proposal]:
     network, literals = study.network, study.literals
     bits = 2 * np.flatnonzero(network.open[::2])
-    options = bits[[literals.variables[owner].kind not in (CATEGORIES, FEW_NUMBERS) for owner in literals.owner[bits]]]
+    options = bits[np.array([literals.variables[owner].kind == YES_NO for owner in literals.owner[bits]], bool)]
     options = options[np.argsort(-literals.counts[options], kind="stable")]
     found = [cover for parent in [None, *bits.tolist()] for cover in _covers_of(study, parent, options)]
     for evidence, clause, parent in study.best_of(found, sum(rule.whole for rule in study.kept)):

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.discover import constants
 from satnet_cli.discover.evidence import Dirt, estimate_dirt
 from satnet_cli.discover.literals import Literals
 from satnet_cli.discover.pairs import Pairs
@@ -20,31 +21,32 @@ def measure_dirt(study: Study) -> Dirt:
     dirt = estimate_dirt(shared.agree[pairs], shared.expected[pairs], 2 * shared.expected[pairs], least)
     if dirt.shown:
         return dirt
-    counts = np.column_stack(_strongest_pairs(study.literals))
-    if (dirt := estimate_dirt(*counts.T, least)).shown or not (groups := _groups(study, least)):
+    dirt = estimate_dirt(*_strongest_pairs(study.literals).T, least)
+    if dirt.shown or sum(variable.kind == YES_NO for variable in study.rows.variables) < _FEWEST_FOR_GROUPS:
         return dirt
-    return estimate_dirt(*np.vstack([counts, groups]).T, least)
+    return estimate_dirt(*_of_a_lenient_search(study, least).T, least)
 
 
-def _groups(study: Study, least: float) -> list[tuple[float, float, float]]:
-    """The counts of the groups that a lenient search finds. Their pairs may all be too rare to show anything."""
-    if sum(variable.kind == YES_NO for variable in study.rows.variables) < _FEWEST_FOR_GROUPS:
-        return []
+def _of_a_lenient_search(study: Study, least: float) -> ndarray:
+    """The counts of its rules. Pairs may be too few to show dirt, or too rare, where groups and constants do."""
     lenient = Study(study.rows, study.rng, Dirt(_SUSPECTED * least, True))
-    lenient.literals = study.literals
+    lenient.literals, total = study.literals, len(study.rows)
+    counts = [(own.constraint.judge(study.rows).breaks.sum(), total / 2, total) for own in constants.propose(lenient)]
     search = Pairs(lenient)
     list(search.strongest_first())
-    return search.groups.counts
+    return np.array([*counts, *search.counts, *search.groups.counts], float).reshape(-1, 3)
 
 
-def _strongest_pairs(literals: Literals) -> tuple[ndarray, ndarray, ndarray]:
+def _strongest_pairs(literals: Literals) -> ndarray:
     """The counts of pairs that seldom meet. No two share a bit, so that one odd row is not counted many times."""
     found = [np.zeros((0, 3))]
     shares = (literals.counts / literals.known.clip(1)).astype(np.float32)
     for own, others, both in literals.blocks():
         expected = np.outer(shares[own] * literals.known[own], shares[others] * literals.known[others] / literals.total)
         strength = np.where(
-            (both < expected / 4) & (literals.owner[own, None] != literals.owner[others]), expected - 4 * (both - 3).clip(0), 0
+            (both < expected / 4) & (literals.owner[own, None] != literals.owner[others]),
+            expected - 4 * (both - 3).clip(0),
+            0,
         )
         best = strength.argmax(axis=1)
         found.append(np.column_stack([strength[np.arange(len(own)), best], own, others[best]]))
@@ -54,6 +56,4 @@ def _strongest_pairs(literals: Literals) -> tuple[ndarray, ndarray, ndarray]:
         if not used & {a // 2, b // 2}:
             used |= {a // 2, b // 2}
             chosen.append((a, b))
-    a, b = np.array(chosen[:_MOST_PAIRS], int).reshape(-1, 2).T
-    has_a, has_b, both, among = literals.together(a, b)
-    return both, has_a * has_b / among.clip(1), literals.exposed(a, b, has_a, has_b)
+    return literals.dirt_counts(*np.array(chosen[:_MOST_PAIRS], int).reshape(-1, 2).T)

@@ -17,6 +17,7 @@ from satnet_cli.variables import YES_NO
 MOST_COLUMNS, _MOST_ROWS = 1000, 2000
 _CONFIRMING = 3  # rows beyond those that fix the space. With fewer, any table has equalities.
 _MOST_FOR_SUBSETS, _SUBSETS = 64, 12
+_PIVOTS = 40
 _MOST_WRONG = 0.05
 
 
@@ -44,18 +45,21 @@ def _among(study: Study, columns: list[int]) -> Iterator[Proposal]:
     numbers = np.column_stack([rows.numbers(index) for index in columns])
     known = _Span([_vector(own, columns) for own in _known_sums(study) if own.keys() <= set(columns)], len(columns))
     alike, judged = 0, set()
-    for chosen, part in _parts(numbers, study.rng):
+    for at, (chosen, part) in enumerate(_parts(numbers, study.rng)):
         space = null_space(part)
         embedded = np.zeros((len(space), len(columns)))
         embedded[:, chosen] = space / part.std(axis=0)
         if len(part) <= part.shape[1] - len(space) + _CONFIRMING or not any(map(known.lacks, embedded)):
             continue
-        for weights in sparse_vectors(space, part.std(axis=0), study.rng):
+        # A few rows keep many equalities by accident. Those that are true are short, and need little search.
+        for weights in sparse_vectors(space, part.std(axis=0), study.rng, _PIVOTS if at == 0 else _PIVOTS // 10):
             terms = {columns[at]: weight for at, weight in zip(chosen, weights, strict=True) if weight}
             vector = _vector(terms, columns)
             if (key := frozenset(terms)) in judged or not known.lacks(vector):
                 continue
             judged.add(key)
+            if not _is_mostly_constant(numbers[:, vector != 0] @ vector[vector != 0]):
+                continue
             proposal = _tested(study, terms, len(columns))
             if study.accepts(proposal.evidence, alike):
                 alike += 1
@@ -74,11 +78,16 @@ def _parts(numbers: ndarray, rng: np.random.Generator) -> Iterator[tuple[ndarray
     if count < 2:
         return
     chosen, numbers = chosen[:count], numbers[complete[:, count - 1]][:, chosen[:count]]
-    size = count + 12
+    size = 2 * count + 12
     subsets = _SUBSETS if count <= _MOST_FOR_SUBSETS and len(numbers) > 2 * size else 0
     for part in [numbers, *(rng.choice(numbers, size, replace=False) for _ in range(subsets))]:
         if (varying := np.ptp(part, axis=0) > 0).sum() > 1:
             yield chosen[varying], part[:, varying]
+
+
+def _is_mostly_constant(totals: ndarray) -> bool:
+    totals = totals[~np.isnan(totals)]
+    return bool(np.isclose(totals, np.median(totals), atol=1e-3).mean() >= 1 - 2 * _MOST_WRONG)
 
 
 def _tested(study: Study, terms: dict[int, int], choices: int) -> Proposal:

@@ -9,7 +9,7 @@ from scipy.special import gammaln, pdtrc, xlogy
 
 _IMPLAUSIBLE = 1e-3
 # To tell wrong cells from tendencies takes rules that chance would break this often, and this many nats.
-_TELLING, _DIRT_SHOWN = 20, 6
+_TELLING, _DIRT_SHOWN = 20, 5
 _ROOM_FOR_EXCEPTIONS = 50
 
 

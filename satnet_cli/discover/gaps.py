@@ -135,13 +135,21 @@ def _differences(study: Study, columns: list[int], numbers: ndarray) -> Iterator
         backward = 2 * sum(a < b for a, b in pairs) > len(pairs)
         return [Sum(((1, b), (-1, a)) if backward else ((1, a), (-1, b))) for a, b in pairs]
 
-    yield from _lifted(study, empty.reshape(-1)[statements], statements, gains.reshape(-1), rule)
+    yield from _lifted(study, empty.reshape(-1)[statements], statements, gains.reshape(-1), rule, vouching=True)
 
 
 def _lifted(
-    study: Study, holds: ndarray, statements: ndarray, worth: ndarray, rule: Callable[[ndarray], Sequence[Sum]]
+    study: Study,
+    holds: ndarray,
+    statements: ndarray,
+    worth: ndarray,
+    rule: Callable[[ndarray], Sequence[Sum]],
+    vouching: bool = False,
 ) -> Iterator[Proposal]:
-    """Many pairs of members make the same statement, so each that is kept leaves nothing for its twins to gain."""
+    """Many pairs of members make the same statement, so each that is kept leaves nothing for its twins to gain.
+
+    If `vouching`, every statement of a clique is a reason to expect more. That suits statements of about equal strength.
+    """
     gains, alike = worth[statements], 0
     for members, evidence in cliques(holds, gains, len(holds)):
         stated, times = np.unique(statements[np.ix_(members, members)], return_counts=True)
@@ -152,7 +160,7 @@ def _lifted(
             different = AllDifferent(tuple(sorted(rule(members), key=lambda own: own.scope)))
             evidence = min(evidence, _as_arithmetic(study, different) - price(len(holds), len(members)))
             if study.accepts(evidence, alike):
-                alike += 1
+                alike += len(stated) if vouching else 1
                 yield Proposal(different, evidence)
 
 

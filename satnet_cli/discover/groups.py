@@ -88,7 +88,9 @@ class Groups:
         expected = tested * (1 - np.prod(1 - shares) * (shares / (1 - shares)).sum())
         choices = (network.open if denial is None else network.holds[denial] & network.open).sum()
         broken, exposed = int((truth.sum(axis=0) != 1).sum()), tested * (len(options) + 1)
-        evidence = float(nats(tested, expected, broken, dirt.explains(exposed, expected))) - price(choices, len(options))
+        evidence = float(nats(tested, expected, broken, dirt.explains(exposed, expected))) - price(
+            choices, len(options)
+        )
         if evidence > 0:
             self.counts.append((broken, expected, exposed))
         return evidence

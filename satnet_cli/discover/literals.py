@@ -73,6 +73,11 @@ class Literals:
         """In how many rows one wrong cell would bring two literals together."""
         return has_a * self.hit[b] + has_b * self.hit[a]
 
+    def dirt_counts(self, a: ndarray, b: ndarray) -> ndarray:
+        """A line for each pair: how often it is broken, would be by chance, and is exposed to dirt."""
+        has_a, has_b, both, among = self.together(a, b)
+        return np.column_stack([both, has_a * has_b / among.clip(1), self.exposed(a, b, has_a, has_b)])
+
     def blocks(self) -> Iterator[tuple[ndarray, ndarray, ndarray]]:
         """All pairs of literals, a part at a time: some literals, some others, and how often each two are true."""
         yes, first, tested = self._products

@@ -15,6 +15,7 @@ from satnet_cli.discover.evidence import Dirt, apart, most_tolerated, tolerated
 from satnet_cli.discover.literals import Literals, as_integers
 from satnet_cli.rules.atoms import Is
 
+_BAD_LUCK = 3
 _ROOM = 3  # rows that a context must be expected to test
 
 
@@ -108,16 +109,18 @@ class Network:
     def _never_together(self) -> ndarray:
         literals = self.literals
         holds = np.zeros((len(literals), len(literals)), bool)
-        most = most_tolerated(self.dirt.share * literals.total)
+        most = most_tolerated(self.dirt.share * literals.total * (_BAD_LUCK if self.dirt.shown else 1))
         for own, others, both in literals.blocks():
             i, j = np.divmod(np.flatnonzero(both <= most), len(others))
             a, b = own[i], others[j]
             has_a, has_b, broken, among = literals.together(a, b)
             expected = has_a * has_b / (among + 1)
-            explained = tolerated(broken, self.dirt.explains(literals.exposed(a, b, has_a, has_b), expected))
+            # This is lenient with dirt, so that one unlucky pair does not spoil a large set. Each rule is tested too.
+            exposed = literals.exposed(a, b, has_a, has_b) * (_BAD_LUCK if self.dirt.shown else 1)
+            explained = tolerated(broken, self.dirt.explains(exposed, expected))
             # Columns that are seldom given together have had no chance to meet.
             tested = 4 * has_a * has_b >= literals.counts[a] * literals.counts[b] * (among / literals.total) ** 2
-            fewer = (2 * broken <= expected) | (broken == 1)
+            fewer = (2 * broken <= expected) | (broken <= 2)
             kept = explained & tested & fewer & (expected > 0) & ~self.are_related(a, b)
             holds[a[kept], b[kept]] = holds[b[kept], a[kept]] = True
         return holds

@@ -10,7 +10,7 @@ from scipy.linalg import qr
 
 _EXACT, _ZERO = 1e-11, 1e-7
 _LARGEST_WEIGHT = 1000
-_PIVOTS_EACH, _MOST_PIVOTS = 40, 3000
+_MOST_PIVOTS = 3000
 
 
 def null_space(numbers: ndarray) -> ndarray:
@@ -23,13 +23,15 @@ def null_space(numbers: ndarray) -> ndarray:
     return directions[np.count_nonzero(sizes > _EXACT * sizes[0]) :]
 
 
-def sparse_vectors(space: ndarray, spreads: ndarray, rng: np.random.Generator) -> list[tuple[int, ...]]:
+def sparse_vectors(
+    space: ndarray, spreads: ndarray, rng: np.random.Generator, pivots_each: int
+) -> list[tuple[int, ...]]:
     """Short vectors of the space, simplest first. Each line of an echelon form is one, so walk between such forms."""
     pivots = qr(space, mode="r", pivoting=True)[1][: len(space)]
     form = np.linalg.solve(space[:, pivots], space)
     seen: dict[bytes, ndarray] = {}
     changed = np.arange(len(form))
-    for _ in range(min(_MOST_PIVOTS, _PIVOTS_EACH * len(form))):
+    for _ in range(min(_MOST_PIVOTS, pivots_each * len(form))):
         form[np.abs(form) < _ZERO] = 0
         for line in changed:
             seen.setdefault(np.packbits(form[line] != 0).tobytes(), form[line].copy())
@@ -37,7 +39,7 @@ def sparse_vectors(space: ndarray, spreads: ndarray, rng: np.random.Generator) -
         line = min(rng.integers(len(form), size=2), key=lambda at: np.count_nonzero(form[at]))
         column = rng.choice(np.flatnonzero(np.abs(form[line]) > 1e-3 * np.abs(form[line]).max()))
         form[line] /= form[line, column]
-        changed = np.setdiff1d(np.flatnonzero(form[:, column]), line)
+        changed = np.flatnonzero((form[:, column] != 0) & (np.arange(len(form)) != line))
         form[changed] -= np.outer(form[changed, column], form[line])
     shortest = sorted(seen.values(), key=np.count_nonzero)[: 30 * len(form)]
     return sorted((weights for vector in shortest for weights in _whole(vector / spreads)), key=_awkwardness)

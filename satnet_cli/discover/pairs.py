@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy import ndarray
 
 from satnet_cli.discover.cliques import cliques
 from satnet_cli.discover.evidence import judged, least_evidence, price
@@ -29,6 +30,12 @@ class Pairs:
         self.study, self.network, self.literals = study, study.network, study.literals
         self.price = price(self.network.open.sum(), 2)
         self.pairs, self.groups = 0, Groups(study)
+        self._stated: list[tuple[int, int]] = []
+
+    @property
+    def counts(self) -> ndarray:
+        """Of the pairs found, as `estimate_dirt` takes them."""
+        return self.literals.dirt_counts(*np.array(self._stated, int).reshape(-1, 2).T)
 
     def strongest_first(self) -> Iterator[Proposal]:
         """A pair that follows from others is weaker than they are, so by its turn it is known."""
@@ -89,6 +96,7 @@ class Pairs:
             self.study.settled.add(int(self.literals.owner[b]))
         if is_new:
             self.pairs += 1
+            self._stated += [(a, b ^ 1), (a ^ 1, b)]
             a, b = self.literals.in_order([a, b])
             yield Proposal(Equivalence(self.literals.atom(a & ~1), (self.literals.atom(b ^ (a & 1)),)), evidence)
 
@@ -98,5 +106,6 @@ class Pairs:
         if not self.study.accepts(evidence, self.pairs):
             return []
         self.pairs += 1
+        self._stated.append((a, b))
         self.network.exclude(a, b)
         return [Proposal(forbidding(self.literals, (a, b)), evidence)]

@@ -97,5 +97,5 @@ def _least_strong(holding: ndarray, others: ndarray) -> float:
         by_luck = max((share if len(others) else 1) / 2, wrong / max(1, len(holding)))
         clearly_more = right > 3 * by_luck * len(holding) or not (len(others) or wrong)
         if right and clearly_more and bdtrc(right - 1, len(holding), by_luck) < _BY_LUCK:
-            return float(bars[0])
+            return float(np.median(np.abs(others))) if len(others) else 0.0
     return np.inf
