@@ -1,4 +1,4 @@
-"""Two processes on loopback. All but one test fork them, which spares each the import of torch."""
+"""Two processes on loopback. They are forked, which spares each the import of torch."""
 
 import hashlib
 import json
@@ -6,23 +6,25 @@ import multiprocessing
 import os
 import signal
 import socket
-import subprocess
 import sys
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
 import torch
 from torch import distributed
+from torch.distributed import run
+from torch.distributed.launcher import elastic_launch
 
 from satnet_cli import InputError, load_run, train
+from satnet_cli.cli.main import main
 from satnet_cli.errors import TeamError
 from satnet_cli.learn import team as team_module
 from satnet_cli.learn.team import Team, join_team
 
 forks = pytest.mark.skipif(sys.platform != "linux" or torch.cuda.is_available(), reason="torch cannot be forked here")
-LOOPBACK = {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
+LOOPBACK = {"GLOO_SOCKET_IFNAME": "lo"}
 
 
 def free_port():
@@ -74,16 +76,31 @@ def gpus(monkeypatch):
     return calls
 
 
+def command_line(*arguments):
+    sys.argv = ["satnet", *arguments]
+    with suppress(SystemExit):
+        main()
+
+
+def torchrun(*arguments):
+    """torchrun's own parser and agent, though its workers are forked."""
+    options = ["--nproc-per-node=2", "--start-method=fork", "--master-addr=127.0.0.1", f"--master-port={free_port()}"]
+    parsed = run.parse_args([*options, "-m", "satnet_cli", *arguments])
+    os.environ.update(LOOPBACK)
+    elastic_launch(run.config_from_args(parsed)[0], command_line)(*parsed.training_script_args)
+
+
+@forks
 def test_torchrun_and_the_start_from_data_match_one_process():
-    command = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1"]
-    command += [f"--master-port={free_port()}", "-m", "satnet_cli", "--", "train", "sudoku", "--size", "4"]
-    command += ["--count", "600", "--m", "65", "--epochs", "0", "--json"]
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | LOOPBACK, timeout=240)
-    assert done.returncode == 0, done.stderr
-    report = json.loads(done.stdout)
+    alone = train("sudoku", size=4, count=600, m=65, epochs=0, out="alone")
+    words = "-- train sudoku --size 4 --count 600 --m 65 --epochs 0"
+    agent = multiprocessing.get_context("fork").Process(target=torchrun, args=words.split())
+    agent.start()
+    agent.join(120)
+    agent.terminate()
+    (report,) = (json.loads(path.read_text()) for path in Path("runs").glob("*/metrics.json"))
     assert report["processes"] == 2 and len(list(Path("runs").glob("*/run.json"))) == 1
-    alone = train("sudoku", size=4, count=600, m=65, epochs=0)
-    torch.testing.assert_close(*(run.layer.S @ run.layer.S.T for run in (load_run(report["run"]), alone)))
+    torch.testing.assert_close(*(each.layer.S @ each.layer.S.T for each in (load_run(report["run"]), alone)))
     assert report["accuracy"] == alone.metrics["accuracy"]
 
 
