@@ -4,6 +4,7 @@ Run with nothing else running: python benchmarks/layer.py [PART]...
 """
 
 import resource
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy
 
 from satnet_cli import SATNet
+from satnet_cli.examples import Examples
 from satnet_cli.layer import cpu
 from satnet_cli.layer.problem import Options, Weights
 from satnet_cli.layer.relaxation import unknowns
@@ -119,7 +121,8 @@ def wide_step(n: int) -> None:
 def parity_epochs(length: int) -> tuple[float, float | None]:
     rows, task = strings.generate(9000, length, 0), Parity()
     chain = task.build_model(Settings("paper", "satnet", **task.defaults("paper", "satnet")))
-    examples, step = task.encode(rows), stepper(chain, 0.1, chain.loss)
+    given = np.broadcast_to(np.arange(length + 1) < length, rows.shape)
+    examples, step = Examples(rows, given, np.ones_like(rows)), stepper(chain, 0.1, chain.loss)
     ours = fastest(lambda: [step(examples[start : start + 100]) for start in range(0, 9000, 100)], 3)
     if peer() is None:
         return ours, None
@@ -147,6 +150,15 @@ def wide() -> Iterator[Row]:
     yield "n = 20,000, m = 200, batch 8", f"{1e3 * wide_time:.1f} ms a sweep, {wide_memory:.0f} MB", growth
 
 
+def quickest(folder: str, *arguments: object) -> float:
+    def run() -> None:
+        done = subprocess.run([sys.executable, *map(str, arguments)], cwd=folder, capture_output=True, text=True)
+        if done.returncode > 1 or "Traceback" in done.stderr:  # `check` exits with 1 if a row breaks a rule
+            sys.exit(done.stderr)
+
+    return fastest(run, 3)
+
+
 def commands() -> Iterator[Row]:
     """Each is run more than once, so that the fastest finds its kernels compiled."""
     with tempfile.TemporaryDirectory() as folder:
@@ -158,10 +170,10 @@ def commands() -> Iterator[Row]:
         satnet("train", "table", TABLE, "--out", "table", cwd=folder)
         boards = "\n".join("".join(map(str, solution)) for _, solution in generate(100))
         Path(folder, "boards.txt").write_text(boards)
-        importing = min(python("-c", "import torch").seconds for _ in range(3))
+        importing = quickest(folder, "-c", "import torch")
         for run, rows in [("sudoku", "boards.txt"), ("table", TABLE)]:
             for command in (["extract-clauses", run], ["check", rows, "--run", run]):
-                seconds = min(satnet(*command, cwd=folder).seconds for _ in range(3))
+                seconds = quickest(folder, "-m", "satnet_cli", *command)
                 share = f"{seconds / importing:.2f} of the {importing:.2f} s that importing torch takes"
                 yield f"`{command[0]}` on a stored {run} run", f"{seconds:.2f} s", share
 
