@@ -72,7 +72,7 @@ class Is(Atom):
         column = rows.codes[:, self.variable]
         inside = column == self.codes[0] if len(self.codes) == 1 else np.isin(column, self.codes)
         outside = (column >= 0) & ~inside
-        if rows.variables[self.variable].kind == YES_NO:  # a third value is no more a no than it is a yes
+        if _is_two_valued(rows.variables[self.variable]):  # a third value is a mistake, and neither a no nor a yes
             outside &= column < 2
         return Truth(outside, inside) if self.negated else Truth(inside, outside)
 
@@ -81,7 +81,7 @@ class Is(Atom):
         if len(self.codes) > 1:
             values = ", ".join(speller.value(self.variable, code) for code in self.codes)
             return f"{name} {'not in' if self.negated else 'in'} {{{values}}}"
-        if variable.kind != YES_NO:
+        if not _is_two_valued(variable):
             return f"{name}{'!=' if self.negated else '='}{speller.value(self.variable, self.codes[0])}"
         code = int(self.codes[0]) ^ self.negated
         if self.variable in speller.bare or variable.values[1].lower() == "true":
@@ -224,6 +224,10 @@ class Between(Atom):
 
     def minizinc(self, model: MiniZinc) -> str:
         return f"{'not ' * self.negated}({self.lower.minizinc(model)} /\\ {self.upper.minizinc(model)})"
+
+
+def _is_two_valued(variable: Variable) -> bool:
+    return variable.kind == YES_NO and variable.closed
 
 
 def within(variable: int, low: float | None, high: float | None) -> Atom:

@@ -16,8 +16,8 @@ from satnet_cli.rules.kinds import KINDS, Constraint
 from satnet_cli.rules.parser import Parser
 from satnet_cli.rules.ruleset import GIVEN, Found, RuleSet
 from satnet_cli.rules.vocabulary import Vocabulary, closest
-from satnet_cli.rules.words import Mistake, Token, tokens
-from satnet_cli.variables import Variable
+from satnet_cli.rules.words import NUMBER, Mistake, Token, tokens, write_value
+from satnet_cli.variables import Rows, Variable
 
 MAX_BYTES = 100 << 20
 _RECORD = re.compile(
@@ -71,18 +71,25 @@ class RulesFile:
                 cause = f"the table has no column {quoted(variable.name)}"
                 near = quoted(closest(variable.name, columns) or "")
                 raise InputError(f"{cause}. The nearest is {near}. Rename one of them.", self.source, self._shown(line))
-            if columns is None and declared and index >= len(declared):
-                near = quoted(closest(variable.name, [other.name for other in declared]) or "")
-                warnings.warn(
-                    f"{self.source}, line {line}: {quoted(variable.name)} is not declared, so it is taken for "
-                    f"another column. The nearest is {near}.",
-                    stacklevel=2,
-                )
         for (line, _, _), constraint in zip(self._rule_lines, ruleset.constraints, strict=True):
             if not constraint.is_whole:
                 advice = "Add it, as in {a: x, b: y}, or have `satnet train --rules` fill it in"
                 raise InputError(f"this rule has no map. {advice}.", self.source, line)
         return ruleset
+
+    def warn_of_misspellings(self, ruleset: RuleSet, rows: Rows) -> None:
+        """A mistyped value of an undeclared column would quietly keep its rule from ever applying."""
+        for index, variable in list(enumerate(rows.variables))[len(self._declarations[0]) :]:
+            unused = set(range(variable.learned)) - set(rows.codes[:, index].tolist())
+            for value in (variable.values[code] for code in sorted(unused) if not variable.numeric):
+                others = [other for other in variable.values[variable.learned :] if not NUMBER.fullmatch(other)]
+                if near := closest(value, others[:1000], 0.8):
+                    pairs = zip(self._rule_lines, ruleset.texts, strict=True)
+                    line = next((line for (line, _, _), text in pairs if write_value(value) in text), None)
+                    cause = (
+                        f"{quoted(value)} is not among the first rows' {quoted(variable.name)}, but {quoted(near)} is."
+                    )
+                    warnings.warn(str(InputError(cause, self.source, self._shown(line))), stacklevel=2)
 
     def parse_over(self, variables: Sequence[Variable], closed: bool = False) -> RuleSet:
         """The rules over these variables instead of the declared ones. Unless `closed`, they may gain values."""

@@ -47,7 +47,7 @@ class Vocabulary:
             if index in self._numeric:
                 self._variables[index] = Variable(name, NUMBERS, ("0",), reading=self._variables[index].reading)
             elif index in self._bare or (values and _are_yes_and_no(values)):
-                self._variables[index] = Variable(name, YES_NO, _no_and_yes(values))
+                self._variables[index] = Variable(name, YES_NO, _no_and_yes(values), closed=index in self._bare)
         self._added, self._drafting = {}, False
 
     def knows(self, name: str) -> bool:

@@ -86,8 +86,10 @@ class Knowledge:
         ruleset = None
         for sheet in self.notation.stream(data, form):
             ruleset = self._bound(sheet, whole_rows=True) if ruleset is None else ruleset
-            found = findings(ruleset, read_rows(sheet, ruleset.variables), _cell_reader(sheet, ruleset))
-            yield Checked(self.notation.as_they_came(sheet), found)
+            rows = read_rows(sheet, ruleset.variables)
+            if self.file and sheet.first:
+                self.file.warn_of_misspellings(ruleset, rows)
+            yield Checked(self.notation.as_they_came(sheet), findings(ruleset, rows, _cell_reader(sheet, ruleset)))
 
     def mend(self, data: Any, form: Format) -> Mended:
         from satnet_cli.reason.repair import repair

@@ -144,6 +144,14 @@ def test_rules_written_from_nothing(satnet):
     assert (filled["rack"], float(filled["total"])) == ("no", 1203.5)
 
 
+def test_rules_with_no_declarations_miss_nothing_quietly(satnet):
+    Path("rules.txt").write_text("item=lamp -> paid=yes\nitem=sofaa -> boxed\n")
+    rows = "item,paid,boxed\nlamp,later,1\nsofa,yes,2.5\n"
+    result = satnet("check", "--rules", "rules.txt", "--json", stdin=rows, status=1)
+    assert [each["rule"][:21] for each in result.json["broken"]] == ["item=lamp -> paid=yes", "boxed=2.5 is not a kn"]
+    assert "line 2: 'sofaa' is not among the first rows' 'item', but 'sofa' is" in result.err
+
+
 def test_training_with_known_rules(satnet):
     lines = CARS.read_text().splitlines()[:700]
     lines[300] = "coupe,petrol,manual,open,yes,no,base,cloth,17,red"

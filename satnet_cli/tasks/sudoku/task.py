@@ -126,7 +126,7 @@ class Sudoku(Task):
         if settings.model != "satnet":
             return ConvNet(self.size, self.size, with_mask=settings.model == "convnet-mask")
         # From data the first sweep gains so much that a stopping rule relative to it ends the solve too early.
-        eps = 1e-4 if settings.recipe == "paper" else 0
+        eps = 2e-4 if settings.recipe == "paper" else 0
         return LayerModel(SATNet(self.size**3, settings.m, settings.aux, eps=eps, rank=settings.rank))
 
     def stages(self, settings: Settings) -> list[Stage]:
