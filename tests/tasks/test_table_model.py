@@ -171,7 +171,7 @@ def test_each_cell_is_judged_by_one_update_without_itself(planted):
 
 
 def test_preferences_match_the_generator_for_any_pattern_of_blanks(planted):
-    header, *lines = (line.strip().split(",") for line in configuration_lines(30_000, 5))
+    _, *lines = (line.strip().split(",") for line in configuration_lines(30_000, 5))
     variables = planted._trained.task.variables
     truth = np.array(
         [[variable.values.index(cell) for variable, cell in zip(variables, row, strict=True)] for row in lines]

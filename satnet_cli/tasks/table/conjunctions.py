@@ -67,7 +67,7 @@ def grow_tree(cuts: Cuts, slopes: ndarray, rows: ndarray, most: int, rng: np.ran
     outputs, width = slopes.shape[1] // 2, len(cuts.columns)
     rows = rows[rng.random(len(rows)) < min(0.7, _MOST_ROWS / len(rows))]
     columns = rng.permutation(width)[: max(min(width // 2, 100), min(width, 6))]
-    sizes, values, found, waiting = cuts.sizes, [], [], []
+    sizes, values, found, waiting = cuts.sizes, list[ndarray](), list[tuple](), list[tuple]()
 
     def add_leaf(own: ndarray, length: int) -> None:
         total = np.zeros(slopes.shape[1])
@@ -142,6 +142,6 @@ def _best_cut(
                         best = (gain, column, first, size - 1 if onwards else first, if_blank)
         for k in range(width):
             sums[BLANK, k] = 0
-            for at in range(size + 1):
-                sums[at, k] = 0
+            for used in range(size + 1):
+                sums[used, k] = 0
     return best

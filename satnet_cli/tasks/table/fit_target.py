@@ -93,9 +93,9 @@ class _Fit:
             held_out = np.empty_like(self.wanted)
             for network, held in zip(own, ~self.taught, strict=True):
                 held_out[:, held] = (np.tanh(features[held] @ inner[network]) @ outer[network] + bias[network]).T
-            inwards = np.hstack(inner[own])
+            inwards = np.hstack(list(inner[own]))
             soft = to_features @ inwards[:-1]
-            soft[self.group] = np.vstack(outer[own]).T / FOLDS
+            soft[self.group] = np.vstack(list(outer[own])).T / FOLDS
             pulls = self._pulls(bias[own].mean(axis=(0, 1)) - self.prior[:, 0])
             experts.append(_Expert(held_out - self.prior, pulls._replace(soft=soft, soft_bias=inwards[-1]), _NONE))
         return experts
