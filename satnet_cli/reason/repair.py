@@ -1,7 +1,7 @@
 """Mending rows by the smallest, likeliest change that keeps the rules."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -20,7 +20,10 @@ from satnet_cli.reason.wording import brief, rule_text, shown
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.variables import MISSING, Rows
 
+REFUTED = "all the rows with this key agree, so the map is more likely wrong"
+
 _TRIAL_ROWS = 150
+_UNANIMOUS = 5  # rows
 
 
 @dataclass(frozen=True)
@@ -67,9 +70,10 @@ class Repair:
 
 def repair(ruleset: RuleSet, rows: Rows, preferences: Preferences | None = None, seen: Rows | None = None) -> Repair:
     """Mend the rows that break a rule or hold what is no value. Then fill the blanks that the rules force."""
+    ruleset, left = _without_refuted(ruleset, rows)
     narrower, broken, wrong = Narrower(ruleset, rows), broken_by_row(ruleset, rows), no_values(rows)
     scopes = [frozenset(constraint.scope) for constraint in ruleset.constraints]
-    draft, changes, left = Draft(rows), [], []
+    draft, changes = Draft(rows), []
 
     def cited(row: int, cells: Sequence[int]) -> tuple[str, ...]:
         rules = [rule for rule in broken.get(row, ()) if not scopes[rule].isdisjoint(cells)]
@@ -86,6 +90,30 @@ def repair(ruleset: RuleSet, rows: Rows, preferences: Preferences | None = None,
     changes += _fill_forced(ruleset, rows, draft)
     changes.sort(key=lambda change: (change.row, change.variable))
     return Repair(draft.rows, tuple(changes), tuple(sorted(left, key=lambda alone: alone.row)))
+
+
+def _without_refuted(ruleset: RuleSet, rows: Rows) -> tuple[RuleSet, list[LeftAlone]]:
+    """A map learned from dirty rows may have a wrong entry. It is not forced on rows that all give one other value."""
+    found, left = list(ruleset.found), list[LeftAlone]()
+    for rule, (constraint, _, exceptions, _) in enumerate(ruleset.found):
+        if not exceptions or (table := constraint.table) is None:
+            continue
+        supports, breaks = constraint.judge(rows)
+        tested = np.flatnonzero(supports | breaks)
+        cells, groups, counts = np.unique(
+            rows.codes[tested][:, constraint.scope], axis=0, return_inverse=True, return_counts=True
+        )
+        _, keys, values = np.unique(cells[:, :-1], axis=0, return_inverse=True, return_counts=True)
+        unanimous = (counts >= _UNANIMOUS) & (values[keys.ravel()] == 1)
+        if len(refuting := tested[unanimous[groups.ravel()] & breaks[tested]]):
+            dropped = set(map(tuple, rows.codes[refuting][:, constraint.scope[:-1]].tolist()))
+            kept = table[[tuple(entry[:-1]) not in dropped for entry in table.tolist()]]
+            found[rule] = found[rule]._replace(constraint=constraint.with_table(kept))
+            column = (rows.variables[constraint.scope[-1]].name,)
+            left += [
+                LeftAlone(row, column, REFUTED, (rule_text(ruleset, rule, rows, row),)) for row in refuting.tolist()
+            ]
+    return replace(ruleset, found=tuple(found)) if left else ruleset, left
 
 
 def _together(doubts: dict[int, str], scopes: list[frozenset[int]]) -> list[tuple[str, list[int]]]:

@@ -3,7 +3,7 @@ import pytest
 from worlds import EVERY_ROW, fixed_preferences, keeps, parse, solved_board, sudoku, table, world
 
 from satnet_cli.reason import mending, narrowing
-from satnet_cli.reason.repair import repair
+from satnet_cli.reason.repair import REFUTED, repair
 from satnet_cli.reason.space import Space
 from satnet_cli.reason.suspicion import Suspicion, error_rates, frequencies_of
 from satnet_cli.variables import Rows
@@ -102,6 +102,14 @@ def test_a_learned_rule_does_not_rewrite_a_whole_row():
     assert len(repair(ruleset, table(ruleset, "yes,yes,yes,yes")).changes) == 4
     result = repair(parse(f"{text}  [support 99, exceptions 1]"), table(ruleset, "yes,yes,yes,yes"))
     assert not result.changes and [(left.columns, left.reason) for left in result.left] == [(("a",), mending.SWEEPING)]
+
+
+def test_a_map_learned_from_dirt_yields_to_rows_that_all_agree():
+    ruleset = parse("column zip: 10\ncolumn town: Leeds, York\nzip decides town {10: Leeds}  [support 9, exceptions 3]")
+    result = repair(ruleset, table(ruleset, *["10,York"] * 5))
+    assert not result.changes and [left.reason for left in result.left] == [REFUTED] * 5
+    assert len(repair(ruleset, table(ruleset, "10,Leeds", *["10,York"] * 5)).changes) == 5
+    assert not repair(ruleset, table(ruleset, "10,")).left
 
 
 def test_only_forced_blanks_are_filled():
