@@ -111,7 +111,8 @@ def puzzles(data: Path, work: Path) -> str:
     different = [rule.scope for rule in rules.constraints if rule.kind == "all different"]
     found = {frozenset(columns[at] + 1 for at in pair) for scope in different for pair in combinations(scope, 2)}
     edges = set(map(frozenset, np.loadtxt(data / "puzzles/colouring/edges.csv", int, delimiter=",", skiprows=1)))
-    return f"{shown(HEADER, lines)}\ncolouring: {len(found & edges)} of {len(edges)} edges, and {len(found - edges)} others\n"
+    colouring = f"colouring: {len(found & edges)} of {len(edges)} edges, and {len(found - edges)} others"
+    return f"{shown(HEADER, lines)}\n{colouring}\n"
 
 
 def dirty(data: Path, work: Path) -> str:

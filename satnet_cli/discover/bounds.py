@@ -44,8 +44,8 @@ def propose(study: Study) -> Iterator[Proposal]:
                 given = (
                     order[(literals.truth[group] | literals.truth[group ^ 1])[order]] if literals.has_blanks else order
                 )
-                if bound := _lower_bound(study, numbers[given], literals.truth[group, given]):
-                    found.append((*bound, group, index, sign))
+                if best := _lower_bound(study, numbers[given], literals.truth[group, given]):
+                    found.append((*best, group, index, sign))
     cost = np.log(max(1, 2 * len(groups) * len(measures) * len(rows)))
     for evidence, bound, is_strict, group, index, sign in study.best_of((own[0] - cost, *own[1:]) for own in found):
         relation = Compare(Sum.of(index), "<>"[sign > 0] + "=" * (not is_strict), Sum((), sign * bound + 0.0))

@@ -23,10 +23,10 @@ def propose(study: Study) -> Iterator[Proposal]:
     for evidence, clause, parent in study.best_of(found, sum(rule.whole for rule in study.kept)):
         network.forbid(clause)
         yield Proposal(forbidding(literals, clause), evidence)
-        for denial in clause[1:] if parent is not None else ():
-            if not network.excluded[denial ^ 1, parent ^ 1]:
-                network.exclude(denial ^ 1, parent ^ 1)
-                yield Proposal(forbidding(literals, (denial ^ 1, parent ^ 1)), evidence)
+        if parent is not None:
+            for option in (denial ^ 1 for denial in clause[1:] if not network.excluded[denial ^ 1, parent ^ 1]):
+                network.exclude(option, parent ^ 1)
+                yield Proposal(forbidding(literals, (option, parent ^ 1)), evidence)
 
 
 def _covers_of(study: Study, parent: int | None, options: ndarray) -> Iterator[tuple[float, list[int], int | None]]:

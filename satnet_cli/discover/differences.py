@@ -1,6 +1,6 @@
 """Columns that never share a value, and threes that never all do."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from numpy import ndarray
@@ -29,7 +29,7 @@ def all_different(study: Study, allowed: ndarray) -> Iterator[Proposal]:
     holds = allowed & tolerated(shared.agree, by_dirt) & (2 * shared.agree <= shared.expected)
     gains = np.where(holds, nats(shared.tested, shared.expected, shared.agree, by_dirt), 0).clip(0)
     gains[shared.expected == 0] = 0
-    found: list[tuple[Sequence[int] | ndarray, float]] = []
+    found: list[tuple[list[int], float]] = []
     if gains.any() and gains[gains > 0].min() < _SURE:
         found += [(members, evidence) for members, evidence in _permutations(study, holds) if evidence > 3]
     for members, _ in found:
@@ -39,7 +39,7 @@ def all_different(study: Study, allowed: ndarray) -> Iterator[Proposal]:
     for clique, evidence in cliques(holds, gains, len(holds)):
         if study.accepts(evidence, alike):
             gains[np.ix_(clique, clique)] = 0
-            found.append((clique, evidence))
+            found.append((clique.tolist(), evidence))
             alike += len(clique) < 4  # large cliques are no reason to believe in lone pairs
     for members, evidence in found:
         columns = sorted(shared.columns[member] for member in members)
@@ -76,7 +76,8 @@ def _never_all_equal(study: Study) -> Iterator[Proposal]:
         threes, tested = equal @ equal.T, equal @ given[others].T
         j, k = np.nonzero(np.triu(meet[np.ix_(others, others)] & (threes <= 0.1 * tested), 1))
         # Given that two agree, the third would join them as often as it agrees with either.
-        pairs = [(first, others[j]), (first, others[k]), (others[j], others[k])]
+        own = np.full(len(j), first)
+        pairs = [(own, others[j]), (own, others[k]), (others[j], others[k])]
         low, middle, _ = np.sort([shared.agree[pair] / shared.tested[pair] for pair in pairs], axis=0)
         rows = (given[others] * given[first] @ given[others].T)[j, k]
         expected = rows * low * middle

@@ -18,13 +18,13 @@ _MOST_PAIRS, _FEWEST_FOR_GROUPS = 500, 10
 def measure_dirt(study: Study) -> Dirt:
     least, shared = _ALLOWED_FOR / len(study.rows.variables), study.shared
     pairs = np.triu_indices(len(shared.columns), 1)
-    dirt = estimate_dirt(shared.agree[pairs], shared.expected[pairs], 2 * shared.expected[pairs], least)
+    dirt = estimate_dirt(np.stack([shared.agree, shared.expected, 2 * shared.expected], axis=2)[pairs], least)
     if dirt.shown:
         return dirt
-    dirt = estimate_dirt(*_strongest_pairs(study.literals).T, least)
+    dirt = estimate_dirt(_strongest_pairs(study.literals), least)
     if dirt.shown or sum(variable.kind == YES_NO for variable in study.rows.variables) < _FEWEST_FOR_GROUPS:
         return dirt
-    return estimate_dirt(*_of_a_lenient_search(study, least).T, least)
+    return estimate_dirt(_of_a_lenient_search(study, least), least)
 
 
 def _of_a_lenient_search(study: Study, least: float) -> ndarray:

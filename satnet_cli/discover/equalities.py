@@ -106,7 +106,7 @@ def _tested(study: Study, terms: dict[int, int], choices: int) -> Proposal:
     # Wrong cells miss the total by any amount, where a term that was left out misses it by the same few.
     dirty = len(totals) - 1 > 0.7 * broken > 2 and expected > 0.9 * tested
     cost = price(choices, len(terms)) + np.log(2 * np.abs(list(terms.values()))).sum()
-    return Proposal(relation, float(nats(tested, expected, broken, by_dirt) - cost), dirty, whole=True)
+    return Proposal(relation, float(nats(tested, expected, broken, by_dirt) - cost), bool(dirty), whole=True)
 
 
 def _relation(terms: dict[int, int], total: float) -> Relation:

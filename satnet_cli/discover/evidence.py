@@ -85,14 +85,14 @@ def least_evidence(alike: int) -> float:
     return -math.log(0.1 * count * count / (count + 30))
 
 
-def estimate_dirt(broken: ndarray, expected: ndarray, exposed: ndarray, least: float) -> Dirt:
+def estimate_dirt(counts: ndarray, least: float) -> Dirt:
     """The share of wrong cells that these candidates for rules show, or `least` if they show no more.
 
-    `exposed` is how many exceptions each would have for a share of 1. Wrong cells give all rules exceptions in that
-    proportion, and far fewer than chance would. Tendencies have any number: mostly few, or mostly many.
+    Each has a line of `counts`: its exceptions, those that chance would give, and the rows where one wrong cell would
+    make one. Wrong cells give all rules exceptions in proportion to the last, and far fewer than chance would.
+    Tendencies have any number: mostly few, or mostly many.
     """
-    telling = (expected >= _TELLING) & (broken <= expected / 4)
-    broken, expected, exposed = broken[telling], expected[telling], exposed[telling]
+    broken, expected, exposed = counts[(counts[:, 1] >= _TELLING) & (counts[:, 0] <= counts[:, 1] / 4)].T
     most = expected / 4 + 1
     few = -np.log((broken + 1) * (np.log(most) + np.euler_gamma))
     tendencies = np.array([few, -np.log(most), np.log(3 * (broken + 0.5) ** 2 / most**3)])

@@ -39,5 +39,5 @@ def _choices(rules: list[Constraint], rows: Rows, index: int) -> ndarray:
         allowed &= ~rule.judge(changed).breaks
         if allowed.sum() <= len(rows) and len(rows) <= _FIRST_LOOK:
             break
-    allowed = allowed.reshape(count, -1)
-    return allowed & (allowed.sum(axis=0) > 1)
+    choices = allowed.reshape(count, -1)
+    return choices & (choices.sum(axis=0) > 1)

@@ -148,7 +148,7 @@ def _lifted(
 ) -> Iterator[Proposal]:
     """Many pairs of members make the same statement, so each that is kept leaves nothing for its twins to gain.
 
-    If `vouching`, every statement of a clique is a reason to expect more. That suits statements of about equal strength.
+    If `vouching`, every statement of a clique is a reason to expect more. That suits those of about equal strength.
     """
     gains, alike = worth[statements], 0
     for members, evidence in cliques(holds, gains, len(holds)):

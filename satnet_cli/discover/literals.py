@@ -108,7 +108,7 @@ class Literals:
 
 
 def is_measure(rows: Rows, index: int) -> bool:
-    """Whether a column's numbers are amounts, and not labels. Amounts are many, or their counts rise and fall gently."""
+    """Whether a column's numbers are amounts, not labels. Amounts are many, or their counts rise and fall gently."""
     variable = rows.variables[index]
     if variable.ranged or not variable.numeric or not _FEW < len(variable.values) <= _MOST_LABELS:
         return variable.ranged or (variable.numeric and len(variable.values) > _MOST_LABELS)

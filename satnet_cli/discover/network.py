@@ -103,7 +103,8 @@ class Network:
             )
             free = (free if _has_room(everywhere, within) else given) & ~self._barred[literal]
             counts += [everywhere, [(x & free).bit_count() for x in (own, rest, own & rest, free)]]
-        nats = apart(*np.array(counts, float).T, exposed, self.dirt)
+        has_own, has_rest, both, among = np.array(counts, float).T
+        nats = apart(has_own, has_rest, both, among, exposed, self.dirt)
         return nats[::2], nats[1::2]
 
     def _never_together(self) -> ndarray:

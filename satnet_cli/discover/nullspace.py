@@ -16,7 +16,7 @@ _MOST_PIVOTS = 3000
 def null_space(numbers: ndarray) -> ndarray:
     """(weights, columns). Columns must vary. The weights apply to columns that were divided by their spread."""
     scaled = (numbers - numbers.mean(axis=0)) / numbers.std(axis=0)
-    triangle = np.linalg.qr(scaled, mode="r")
+    triangle = qr(scaled, mode="r")[0][: numbers.shape[1]]
     if len(numbers) > len(triangle) and np.abs(triangle.diagonal()).min() > 1e-5:
         return np.zeros((0, numbers.shape[1]))
     _, sizes, directions = np.linalg.svd(triangle)

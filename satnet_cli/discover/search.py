@@ -156,9 +156,13 @@ class _Search:
 
     def _proposals(self, study: Study, copies: ndarray) -> list[Proposal]:
         study.kept = [Proposal(rule, np.inf) for rule in self.known]
+        # One that found nothing in all the rows has no rule to raise a false alarm, so it need not run again.
+        fruitful = {proposal.source for proposal in self.study.kept}
         for source, propose in self.proposers.items():
             if study is self.study:
                 self.progress(f"looking for {source}")
+            elif source not in fruitful:
+                continue
             study.keep([proposal._replace(source=source) for proposal in propose(study)])
         proposals = study.kept[len(self.known) :]
         return proposals if study.dirt.shown else affordable(proposals, study.rows, copies, _FOR_EXCEPTIONS * self.knob)

@@ -58,7 +58,7 @@ class Study:
                 self.settled.update(proposal.constraint.scope if isinstance(proposal.constraint, Dependency) else ())
 
     def best_of(self, found: Iterable[Ranked], alike: int = 0) -> list[Ranked]:
-        """Those to accept of some rules of one shape, which each lead with their evidence. They vouch for each other."""
+        """Those to accept of rules of one shape, each led by its evidence. They vouch for each other."""
         ranked = sorted(found, key=lambda own: -own[0])
         return ranked[: max((at + 1 for at, own in enumerate(ranked) if self.accepts(own[0], alike + at)), default=0)]
 

@@ -25,7 +25,7 @@ def test_noise_passes_the_bar_as_seldom_as_stated():
 
 def test_dirt_is_told_from_tendencies():
     rng, expected, exposed = np.random.default_rng(0), np.full(60, 400.0), np.full(60, 1000.0)
-    dirt = estimate_dirt(rng.poisson(0.002 * exposed), expected, exposed, 1e-5)
+    dirt = estimate_dirt(np.column_stack([rng.poisson(0.002 * exposed), expected, exposed]), 1e-5)
     assert dirt.shown and dirt.share == pytest.approx(0.002, rel=0.3)
     for broken in (np.zeros(60), rng.integers(100, size=60), (100 ** rng.random(60)).round() - 1):
-        assert not estimate_dirt(broken, expected, exposed, 1e-5).shown
+        assert not estimate_dirt(np.column_stack([broken, expected, exposed]), 1e-5).shown
