@@ -102,7 +102,7 @@ class Pairs:
 
     def _pair(self, a: int, b: int, lenient: bool = False) -> list[Proposal]:
         alone, in_context = (own.min() for own in self.network.weigh((a, b)))
-        evidence = float(judged(alone * lenient, in_context, self.price))
+        evidence = float(judged(alone if lenient else -np.inf, in_context, self.price))
         if not self.study.accepts(evidence, self.pairs):
             return []
         self.pairs += 1

@@ -27,7 +27,7 @@ def test_boards_give_their_houses_and_nothing_else(count, height, width, wrong, 
     assert any("too few" in note for note in ruleset.notes) == (count == 8)
 
 
-@pytest.mark.parametrize(("is_valid", "size", "lines"), [(is_queens, 8, 3), (is_costas, 8, 5)])
+@pytest.mark.parametrize(("is_valid", "size", "lines"), [(is_queens, 8, 3), (is_costas, 8, 7)])
 def test_rules_of_differences_allow_just_the_solutions(is_valid, size, lines):
     everything = orderings(size)
     valid = is_valid(everything)
