@@ -169,7 +169,8 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):
     def _settings(self, defaults: dict[str, Any]) -> Settings:
         state = self.random_state
         seed = state if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
-        chosen = {"aux": self.aux, "epochs": self.epochs, "false_alarms": self.false_alarms, "seed": seed}
+        chosen: dict[str, Any] = {"aux": self.aux, "epochs": self.epochs, "false_alarms": self.false_alarms}
+        chosen["seed"] = seed
         return Settings(
             "auto", "satnet", **defaults | {key: value for key, value in chosen.items() if value is not None}
         )

@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from torch import Tensor
@@ -52,7 +53,8 @@ def _fit(trainer: Training) -> None:
             weights = fit_target(layout, seen, weights.target, budget)
     if trainer.team.size > 1:
         sent = trainer.team.leaders_bytes(pack({"S": weights.S, **weights.arrays}))
-        weights = replace(weights, **unpack(sent, "the first process")[0])
+        arrays: dict[str, Any] = unpack(sent, "the first process")[0]
+        weights = replace(weights, **arrays)
     model.take(weights)
     trainer.state.memory["allowance"] = _allowance(trainer)
 
