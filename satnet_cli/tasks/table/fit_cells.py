@@ -29,7 +29,7 @@ def rule_columns(layout: Layout, ruleset: RuleSet) -> sparse.csr_array:
     clauses = [clause for clause in clauses if all(abs(x) <= len(bit_of) for x in clause)]  # no helper variables
     signed = ([(abs(x) - 1, np.sign(x)) for x in clause] for clause in sorted(clauses, key=len))
     entries, count = [], 0
-    for terms in chain(equalities, signed):
+    for terms in chain[list[tuple]](equalities, signed):
         kept = [(bit_of[value], weight) for value, weight in terms if bit_of[value] >= 0]
         if len({layout.column_of[bit] for bit, _ in kept}) > 1:
             length = math.sqrt(sum(weight**2 for _, weight in kept) / 2)
