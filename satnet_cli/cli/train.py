@@ -10,7 +10,7 @@ from satnet_cli.cli.options import Dates, Decimal, Delimiter, Encoding, Json, Ke
 from satnet_cli.cli.report import print_report, print_rules
 
 EXAMPLE = "Example: satnet train table examples.csv\n\nExample: satnet train sudoku"
-_FALSE_ALARMS = "The share of unseen valid examples that may break a rule: 0.01. More finds more rules."
+_FALSE_ALARMS = "The share of unseen valid examples that may break a rule: 0.02. More finds more rules."
 
 
 def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
