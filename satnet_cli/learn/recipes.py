@@ -9,6 +9,7 @@ from satnet_cli.learn.training import Training
 from satnet_cli.reason.exact import RuleSolver
 
 FROM_RANDOM = "gradient from random"
+_ENOUGH_TO_STOP = 200
 
 
 def layer_of(trainer: Training) -> SATNet:
@@ -23,7 +24,12 @@ def _start(trainer: Training) -> None:
     start_from_data(layer_of(trainer), trainer.train, trainer.schema, trainer.team, equalities)
 
 
-START = Stage("start from data", _start)
+def _first_judged(trainer: Training) -> Examples:
+    """Where later stages will probably not run, there is nothing to tell apart finely."""
+    return trainer.validation[:_ENOUGH_TO_STOP] if trainer.settings.stop_early else trainer.validation
+
+
+START = Stage("start from data", _start, validation=_first_judged)
 
 
 def refinement(settings: Settings) -> Stage:
@@ -41,7 +47,8 @@ def refinement(settings: Settings) -> Stage:
 
 def _is_answered(trainer: Training) -> bool:
     """Whether the rules solve each validation example that the weights miss. A label that breaks them is excused."""
-    missed = trainer.validation[~trainer.state.memory["best_right"][: len(trainer.validation)]]
+    judged = _first_judged(trainer)
+    missed = judged[~trainer.state.memory["best_right"][: len(judged)]]
     if len(missed) and not trainer.rules:
         return False
     if len(missed) and trainer.rules:

@@ -19,6 +19,7 @@ from satnet_cli.variables import rows_of_bits
 
 # `decimate` costs more than `exact`, which never fails where there is an answer.
 _CHEAPEST_FIRST = ("threshold", "hyperplane", "exact")
+_FEW_SWEEPS, _CLEAR_LEAD = 25, 0.05
 
 
 class Answers(NamedTuple):
@@ -52,6 +53,11 @@ class Decoder:
         answers = Answers(np.zeros(z.shape, bool), np.full(len(z), method, object), np.ones(len(z), bool))
         for start in range(0, len(z), self.solver.batch_size):
             rows, vectors = np.arange(start, min(start + self.solver.batch_size, len(z))), None
+            if method == "auto" and self.rules():
+                bits, settled = self._settled_early(z[rows], given[rows])
+                answers.bits[rows[settled]], answers.methods[rows[settled]] = bits[settled], "threshold"
+                if not (rows := rows[~settled]).size:
+                    continue
             for step in _CHEAPEST_FIRST if method == "auto" else (method,):
                 if step == "exact":
                     bits = np.array([self._exact(z[row], given[row]) for row in rows])
@@ -70,6 +76,13 @@ class Decoder:
                     if not rows.size:
                         break
         return answers
+
+    def _settled_early(self, z: ndarray, given: ndarray) -> tuple[ndarray, ndarray]:
+        """Most examples need few sweeps. Those are done whose every unit has a clear value that passes the check."""
+        scores = self.solver.read(self.solver.vectors(z, given, sweeps=_FEW_SWEEPS))
+        bits, settled = self.schema.choose(scores), self.schema.margins(scores).min(axis=1) > _CLEAR_LEAD
+        settled[settled] = self._check(bits[settled], z[settled], given[settled])
+        return bits, settled
 
     def _holds(self, bits: ndarray) -> ndarray:
         rules = self.rules()
