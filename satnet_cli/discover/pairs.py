@@ -77,6 +77,9 @@ class Pairs:
         own = np.where((own > 0.2) & (own < self.price + least_evidence(self.pairs)), own, 0)
         gains[firsts // 2, seconds // 2] = gains[seconds // 2, firsts // 2] = own
         holds, alike = network.holds[::2, ::2] & network.open[::2], 0
+        doubtful = (own == 0) & (self.literals.together(firsts, seconds)[2] > 0)  # seen together, if only once
+        a, b = firsts[doubtful] // 2, seconds[doubtful] // 2
+        holds[a, b] = holds[b, a] = False
         for bits, evidence in cliques(holds, gains, network.open.sum() / 2):
             if len(bits) > 2 and self.study.accepts(evidence, alike + self.groups.found):
                 alike += 1
