@@ -17,7 +17,7 @@ _LEAST_EXPECTED = 1.0  # for an option to be among those ruled out
 
 def propose(study: Study) -> Iterator[Proposal]:
     network, literals = study.network, study.literals
-    groups = [group for group in network.groups if len(group) > 2]
+    groups = [group for group in network.groups if network.open[group].sum() > 2]
     cost = np.log(max(1, len(groups) * network.open.sum()))
     found, narrowed = [], network.is_narrowed()
     for at, group in enumerate(groups):

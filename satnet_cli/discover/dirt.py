@@ -8,15 +8,31 @@ from satnet_cli.discover.evidence import Dirt, estimate_dirt
 from satnet_cli.discover.literals import Literals
 from satnet_cli.discover.pairs import Pairs
 from satnet_cli.discover.study import Study
-from satnet_cli.variables import YES_NO
+from satnet_cli.variables import YES_NO, Rows
 
 _ALLOWED_FOR = 0.005  # the share of rows that any table may have a wrong cell in
 _SUSPECTED = 6  # times that
 _MOST_PAIRS, _FEWEST_FOR_GROUPS = 500, 10
+_FEWEST_FOR_A_CAUSE, _GATHERED = 12, 8  # rows, and times as dense as in the whole table
+
+
+def allowance(rows: Rows) -> Dirt:
+    """What is allowed for in a table that shows no dirt."""
+    return Dirt(_ALLOWED_FOR / len(rows.variables))
+
+
+def have_a_cause(exceptions: ndarray, rows: Rows) -> bool:
+    """Whether these rows gather at one value of some column. Then they are a special case, and not mistakes."""
+    for column in rows.codes.T + 2 if exceptions.sum() >= _FEWEST_FOR_A_CAUSE else ():
+        counts = np.bincount(column[exceptions])
+        share = counts.max() / counts.sum()
+        if share >= 0.4 and share >= _GATHERED * np.mean(column == counts.argmax()):
+            return True
+    return False
 
 
 def measure_dirt(study: Study) -> Dirt:
-    least, shared = _ALLOWED_FOR / len(study.rows.variables), study.shared
+    least, shared = allowance(study.rows).share, study.shared
     pairs = np.triu_indices(len(shared.columns), 1)
     dirt = estimate_dirt(np.stack([shared.agree, shared.expected, 2 * shared.expected], axis=2)[pairs], least)
     if dirt.shown:

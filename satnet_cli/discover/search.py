@@ -22,7 +22,7 @@ from satnet_cli.discover import (
 )
 from satnet_cli.discover.calibration import Calibration, affordable, breaking, calibrate
 from satnet_cli.discover.copies import without_copies
-from satnet_cli.discover.dirt import measure_dirt
+from satnet_cli.discover.dirt import allowance, have_a_cause, measure_dirt
 from satnet_cli.discover.lines import merged
 from satnet_cli.discover.notes import Outcome
 from satnet_cli.discover.study import Proposal, Proposer, Study
@@ -131,6 +131,10 @@ class _Search:
         proposals: list[Proposal] = []
         if len(study.rows) > 1:
             study.dirt, study.bar = measure_dirt(study), bar
+            proposals = self._proposals(study, self.copies)
+        unproved = [proposal.constraint for proposal in proposals if not proposal.dirty]
+        if study.dirt.shown and have_a_cause(breaking(unproved, study.rows), study.rows):
+            self.study = study = Study(study.rows, study.rng, allowance(study.rows), bar, notes=study.notes)
             proposals = self._proposals(study, self.copies)
         dropped = len(study.kept[len(self.known) :]) - len(proposals)
         if kept := self._pruned(proposals):
