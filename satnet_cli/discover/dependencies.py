@@ -27,6 +27,7 @@ _MOST_MISSPELLED, _MOST_OTHER_MISTAKES, _MOST_SKIPPED = 0.3, 0.1, 0.1  # as shar
 _MOST_OF_CHANCE = 0.2  # exceptions, as a share of those that chance would make
 
 _SCREENED_ROWS, _SCREENED_CELLS = 20_000, 50_000_000
+_PAIRED_CELLS = 2_000_000  # rows times pairs of sources
 _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 30, 1000
 _MOST_PAIRED, _MOST_MAPS = 32, 400
 _LOOSE, _CLOSE = 0.2, 0.7  # how far from chance to always two rows with one key must agree, to be looked at
@@ -75,7 +76,7 @@ def _of_two_sources(rows: Rows, screen: ndarray, sources: list[int], targets: li
     sizes = {index: len(rows.variables[index].values) for index in sources}
     widest = sorted(sorted(sources, key=lambda index: -sizes[index])[:_MOST_PAIRED])
     pairs = [(a, b) for a, b in combinations(widest, 2) if max(sizes[a], sizes[b]) >= _FEWEST_KEYS]
-    for pair, target in _screened(screen, pairs, targets, _CLOSE):
+    for pair, target in _screened(screen[: _PAIRED_CELLS // max(len(pairs), 1)], pairs, targets, _CLOSE):
         found = Map.by_vote(rows, pair, target)
         alone = min(broken_alone(source, target) for source in pair) - found.misspelled.mean()
         if candidate := _judged(found, len(pairs) * len(targets), alone):
