@@ -67,8 +67,10 @@ def number_key(value: Decimal) -> str:
 
 def as_text(cell: str) -> str:
     """A cell that a spreadsheet will not run as a formula."""
+    if not cell.startswith(_FORMULA_STARTS):
+        return cell
     plain = len(cell) == 1 or any(number(cell.lower(), mark) is not None for mark in ".,")
-    return f"'{cell}" if cell.startswith(_FORMULA_STARTS) and not plain else cell
+    return f"'{cell}" if not plain else cell
 
 
 def nearest(text: str, known: Iterable[str]) -> str | None:

@@ -1,5 +1,6 @@
 """Stages that several tasks share."""
 
+from satnet_cli.examples import Examples
 from satnet_cli.layer.module import SATNet
 from satnet_cli.learn.models import LayerModel
 from satnet_cli.learn.settings import Settings

@@ -151,7 +151,10 @@ class Trained:
             raise InputError(message, self.folder.path)
 
     def _seen_rows(self) -> Rows | None:
+        """All the rows of the training file, so that no sample copies one that was only held out."""
         seen = self.splits.seen
+        if self.description.get("test") is None and seen.rows is not None:
+            seen += self.splits.test
         if self.task.schema_of(seen) != self.task.schema:
             return None
         return self.ruleset.adopt(self.task.rows_of(seen))
