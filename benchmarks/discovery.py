@@ -7,19 +7,17 @@ their times, and those already there are used again.
 """
 
 import argparse
-import json
 import lzma
-from functools import cache
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import markdown, satnet
+from measure import judging, markdown, satnet
 from numpy import ndarray
 from pysat.formula import CNF
 from pysat.solvers import Glucose4
-from using import judging
+from shuffled import shuffle, trained, written
 
 from satnet_cli.rules.cnf import Encoder
 from satnet_cli.rules.ruleset import RuleSet
@@ -30,26 +28,6 @@ HEADER = ["set", "lines", "expected", "false alarms", "caught", "train", "check"
 
 def cells(path: Path) -> ndarray:
     return np.loadtxt(lzma.open(path, "rt"), int, delimiter=",", skiprows=1)
-
-
-@cache
-def shuffle(width: int) -> ndarray:
-    """The column that goes to each place."""
-    return np.random.default_rng(width).permutation(width)
-
-
-def written(path: Path, table: ndarray) -> Path:
-    header = ",".join(f"c{place}" for place in range(table.shape[1]))
-    np.savetxt(path, table[:, shuffle(table.shape[1])], "%.10g", ",", header=header, comments="")
-    return path
-
-
-def trained(table: ndarray, run: Path) -> dict[str, Any]:
-    """What `train` says of its rules, with its seconds and gigabytes."""
-    if not (record := run.with_suffix(".json")).exists():
-        done = satnet("train", "table", written(run.with_suffix(".csv"), table), "--out", run, "--overwrite", "--json")
-        record.write_text(json.dumps(done.json["rules"] | {"seconds": done.seconds, "gigabytes": done.gigabytes}))
-    return json.loads(record.read_text())
 
 
 def rules_of(run: Path) -> RuleSet:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 PUZZLES = "DATA/sudoku/paper-train.csv.xz --test DATA/sudoku/paper-test.csv.xz"
 SUDOKU, VISUAL = f"sudoku {PUZZLES}", f"visual-sudoku {PUZZLES} --digits DATA/mnist"
 SEEDS = 20
-TRAINING_SIZES = (100, 300, 500, 700, 1000, 3000, 9000)
+TRAINING_SIZES = (5, 7, 10, 20, 100, 1000, 9000)
 
 
 class Experiment(NamedTuple):
@@ -14,13 +14,6 @@ class Experiment(NamedTuple):
     arguments: str
     decoders: tuple[str, ...] = ("threshold",)
     seeds: int = 1
-
-
-def _baselines(name: str, title: str, arguments: str, papers: tuple[float, float]) -> dict[str, Experiment]:
-    return {
-        f"{name}-{model}": Experiment(f"{title}, {model}", paper, f"{arguments} --model {model}")
-        for model, paper in zip(("convnet", "convnet-mask"), papers, strict=True)
-    }
 
 
 EXPERIMENTS = {
@@ -39,8 +32,13 @@ EXPERIMENTS = {
     },
     "visual-all": Experiment("visual, all labels", 0.632, VISUAL, ("threshold", "exact")),
     "visual-blanks": Experiment("visual, blanks' labels", None, f"{VISUAL} --labels blanks", ("threshold", "exact")),
-    "visual-paper": Experiment("visual, all labels", 0.632, f"{VISUAL} --recipe paper --epochs 3"),
-    **{f"lstm-{n}": Experiment(f"parity {n}, lstm", 0.524, f"parity --len {n} --model lstm") for n in (20, 40)},
-    **_baselines("plain", "9x9", f"{SUDOKU} --minutes 15", (0.0004, 0.151)),
-    **_baselines("permuted", "9x9 permuted", f"{SUDOKU} --permute 1 --minutes 15", (0, 0)),
+    "visual-paper": Experiment("visual, all labels", 0.632, f"{VISUAL} --recipe paper --epochs 40"),
+    **{
+        f"lstm-{n}": Experiment(f"parity {n}, lstm", 0.524, f"parity --len {n} --epochs 15 --model lstm")
+        for n in (20, 40)
+    },
+    "convnet": Experiment("4x4, convnet", None, "sudoku --size 4 --count 1200 --epochs 6 --model convnet"),
+    "convnet-mask": Experiment(
+        "4x4, convnet-mask", None, "sudoku --size 4 --count 1200 --epochs 8 --model convnet-mask"
+    ),
 }

@@ -38,6 +38,18 @@ def satnet(*arguments: object, **options: Any) -> Finished:
     return python("-m", "satnet_cli", *arguments, **options)
 
 
+def judging(*arguments: object, **options: Any) -> Finished:
+    """A command whose status 1 is a verdict on the rows."""
+    started = time.perf_counter()
+    try:
+        return satnet(*arguments, **options)
+    except subprocess.CalledProcessError as error:
+        if error.returncode != 1:
+            raise
+        output, _, kibibytes = error.output.rstrip().rpartition("\n")
+        return Finished(output, time.perf_counter() - started, 1024 * int(kibibytes) / 1e9)
+
+
 def fastest(work: Callable[[], object], repeats: int = 5) -> float:
     times = []
     for _ in range(repeats):

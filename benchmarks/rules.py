@@ -26,8 +26,8 @@ def with_wrong_cells(lines: list[str], share: float) -> list[str]:
     return rows
 
 
-def rules_row(name: str, run: Run) -> list[object]:
-    ours, truth = run.rules().clauses(), true_clauses(9, run._task.permute)
+def rules_row(name: str, run: Run, permute: int | None = None) -> list[object]:
+    ours, truth = run.rules().clauses(), true_clauses(9, permute)
     true_pairs = {frozenset(clause) for clause in truth if len(clause) == 2}
     sound, complete = implies(truth, ours, 729, 600).holds, implies(ours, truth, 729, 600).holds
     found = len(true_pairs & set(map(frozenset, ours)))
@@ -46,9 +46,9 @@ def main(data: Path, work: Path) -> None:
         (work / f"{folder}.csv").write_text("\n".join(examples))
         run = train("sudoku", work / f"{folder}.csv", test=data / "paper-test.csv.xz", out=work / folder, resume=True)
         rows.append(rules_row(name, run))
-    for folder, name in [("sudoku-permuted", "permuted"), ("sudoku-paper", "`paper` recipe")]:
+    for folder, name, permute in [("sudoku-permuted", "permuted", 1), ("sudoku-paper", "`paper` recipe", None)]:
         if (work / folder).exists():
-            rows.append(rules_row(name, load_run(work / folder)))
+            rows.append(rules_row(name, load_run(work / folder), permute))
     print(markdown(["run", "rules", "of 10,206 exclusions", "no false rule", "implies Sudoku"], rows), flush=True)
 
     run, decoders, rows = load_run(work / "sudoku"), ("threshold", "hyperplane", "decimate", "exact", "auto"), []

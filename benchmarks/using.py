@@ -2,7 +2,8 @@
 
 python benchmarks/using.py DATA WORK [PART...]
 
-DATA holds errors/, puzzles/, products/ and sudoku/. Runs are kept in WORK, and those already there are used again.
+DATA holds errors/, puzzles/, products/ and sudoku/. Runs are kept in WORK, and those already there, as from
+discovery.py, are used again.
 """
 
 import argparse
@@ -10,13 +11,12 @@ import csv
 import io
 import lzma
 import subprocess
-import time
 from itertools import cycle, islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from measure import Finished, markdown, satnet
+import shuffled
+from measure import Finished, judging, markdown, satnet
 from numpy import ndarray
 from pysat.formula import CNF
 
@@ -27,18 +27,6 @@ def trained(table: Path, run: Path) -> Path:
     if not run.exists():
         satnet("train", "table", table, "--out", run)
     return run
-
-
-def judging(*arguments: object, **options: Any) -> Finished:
-    """A command whose status 1 is a verdict on the rows."""
-    started = time.perf_counter()
-    try:
-        return satnet(*arguments, **options)
-    except subprocess.CalledProcessError as error:
-        if error.returncode != 1:
-            raise
-        output, _, kibibytes = error.output.rstrip().rpartition("\n")
-        return Finished(output, time.perf_counter() - started, 1024 * int(kibibytes) / 1e9)
 
 
 def cells(text: str | Path) -> ndarray:
@@ -117,10 +105,10 @@ def sampled(group: Path, work: Path) -> str:
 
     lines = []
     for folder in sorted(group.iterdir()):
-        result = judging("sample", trained(folder / "train.csv.xz", work / folder.name), "--count", SAMPLES)
-        rows, examples, unseen = (
-            cells(x).astype(int) for x in (result.output, *(folder / f"{part}.csv.xz" for part in ("train", "valid")))
-        )
+        examples, unseen = (cells(folder / f"{part}.csv.xz").astype(int) for part in ("train", "valid"))
+        shuffled.trained(examples, run := work / "shuffled" / folder.name)
+        result = judging("sample", run, "--count", SAMPLES)
+        rows = cells(result.output).astype(int)[:, shuffled.shuffle(examples.shape[1]).argsort()]
         valid = are_products(folder, rows) if group.name == "products" else [is_solution(folder, x) for x in rows]
         new = len(set(map(bytes, rows)) - set(map(bytes, examples)))
         lines.append(
