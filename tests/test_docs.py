@@ -1,6 +1,6 @@
 """Blocks marked `sh`, `python` or `console` in the docs are run. Slow or illustrative ones are marked `text`.
 
-A page's `console` blocks are one session, and must show what its commands print, with `...` for anything.
+A page's `console` blocks are run in turn, and must show what its commands print, with `...` for anything.
 """
 
 import doctest
@@ -48,9 +48,9 @@ def test_shell_examples(script):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda p: p.name)
-def test_sessions_show_real_output(page):
-    session = "".join(re.findall(r"```console\n(.*?)```", page.read_text(), re.S))
-    for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", session, re.M):
+def test_transcripts_show_real_output(page):
+    transcript = "".join(re.findall(r"```console\n(.*?)```", page.read_text(), re.S))
+    for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", transcript, re.M):
         done = subprocess.run(["bash", "-c", command], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         printed = re.sub(r"Compiling .*\n", "", done.stdout)
         assert done.returncode in (0, 1), printed

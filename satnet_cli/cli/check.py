@@ -26,9 +26,11 @@ from satnet_cli.errors import counted, printable
 if TYPE_CHECKING:
     from pathlib import Path
 
+    from satnet_cli.reason.check import Finding
     from satnet_cli.reason.repair import Change, LeftAlone
     from satnet_cli.rule_user import RuleUser
     from satnet_cli.tables.options import Format
+    from satnet_cli.tables.sheet import Sheet
 
 EXAMPLE = "Example: satnet check orders.csv\n\nExample: satnet check orders.csv --rules rules.txt --repair > mended.csv"
 
@@ -58,9 +60,6 @@ def check(
 
 
 def check_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, output: "Path | None" = None) -> int:
-    from satnet_cli.cells import as_text
-    from satnet_cli.tables.writing import csv_lines
-
     count = bad = 0
     terminal = output is None and sys.stdout.isatty()
 
@@ -72,9 +71,7 @@ def check_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, o
             if json_output:
                 listed += [{"line": sheet.lines[finding.row], "rule": finding.text} for finding in findings]
                 continue
-            rows = [[str(sheet.lines[each.row]), each.text, *sheet.rows[each.row]] for each in findings]
-            rows = [["line", "rule", *sheet.names]] * sheet.first + rows
-            yield "".join(csv_lines((list(map(as_text, row)) for row in rows), sheet.delimiter, terminal))
+            yield _csv_text(sheet, findings, terminal)
         if json_output:
             yield json.dumps({"examples": count, "broken": listed}) + "\n"
 
@@ -88,6 +85,16 @@ def check_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, o
     rules = len(user.knowledge.ruleset)
     say(f"Checked {counted(count, 'row')} against {counted(rules, 'rule')}: {bad:,} failed.")
     return int(bad > 0)
+
+
+def _csv_text(sheet: "Sheet", findings: "list[Finding]", terminal: bool) -> str:
+    from satnet_cli.tables.writing import text_line
+
+    mark = sheet.delimiter or ","
+    rules = {text: text_line([text], mark, terminal) for text in {finding.text for finding in findings}}
+    rows = {row: text_line(sheet.rows[row], mark, terminal) for row in {finding.row for finding in findings}}
+    header = text_line(["line", "rule", *sheet.names], mark, terminal) + "\n" if sheet.first else ""
+    return header + "".join(f"{sheet.lines[row]}{mark}{rules[text]}{mark}{rows[row]}\n" for row, text, _ in findings)
 
 
 def mend_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, output: "Path | None") -> int:

@@ -1,6 +1,7 @@
 """What is wrong with rows: the rules that they break, and cells that are no value of their column."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from satnet_cli.cells import nearest
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.words import write_name, write_value
 from satnet_cli.variables import UNSEEN, Rows, Variable
+
+_REMEMBERED = 20_000
 
 
 class Finding(NamedTuple):
@@ -24,22 +27,29 @@ def no_values(rows: Rows) -> ndarray:
     return np.asarray((rows.codes == UNSEEN) | (rows.codes >= np.array(limits, np.int32)))
 
 
-def findings(ruleset: RuleSet, rows: Rows, cell: Callable[[int, int], str]) -> list[Finding]:
-    """In the order of the rows. `cell` gives the text of a row's variable."""
-    found, verdicts = [], dict[tuple[int, str], str]()
-    for row, index in np.argwhere(no_values(rows)).tolist():
-        if (key := (index, cell(row, index).strip())) not in verdicts:
-            verdicts[key] = _no_value(ruleset.variables[index], key[1], rows.codes[row, index] == UNSEEN)
-        found.append(Finding(row, verdicts[key]))
-    for row, rule in zip(*(part.tolist() for part in ruleset.broken(rows)), strict=True):
-        whole = ruleset.constraints[rule]
-        shown = whole.about(rows, row)
-        found.append(Finding(row, ruleset.texts[rule] if shown is whole else shown.text(ruleset.speller), rule))
-    return sorted(found, key=lambda finding: finding.row)
+class Checker:
+    """Remembers how it worded things, since a long table makes the same mistakes again and again."""
+
+    def __init__(self, ruleset: RuleSet) -> None:
+        self.ruleset = ruleset
+        self._rule_text = lru_cache(_REMEMBERED)(lambda part: part.text(ruleset.speller))
+        self._cell_text = lru_cache(_REMEMBERED)(lambda index, *cell: _no_value(ruleset.variables[index], *cell))
+
+    def findings(self, rows: Rows, cell: Callable[[int, int], str]) -> list[Finding]:
+        """In the order of the rows. `cell` gives the text of a row's variable."""
+        found = [
+            Finding(row, self._cell_text(index, cell(row, index).strip()[:200], rows.codes[row, index] == UNSEEN))
+            for row, index in np.argwhere(no_values(rows)).tolist()
+        ]
+        for row, rule in zip(*(part.tolist() for part in self.ruleset.broken(rows)), strict=True):
+            whole = self.ruleset.constraints[rule]
+            part = whole.about(rows, row)
+            found.append(Finding(row, self.ruleset.texts[rule] if part is whole else self._rule_text(part), rule))
+        return sorted(found, key=lambda finding: finding.row)
 
 
 def _no_value(variable: Variable, text: str, unreadable: bool) -> str:
-    cell = f"{write_name(variable.name)}={write_value(text[:200])}"
+    cell = f"{write_name(variable.name)}={write_value(text)}"
     if unreadable and variable.ranged:
         return f"{cell} is not a {'date' if 'dates' in variable.reading else 'number'}"
     number = variable.number(text)

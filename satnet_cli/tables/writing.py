@@ -2,7 +2,9 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -116,6 +118,11 @@ def _free_names(wanted: Iterable[str], taken: Iterable[str]) -> list[str]:
     return names
 
 
+@cache
+def _formula_after(delimiter: str) -> re.Pattern[str]:
+    return re.compile(f"{re.escape(delimiter)}[=+@\t-]")
+
+
 def csv_lines(rows: Iterable[Sequence[str]], delimiter: str | None = ",", terminal: bool = False) -> Iterator[str]:
     """For a terminal, control characters are spelled out."""
     line = io.StringIO()
@@ -125,6 +132,15 @@ def csv_lines(rows: Iterable[Sequence[str]], delimiter: str | None = ",", termin
         yield line.getvalue().removesuffix("\r\n") + "\n"
         line.seek(0)
         line.truncate()
+
+
+def text_line(cells: Sequence[str], delimiter: str, terminal: bool = False) -> str:
+    """One row, with no line end, in which no cell can run as a formula. Most rows need only be joined."""
+    line = delimiter + delimiter.join(cells)
+    plain = line.count(delimiter) == len(cells) and len(line) > 1 and not any(mark in line for mark in '"\r\n')
+    if plain and not terminal and not _formula_after(delimiter).search(line):
+        return line[1:]
+    return next(csv_lines([list(map(as_text, cells))], delimiter, terminal))[:-1]
 
 
 def rows_csv(rows: Rows, header: bool = True, terminal: bool = False) -> str:

@@ -11,7 +11,7 @@ from numpy import ndarray
 
 from satnet_cli.cells import fold, quoted
 from satnet_cli.errors import InputError, excerpt
-from satnet_cli.reason.check import Finding, findings, no_values
+from satnet_cli.reason.check import Checker, Finding, no_values
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.text import RulesFile
 from satnet_cli.rules.vocabulary import closest
@@ -83,13 +83,14 @@ class Knowledge:
 
     def check(self, data: Any, form: Format) -> Iterator[Checked]:
         """In chunks, as the rows arrive."""
-        ruleset = None
+        checker = None
         for sheet in self.notation.stream(data, form):
-            ruleset = self._bound(sheet, whole_rows=True) if ruleset is None else ruleset
-            rows = read_rows(sheet, ruleset.variables)
+            checker = checker or Checker(self._bound(sheet, whole_rows=True))
+            rows = read_rows(sheet, checker.ruleset.variables)
             if self.file and sheet.first:
-                self.file.warn_of_misspellings(ruleset, rows)
-            yield Checked(self.notation.as_they_came(sheet), findings(ruleset, rows, _cell_reader(sheet, ruleset)))
+                self.file.warn_of_misspellings(checker.ruleset, rows)
+            found = checker.findings(rows, _cell_reader(sheet, checker.ruleset))
+            yield Checked(self.notation.as_they_came(sheet), found)
 
     def mend(self, data: Any, form: Format) -> Mended:
         from satnet_cli.reason.repair import repair

@@ -11,8 +11,12 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from satnet_cli import InputError, Rule, load_run, read_dimacs, read_rules, train
+from satnet_cli.cells import as_text
+from satnet_cli.tables.writing import text_line
 from satnet_cli.tasks.table.sample import PLANTED, configuration_lines
 
 CARS = Path(__file__).parents[2] / "datasets" / "configurations.csv"
@@ -225,3 +229,9 @@ def test_a_closed_pipe_is_no_error():
         process.stdout.readline()
         process.stdout.close()
         assert (process.wait(), process.stderr.read()) == (0, b"")
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@given(st.lists(st.text('a1,;\t"\r\n=-+@ ', max_size=3), min_size=1, max_size=3))
+def test_a_findings_cells_read_back_and_are_never_formulas(delimiter, cells):
+    assert list(csv.reader([text_line(cells, delimiter)], delimiter=delimiter)) == [list(map(as_text, cells))]

@@ -54,8 +54,8 @@ class Dependency(Constraint):
         return Verdict(tested & (decided == actual), tested & (decided != actual))
 
     def about(self, rows: Rows, row: int) -> "Dependency":
-        key = tuple(rows.codes[row, list(self.sources)].tolist())
-        return replace(self, entries=((*key, self._map[key]),) if key in self._map else ())
+        key = tuple([rows.codes.item(row, source) for source in self.sources])
+        return self._by_key.get(key) or replace(self, entries=())
 
     def with_table(self, table: ndarray) -> "Dependency":
         return replace(self, entries=tuple(map(tuple, table.tolist())))
@@ -115,8 +115,8 @@ class Dependency(Constraint):
         return f"forall([{', '.join(map(entry, self.entries)) or 'true'}])"
 
     @cached_property
-    def _map(self) -> dict[tuple[int, ...], int]:
-        return {codes[:-1]: codes[-1] for codes in self.entries}
+    def _by_key(self) -> dict[tuple[int, ...], "Dependency"]:
+        return {codes[:-1]: Dependency(self.sources, self.target, (codes,)) for codes in self.entries}
 
     @cached_property
     def table(self) -> ndarray:
