@@ -145,17 +145,18 @@ def explaining(data: Path, work: Path) -> str:
 
 
 def checking(data: Path, work: Path) -> str:
-    """The hospital table's 20 columns, with its dirty rows over and over."""
+    """The hospital table's 20 columns, with its dirty rows over and over, and then with its clean ones."""
     table = data / "errors" / "hospital" / "dirty.csv.xz"
     run, lines = trained(table, work / "hospital-dirty"), []
-    header, *rows = lzma.decompress(table.read_bytes()).splitlines(keepends=True)
-    for count in (100_000, 1_000_000):
+    for kind, count in [("dirty", 100_000), ("dirty", 1_000_000), ("clean", 1_000_000)]:
+        header, *rows = lzma.decompress(table.with_name(f"{kind}.csv.xz").read_bytes()).splitlines(keepends=True)
         with open(long := work / "long.csv", "wb") as file:
             file.writelines([header, *islice(cycle(rows), count)])
-        result = judging("check", long, "--run", run)
-        lines.append(
-            [f"{count:,}", f"{result.output.count(chr(10)):,}", f"{result.seconds:.1f}", f"{result.gigabytes:.2f}"]
-        )
+        result = judging("check", long, "--run", run, "--output", listed := work / "findings.csv")
+        with open(listed, "rb") as file:
+            findings = sum(1 for _ in file) - 1
+        listed.unlink()
+        lines.append([f"{count:,} {kind}", f"{findings:,}", f"{result.seconds:.1f}", f"{result.gigabytes:.2f}"])
         long.unlink()
     return markdown(["rows", "findings", "seconds", "GB"], lines)
 

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
@@ -87,14 +88,22 @@ def check_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, o
     return int(bad > 0)
 
 
+@lru_cache(20_000)
+def _rule_cell(text: str, mark: str, terminal: bool) -> str:
+    from satnet_cli.tables.writing import text_line
+
+    return text_line([text], mark, terminal)
+
+
 def _csv_text(sheet: "Sheet", findings: "list[Finding]", terminal: bool) -> str:
     from satnet_cli.tables.writing import text_line
 
     mark = sheet.delimiter or ","
-    rules = {text: text_line([text], mark, terminal) for text in {finding.text for finding in findings}}
     rows = {row: text_line(sheet.rows[row], mark, terminal) for row in {finding.row for finding in findings}}
     header = text_line(["line", "rule", *sheet.names], mark, terminal) + "\n" if sheet.first else ""
-    return header + "".join(f"{sheet.lines[row]}{mark}{rules[text]}{mark}{rows[row]}\n" for row, text, _ in findings)
+    return header + "".join(
+        f"{sheet.lines[row]}{mark}{_rule_cell(text, mark, terminal)}{mark}{rows[row]}\n" for row, text, _ in findings
+    )
 
 
 def mend_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, output: "Path | None") -> int:

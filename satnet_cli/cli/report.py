@@ -29,7 +29,7 @@ def heading(report: dict[str, Any]) -> str:
 
 
 def print_report(report: dict[str, Any]) -> None:
-    example_word, unit_word = report["words"]["examples"], report["words"]["cells"]
+    example_word, unit_word = report["words"]["scored"], report["words"]["cells"]
     low, high = map(percent, report["interval"])
     counts = f"{report['right']:,} of {report['examples']:,}, 95% interval {low} to {high}"
     rows = {f"{example_word} right": f"{percent(report['accuracy'])}  ({counts})"}

@@ -1,7 +1,9 @@
 """What is wrong with rows: the rules that they break, and cells that are no value of their column."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
+from itertools import repeat
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -41,11 +43,17 @@ class Checker:
             Finding(row, self._cell_text(index, cell(row, index).strip()[:200], rows.codes[row, index] == UNSEEN))
             for row, index in np.argwhere(no_values(rows)).tolist()
         ]
-        for row, rule in zip(*(part.tolist() for part in self.ruleset.broken(rows)), strict=True):
-            whole = self.ruleset.constraints[rule]
-            part = whole.about(rows, row)
-            found.append(Finding(row, self.ruleset.texts[rule] if part is whole else self._rule_text(part), rule))
-        return sorted(found, key=lambda finding: finding.row)
+        for rule, constraint in enumerate(self.ruleset.constraints):
+            if (breakers := np.flatnonzero(constraint.judge(rows).breaks)).size:
+                found += self._broken(rule, rows, breakers)
+        return sorted(found, key=itemgetter(0))
+
+    def _broken(self, rule: int, rows: Rows, breakers: ndarray) -> Iterator[Finding]:
+        whole = self.ruleset.constraints[rule]
+        if whole.about(rows, int(breakers[0])) is whole:
+            return (Finding(row, self.ruleset.texts[rule], rule) for row in breakers.tolist())
+        parts = (self._rule_text(whole.about(rows, row)) for row in breakers.tolist())
+        return map(Finding, breakers.tolist(), parts, repeat(rule))
 
 
 def _no_value(variable: Variable, text: str, unreadable: bool) -> str:

@@ -56,6 +56,11 @@ class Task(ABC):
     # (data, test, seed, reporter, **the task's own options) -> the task and its examples
     prepare: ClassVar[Callable[..., tuple[Any, Splits]]]
 
+    @property
+    def scored_word(self) -> str:
+        """What an accuracy counts."""
+        return self.example_word
+
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
 

@@ -46,7 +46,7 @@ def _report(run: Trained, examples: Examples, name: str, method: str, seed: int)
         "data": name,
         "decode": method,
         "seconds": round(time.perf_counter() - started, 3),
-        "words": {"examples": task.example_word, "cells": task.unit_word},
+        "words": {"examples": task.example_word, "cells": task.unit_word, "scored": task.scored_word},
         **accuracy_report(task.schema_of(examples), examples, answers.bits),
         **task.further_metrics(model, run.splits.train, examples, answers.bits),
         **task.rule_metrics(run, examples),

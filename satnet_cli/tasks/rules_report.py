@@ -15,7 +15,7 @@ from satnet_cli.tasks.knowledge import Knowledge
 from satnet_cli.tasks.trained import Trained
 from satnet_cli.variables import Variable
 
-_FIRST_RULES, _WHOLE_LIST, _FIRST_LINES = 5, 20, 8
+_FIRST_RULES, _WHOLE_LIST, _FIRST_LINES = 8, 20, 8
 
 
 def rules_report(run: Trained) -> dict[str, Any]:

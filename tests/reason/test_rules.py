@@ -1,4 +1,8 @@
-from itertools import product
+import signal
+import subprocess
+import sys
+from functools import partial
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -98,3 +102,21 @@ def test_json_and_picture(satnet, small_run):
     found = satnet("extract-clauses", small_run.path, "--format", "json", "--picture", "couplings.png").json
     assert len(found["rules"]) == 12 and any([1, 5, 9, 13] in rule["clauses"] for rule in found["rules"])
     assert np.asarray(Image.open("couplings.png")).std() > 10
+
+
+def test_ctrl_c_in_a_hard_proof_ends_cleanly():
+    """Thirteen pigeons do not fit twelve holes, which takes a solver hours to see."""
+    pigeons = [f"p{number}" for number in range(13)]
+    rules = [f"{a} != {b}" for a, b in combinations(pigeons, 2)]
+    Path("holes.txt").write_text("\n".join([*rules, f"columns {', '.join(pigeons)}: {', '.join('abcdefghijkl')}"]))
+    Path("any.cnf").write_text("p cnf 1 1\n1 0\n")
+    command = [sys.executable, "-m", "satnet_cli", "extract-clauses", "--rules", "holes.txt", "--format", "text"]
+    pipes = dict.fromkeys(["stdout", "stderr"], subprocess.PIPE)
+    # A background job starts with Ctrl-C ignored.
+    restore = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen([*command, "--against", "any.cnf"], preexec_fn=restore, **pipes) as process:
+        process.stdout.readline()
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(1)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130 and b"Traceback" not in process.stderr.read()

@@ -103,6 +103,10 @@ class TableTask(Task):
         shared = {int(index): bits for index, bits in fields.get("shared", {}).items()}
         return cls(**{"format_1": True, **fields, "columns": columns, "shared": shared})
 
+    @property
+    def scored_word(self) -> str:
+        return "rows" if self.target is not None else "hidden cells"
+
     @cached_property
     def layout(self) -> Layout:
         return Layout(self.variables, self.shared)
