@@ -57,7 +57,9 @@ def sizes(data: Path, work: Path) -> str:
 
     def shuffled(name: str, count: int | None = None) -> Path:
         lines = lzma.decompress((data / f"sudoku/{name}.csv.xz").read_bytes()).decode().split()[:count]
-        rows = (",".join("".join(board[cell] for cell in order) for board in line.split(",")) for line in lines)
+        rows = (
+            ",".join("".join(board[cell] for cell in order) for board in line.split(",") if board) for line in lines
+        )
         write_file(path := work / f"{name}-{count}.csv", "\n".join(rows))
         return path
 

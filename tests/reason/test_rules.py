@@ -1,7 +1,6 @@
 import signal
 import subprocess
 import sys
-from functools import partial
 from itertools import combinations, product
 from pathlib import Path
 
@@ -112,9 +111,7 @@ def test_ctrl_c_in_a_hard_proof_ends_cleanly():
     Path("any.cnf").write_text("p cnf 1 1\n1 0\n")
     command = [sys.executable, "-m", "satnet_cli", "extract-clauses", "--rules", "holes.txt", "--format", "text"]
     pipes = dict.fromkeys(["stdout", "stderr"], subprocess.PIPE)
-    # A background job starts with Ctrl-C ignored.
-    restore = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with subprocess.Popen([*command, "--against", "any.cnf"], preexec_fn=restore, **pipes) as process:
+    with subprocess.Popen([*command, "--against", "any.cnf"], **pipes) as process:
         process.stdout.readline()
         with pytest.raises(subprocess.TimeoutExpired):
             process.wait(1)
