@@ -5,7 +5,6 @@ python benchmarks/results.py DATA WORK [NAME ...]. It prints a row for each, and
 
 import argparse
 import json
-import lzma
 from pathlib import Path
 from statistics import mean
 from typing import Any
@@ -16,10 +15,11 @@ from matplotlib.figure import Figure
 from measure import markdown, python, satnet
 
 from satnet_cli import load_run, train
-from satnet_cli.files import write_file
+from satnet_cli.files import open_source, write_file
 from satnet_cli.reason.proof import implies
 from satnet_cli.tasks.parity import strings
-from satnet_cli.tasks.sudoku.board import true_clauses
+from satnet_cli.tasks.sudoku.board import to_text, true_clauses
+from satnet_cli.tasks.sudoku.solved import read_solved
 
 _EXTRAS = ("cell_accuracy", "digit_accuracy", "all_read_accuracy")
 
@@ -56,10 +56,9 @@ def sizes(data: Path, work: Path) -> str:
     order = np.random.default_rng(0).permutation(81)
 
     def shuffled(name: str, count: int | None = None) -> Path:
-        lines = lzma.decompress((data / f"sudoku/{name}.csv.xz").read_bytes()).decode().split()[:count]
-        rows = (
-            ",".join("".join(board[cell] for cell in order) for board in line.split(",") if board) for line in lines
-        )
+        with open_source(data / f"sudoku/{name}.csv.xz") as source:
+            puzzles, solutions = (boards[:count, order] for boards in read_solved(source, 9)[:2])
+        rows = (f"{to_text(a, 9)},{to_text(b, 9)}" for a, b in zip(puzzles, solutions, strict=True))
         write_file(path := work / f"{name}-{count}.csv", "\n".join(rows))
         return path
 
