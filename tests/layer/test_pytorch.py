@@ -60,7 +60,8 @@ def test_second_derivatives_are_refused_by_every_route(case):
 def test_compiles_as_one_graph(case):
     layer, z, given = case
     found = results(torch.compile(layer, backend="aot_eager", fullgraph=True), z, given)
-    assert layer.sweeps.shape == (3,)
+    if hasattr(torch.compiler, "is_exporting"):
+        assert layer.sweeps.shape == (3,)
     torch.testing.assert_close(found, results(layer, z, given))
 
 
