@@ -5,7 +5,9 @@ READY := .venv/.ready
 .PHONY: demo test lint
 
 demo: $(READY)
-	$(BIN)/satnet train sudoku --aux 300 --m 600
+	$(BIN)/satnet train table datasets/sales.csv
+	$(BIN)/satnet check datasets/new-sales.csv --repair
+	$(BIN)/satnet train sudoku
 	$(BIN)/satnet gen-data sudoku --rules | $(BIN)/satnet extract-clauses --against -
 
 test: $(READY)
