@@ -12,7 +12,7 @@ STORED = Path(__file__).parent / "format2"
 NEW_SALES = Path(__file__).parents[1] / "datasets" / "new-sales.csv"
 
 
-@pytest.mark.parametrize("name", ["sudoku", "table", "target"])
+@pytest.mark.parametrize("name", ["sudoku", "table", "target", "kinds", "paper"])
 def test_runs_open_with_their_rules_and_resume(name):
     run = load_run(shutil.copytree(STORED / name, name))
     stored = json.loads(Path(name, "rules.json").read_text())["rules"]
@@ -25,3 +25,15 @@ def test_runs_open_with_their_rules_and_resume(name):
 def test_a_rules_file_judges_as_it_did():
     for rules in (read_rules(STORED / "rules.txt"), load_run(STORED / "table")):
         assert {row["line"] for row in rules.check(NEW_SALES)} == {3, 5, 6}
+
+
+def test_every_kind_of_rule_judges_as_it_did():
+    kinds = ["excludes", "just when", "exactly one", "with helpers"]
+    for rules in (read_rules(STORED / "kinds.txt"), load_run(STORED / "kinds").rules()):
+        assert [rule.kind for rule in rules] == kinds
+        found = [(row["line"], row["rule"]) for row in rules.check(STORED / "broken.csv")]
+        assert found == [(line, rule.text) for line, rule in enumerate(rules, 3)]
+
+
+def test_stored_weights_answer_as_they_did(satnet):
+    assert satnet("round", STORED / "asked.csv", "--run", STORED / "kinds").out == (STORED / "answered.csv").read_text()
