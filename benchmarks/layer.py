@@ -18,15 +18,15 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy
 
 from satnet_cli import SATNet
-from satnet_cli.examples import Examples
 from satnet_cli.layer import cpu
 from satnet_cli.layer.problem import Options, Weights
 from satnet_cli.layer.relaxation import unknowns
-from satnet_cli.learn.settings import Settings
-from satnet_cli.tasks.parity import strings
-from satnet_cli.tasks.parity.task import Parity
-from satnet_cli.tasks.sudoku.board import to_bits
-from satnet_cli.tasks.sudoku.generate import generate
+from satnet_cli.paper.examples import Examples
+from satnet_cli.paper.parity import strings
+from satnet_cli.paper.parity.task import Parity
+from satnet_cli.paper.sudoku.board import to_bits
+from satnet_cli.paper.sudoku.generate import generate
+from satnet_cli.store.settings import Settings
 
 Row = tuple[str, str, str]
 TABLE = Path(__file__).parents[1] / "datasets/configurations.csv"

@@ -23,10 +23,10 @@ import numpy as np
 from measure import fastest, markdown, satnet
 
 from satnet_cli import read_dimacs
-from satnet_cli.files import write_file
 from satnet_cli.maxsat.problem import normalise
 from satnet_cli.maxsat.relaxation import Relaxation
 from satnet_cli.maxsat.writer import cnf_lines, wcnf_lines
+from satnet_cli.support.files import write_file
 
 Outcome = dict[str, Any]
 RC2 = [sys.executable, "-m", "pysat.examples.rc2", "--adapt", "--exhaust", "--minimize", "--blo", "div"]

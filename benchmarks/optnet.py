@@ -12,8 +12,8 @@ import torch
 from measure import installed
 from torch import Tensor
 
-from satnet_cli.tasks.sudoku.board import to_bits
-from satnet_cli.tasks.sudoku.generate import generate
+from satnet_cli.paper.sudoku.board import to_bits
+from satnet_cli.paper.sudoku.generate import generate
 
 EPOCHS, CONSTRAINTS, BITS, BATCH = 4, 40, 64, 150
 

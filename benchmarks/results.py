@@ -15,11 +15,11 @@ from matplotlib.figure import Figure
 from measure import markdown, python, satnet
 
 from satnet_cli import load_run, train
-from satnet_cli.files import open_source, write_file
+from satnet_cli.paper.parity import strings
+from satnet_cli.paper.sudoku.board import to_text, true_clauses
+from satnet_cli.paper.sudoku.solved import read_solved
 from satnet_cli.reason.proof import implies
-from satnet_cli.tasks.parity import strings
-from satnet_cli.tasks.sudoku.board import to_text, true_clauses
-from satnet_cli.tasks.sudoku.solved import read_solved
+from satnet_cli.support.files import open_source, write_file
 
 _EXTRAS = ("cell_accuracy", "digit_accuracy", "all_read_accuracy")
 

@@ -12,8 +12,8 @@ import numpy as np
 from measure import markdown
 
 from satnet_cli import Run, load_run, train
+from satnet_cli.paper.sudoku.board import true_clauses
 from satnet_cli.reason.proof import implies
-from satnet_cli.tasks.sudoku.board import true_clauses
 
 
 def with_wrong_cells(lines: list[str], share: float) -> list[str]:

@@ -15,9 +15,9 @@ import numpy as np
 from measure import installed, markdown, satnet
 
 from satnet_cli import Run, load_run, train
+from satnet_cli.data.made_up import configuration_lines
 from satnet_cli.discover.cuts import readings
-from satnet_cli.tasks.table.calibration import calibration_error
-from satnet_cli.tasks.table.sample import configuration_lines
+from satnet_cli.fit.predictor.calibration import calibration_error
 
 SEEDS = range(5)
 UCI = ("monks-1", "monks-2", "monks-3", "tic-tac-toe", "car", "mushroom", "house-votes-84")

@@ -10,16 +10,16 @@ import pytest
 import satnet_cli
 
 PACKAGE = Path(satnet_cli.__file__).parent
-BASICS = {"errors", "files", "threads", "examples", "tensor_file", "cells", "variables", "compiled", "sat"}
+BASICS = {"support", "data"}
 MAY_IMPORT = {
-    "rules": {"maxsat"},
-    "layer": {"rules"},
+    "support": set(),
+    "data": set(),
     "maxsat": set(),
-    "discover": {"rules"},
-    "reason": {"layer", "maxsat", "rules", "discover"},
-    "learn": {"layer", "rules", "reason", "discover"},
-    "tasks": {"layer", "maxsat", "learn", "reason", "tables", "rules", "discover"},
-    "tables": set(),
+    "rules": {"maxsat"},
+    "layer": {"maxsat", "rules", "discover"},
+    "discover": {"maxsat", "rules"},
+    "reason": {"maxsat", "rules", "discover"},
+    "fit": {"maxsat", "rules", "discover", "reason"},
 }
 
 
@@ -44,7 +44,7 @@ def test_imports_run_one_way(part):
     assert part in own and own - {part, "__version__"} <= BASICS | MAY_IMPORT[part]
 
 
-@pytest.mark.parametrize("part", ["layer", "learn", "reason", "rules", "discover", "tables"])
+@pytest.mark.parametrize("part", ["layer", "paper/learn", "reason", "rules", "discover", "fit", "data"])
 def test_the_learner_knows_no_task(part):
     assert not [path for path in (PACKAGE / part).rglob("*.py") if re.search("sudoku|parity", path.read_text(), re.I)]
 

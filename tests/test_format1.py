@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from satnet_cli import load_run, train
-from satnet_cli.files import open_source
-from satnet_cli.tasks.visual.boards import read_boards
+from satnet_cli.paper.visual.boards import read_boards
+from satnet_cli.support.files import open_source
 
 STORED = Path(__file__).parent / "format1"
 

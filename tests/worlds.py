@@ -4,10 +4,10 @@ from itertools import product
 
 import numpy as np
 
+from satnet_cli.data.columns import read_rows
+from satnet_cli.data.sources import open_table
+from satnet_cli.data.variables import Rows
 from satnet_cli.rules.text import RulesFile
-from satnet_cli.tables.columns import read_rows
-from satnet_cli.tables.sources import open_table
-from satnet_cli.variables import Rows
 
 COLUMNS = "columns s, t: red, green, blue\ncolumns p, q: yes/no 0, 1\ncolumns a, b: numbers 1, 2, 3\n"
 RULES = [

@@ -11,7 +11,7 @@ from typer.core import TyperGroup
 from satnet_cli import __version__
 from satnet_cli.cli import check, doctor, evaluate, extract_clauses, gen_data, rounding, sample, train
 from satnet_cli.cli.console import drop_output, say, warn
-from satnet_cli.errors import InputError, TeamError
+from satnet_cli.support.errors import InputError, TeamError
 
 
 class _Commands(TyperGroup):

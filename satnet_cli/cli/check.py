@@ -22,16 +22,16 @@ from satnet_cli.cli.options import (
     SheetName,
     open_rules,
 )
-from satnet_cli.errors import counted, printable
+from satnet_cli.support.errors import counted, printable
 
 if TYPE_CHECKING:
     from pathlib import Path
 
+    from satnet_cli.api.rule_user import RuleUser
+    from satnet_cli.data.options import Format
+    from satnet_cli.data.sheet import Sheet
     from satnet_cli.reason.check import Finding
     from satnet_cli.reason.repair import Change, LeftAlone
-    from satnet_cli.rule_user import RuleUser
-    from satnet_cli.tables.options import Format
-    from satnet_cli.tables.sheet import Sheet
 
 EXAMPLE = "Example: satnet check orders.csv\n\nExample: satnet check orders.csv --rules rules.txt --repair > mended.csv"
 
@@ -51,8 +51,8 @@ def check(
     keep_totals: KeepTotals = False,
 ) -> None:
     """List the rows that break a rule, and exit with 1 if there are any. Or mend them."""
-    from satnet_cli.files import open_source
-    from satnet_cli.tables.options import Format
+    from satnet_cli.data.options import Format
+    from satnet_cli.support.files import open_source
 
     form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals)
     user = open_rules(run_path, rules, file)
@@ -90,13 +90,13 @@ def check_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, o
 
 @lru_cache(20_000)
 def _rule_cell(text: str, mark: str, terminal: bool) -> str:
-    from satnet_cli.tables.writing import text_line
+    from satnet_cli.data.writing import text_line
 
     return text_line([text], mark, terminal)
 
 
 def _csv_text(sheet: "Sheet", findings: "list[Finding]", terminal: bool) -> str:
-    from satnet_cli.tables.writing import text_line
+    from satnet_cli.data.writing import text_line
 
     mark = sheet.delimiter or ","
     rows = {row: text_line(sheet.rows[row], mark, terminal) for row in {finding.row for finding in findings}}

@@ -12,8 +12,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from satnet_cli.errors import printable
-from satnet_cli.files import atomic_write
+from satnet_cli.support.errors import printable
+from satnet_cli.support.files import atomic_write
 
 
 class _Console(Console):

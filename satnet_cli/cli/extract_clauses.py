@@ -7,7 +7,7 @@ from typer import Exit, Option
 
 from satnet_cli.cli.console import emit, say, warn
 from satnet_cli.cli.options import Output, RulesOption, RunArgument, open_run, read_given_rules
-from satnet_cli.errors import InputError, printable
+from satnet_cli.support.errors import InputError, printable
 
 if TYPE_CHECKING:
     from satnet_cli import Rules

@@ -9,7 +9,7 @@ from typer import Option, Typer
 
 from satnet_cli.cli.console import emit_dataset, say
 from satnet_cli.cli.options import Output, Seed, refuse
-from satnet_cli.files import open_source
+from satnet_cli.support.files import open_source
 
 app = Typer(
     help="Generate examples or MAXSAT instances: into a pipe or file, or from a terminal into datasets/.",
@@ -41,8 +41,8 @@ def sudoku(
     """Puzzles with one solution each, as puzzle,solution CSV."""
     from satnet_cli.cli.grids import print_grids
     from satnet_cli.maxsat.writer import cnf_lines
-    from satnet_cli.tasks.sudoku.board import check_size, true_clauses
-    from satnet_cli.tasks.sudoku.generate import csv_lines, generate
+    from satnet_cli.paper.sudoku.board import check_size, true_clauses
+    from satnet_cli.paper.sudoku.generate import csv_lines, generate
 
     check_size(size)
     if rules:
@@ -64,7 +64,7 @@ def parity(
     output: Output = None,
 ) -> None:
     """Random bit strings and their parities, as CSV."""
-    from satnet_cli.tasks.parity.strings import csv_lines, generate
+    from satnet_cli.paper.parity.strings import csv_lines, generate
 
     _preview(emit_dataset(csv_lines(generate(count, length, seed)), output, f"parity-{length}.csv"))
 
@@ -84,8 +84,8 @@ def visual_sudoku(
     output: Output = None,
 ) -> None:
     """Boards whose givens are pictures. The last tenth are test boards, drawn with test digits."""
-    from satnet_cli.tasks.visual.boards import generate_solved, pack_boards, picture_boards
-    from satnet_cli.tasks.visual.drawing import draw_board
+    from satnet_cli.paper.visual.boards import generate_solved, pack_boards, picture_boards
+    from satnet_cli.paper.visual.drawing import draw_board
 
     train, test = picture_boards(generate_solved(count, size, givens, seed), None, digits, seed, say)
     path = emit_dataset([pack_boards(train, test)], output, "visual-sudoku.safetensors")
@@ -99,7 +99,7 @@ def visual_sudoku(
 @app.command(epilog="Example: satnet gen-data table | satnet train table -")
 def table(count: Count = 2000, seed: Seed = 0, output: Output = None) -> None:
     """Valid configurations of a made-up car, with eight planted rules, as CSV."""
-    from satnet_cli.tasks.table.sample import configuration_lines
+    from satnet_cli.data.made_up import configuration_lines
 
     _preview(emit_dataset(configuration_lines(count, seed), output, "table.csv"))
 

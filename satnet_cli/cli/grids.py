@@ -8,7 +8,7 @@ from rich.columns import Columns
 from rich.text import Text
 
 from satnet_cli.cli.console import out
-from satnet_cli.tasks.sudoku.board import BOXES, SYMBOLS
+from satnet_cli.paper.sudoku.board import BOXES, SYMBOLS
 
 
 def grid(board: ndarray, puzzle: ndarray, size: int) -> Text:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from satnet_cli.cli.console import say
-from satnet_cli.errors import InputError, flag
-from satnet_cli.run_names import latest_run
+from satnet_cli.store.run_names import latest_run
+from satnet_cli.support.errors import InputError, flag
 
 if TYPE_CHECKING:
-    from satnet_cli.rulebook import Rules
-    from satnet_cli.run import Run
+    from satnet_cli.api.rules import Rules
+    from satnet_cli.api.run import Run
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="S", help="Seed for all randomness.")]

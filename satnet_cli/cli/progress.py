@@ -6,7 +6,7 @@ from typing import Any, Self
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
 from satnet_cli.cli.console import err, say
-from satnet_cli.learn.reporter import Reporter
+from satnet_cli.support.reporter import Reporter
 
 _LOG_SECONDS = 30
 

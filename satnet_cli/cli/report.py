@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from satnet_cli.errors import counted, printable
+from satnet_cli.support.errors import counted, printable
 
 _WIDEST_RULE = 110
 _FURTHER = {

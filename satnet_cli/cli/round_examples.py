@@ -6,13 +6,13 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
+from satnet_cli.api.rule_user import RuleUser
 from satnet_cli.cli.console import emit, print_json, say, warn
 from satnet_cli.cli.grids import print_grids
-from satnet_cli.errors import printable
-from satnet_cli.files import Source
-from satnet_cli.rule_user import RuleUser
-from satnet_cli.tables.options import Format
-from satnet_cli.tasks.answers import Request
+from satnet_cli.data.options import Format
+from satnet_cli.reason.request import Request
+from satnet_cli.support.errors import printable
+from satnet_cli.support.files import Source
 
 
 def round_examples(user: RuleUser, source: Source, request: Request, json_output: bool) -> int:

@@ -13,9 +13,9 @@ from threading import Thread
 from typing import TYPE_CHECKING, Any
 
 from satnet_cli.cli.console import err, print_json, print_table, say
-from satnet_cli.errors import InputError
-from satnet_cli.files import Source
 from satnet_cli.maxsat.plan import OPTIMUM, SATISFIABLE, UNKNOWN, UNSATISFIABLE, Plan, Result, choose_method
+from satnet_cli.support.errors import InputError
+from satnet_cli.support.files import Source
 
 if TYPE_CHECKING:
     from satnet_cli.maxsat.formula import Formula

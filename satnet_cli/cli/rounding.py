@@ -21,9 +21,9 @@ from satnet_cli.cli.options import (
     refuse,
 )
 from satnet_cli.cli.sniff import looks_like_dimacs
-from satnet_cli.errors import InputError
-from satnet_cli.files import Source, open_source
-from satnet_cli.run_names import latest_run
+from satnet_cli.store.run_names import latest_run
+from satnet_cli.support.errors import InputError
+from satnet_cli.support.files import Source, open_source
 
 EXAMPLE = "Example: satnet round puzzles.txt\n\nExample: satnet round instance.wcnf --time-limit 5"
 _DECODE = (
@@ -88,8 +88,8 @@ def round_input(
 
         from satnet_cli.cli.check import check_rows
         from satnet_cli.cli.round_examples import explain_examples, round_examples
-        from satnet_cli.tables.options import Format
-        from satnet_cli.tasks.answers import Request
+        from satnet_cli.data.options import Format
+        from satnet_cli.reason.request import Request
 
         form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals)
         request = Request("exact" if exact else decode, seed, confidence, draw, form, sys.stdout.isatty())

@@ -7,7 +7,7 @@ from typer import Exit, Option
 
 from satnet_cli.cli.console import emit, say
 from satnet_cli.cli.options import Output, RulesOption, RunArgument, Seed, open_rules
-from satnet_cli.errors import InputError, excerpt
+from satnet_cli.support.errors import InputError, excerpt
 
 EXAMPLE = "Example: satnet sample --count 20 --given roof=open"
 
@@ -21,7 +21,7 @@ def sample(
     output: Output = None,
 ) -> None:
     """Print new, distinct examples that keep the rules."""
-    from satnet_cli.cells import fold
+    from satnet_cli.data.cells import fold
 
     knowledge = open_rules(run_path, rules).knowledge
     names, fixed = {fold(variable.name) for variable in knowledge.ruleset.variables}, dict[str, str]()

@@ -2,7 +2,7 @@
 
 import re
 
-from satnet_cli.files import Source
+from satnet_cli.support.files import Source
 
 _ENOUGH = 1 << 16
 

@@ -69,8 +69,8 @@ def train(
     for name in ("task", "data", "test", "out", "resume", "overwrite", "device", "json_output"):
         options.pop(name, None)
 
+    from satnet_cli.api.training import train_reporting
     from satnet_cli.cli.progress import Display
-    from satnet_cli.training import train_reporting
 
     try:
         with Display() as display:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.discover.study import Proposal
 from satnet_cli.rules.kinds import Constraint
-from satnet_cli.variables import Rows
 
 FOLDS = 5
 _ENOUGH_HELD_OUT = 1500

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.variables import Rows
+from satnet_cli.data.variables import Rows
 
 _ALLOWED = 3  # times as many copies as independent columns would give
 

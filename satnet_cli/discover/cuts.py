@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.variables import Rows
+from satnet_cli.data.variables import Rows
 
 BLANK = 255
 _FEW = 12  # a column with no more numbers than this may hold codes, so each of them is a condition too

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import permutations
 
+from satnet_cli.data.variables import YES_NO, Variable
 from satnet_cli.discover.literals import Literals
 from satnet_cli.rules.atoms import Atom, Compare, Is
 from satnet_cli.rules.kinds import Constraint, Equivalence, Exclusion, Implication, OneOf
-from satnet_cli.variables import YES_NO, Variable
 
 Line = tuple[Constraint, str]  # with its source
 Pairs = dict[tuple[Atom, Atom], Line]

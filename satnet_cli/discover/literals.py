@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import YES_NO, Rows
 from satnet_cli.rules.atoms import Atom, Compare, Is
 from satnet_cli.rules.sums import Sum
-from satnet_cli.variables import YES_NO, Rows
 
 MOST_BITS = 5000
 _MOST_VALUES = 100  # of one column. The others are too rare for their absence to mean anything.

@@ -9,8 +9,8 @@ from numpy import ndarray
 from rapidfuzz.distance import OSA
 from scipy.special import bdtrc
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.rules.kinds import Dependency
-from satnet_cli.variables import Rows
 
 _MISSPELLED = 0.5  # the most that may differ, as a share of the characters
 _RARER = 3  # times, than the value that it misspells

@@ -9,10 +9,10 @@ import numpy as np
 from numpy import ndarray
 from pysat.solvers import Glucose4
 
+from satnet_cli.data.variables import Variable
 from satnet_cli.rules.atoms import Atom
 from satnet_cli.rules.cnf import Clause, Encoder
 from satnet_cli.rules.kinds import Constraint
-from satnet_cli.variables import Variable
 
 # A proof gets this many conflicts. Each that runs out halves what later ones get, so hard rules cost little in all.
 _CONFLICTS, _FEWEST_CONFLICTS = 4000, 50

@@ -7,7 +7,13 @@ from itertools import compress
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.discover import (
+from satnet_cli.data.variables import Rows, Variable
+from satnet_cli.discover.calibration import Calibration, affordable, breaking, calibrate
+from satnet_cli.discover.copies import without_copies
+from satnet_cli.discover.lines import merged
+from satnet_cli.discover.noise_rate import allowance, have_a_cause, measure_dirt
+from satnet_cli.discover.notes import Outcome
+from satnet_cli.discover.proposers import (
     bounds,
     choices,
     clauses,
@@ -20,17 +26,11 @@ from satnet_cli.discover import (
     orders,
     pairs,
 )
-from satnet_cli.discover.calibration import Calibration, affordable, breaking, calibrate
-from satnet_cli.discover.copies import without_copies
-from satnet_cli.discover.dirt import allowance, have_a_cause, measure_dirt
-from satnet_cli.discover.lines import merged
-from satnet_cli.discover.notes import Outcome
+from satnet_cli.discover.proposers.weights import Weights
 from satnet_cli.discover.study import Proposal, Proposer, Study
-from satnet_cli.discover.weights import Weights
-from satnet_cli.errors import InputError
 from satnet_cli.rules.kinds import AllDifferent, Constraint
 from satnet_cli.rules.ruleset import Found, RuleSet
-from satnet_cli.variables import Rows, Variable
+from satnet_cli.support.errors import InputError
 
 DEFAULT_FALSE_ALARMS = 0.02
 MOST_COLUMNS, MOST_VALUES, MOST_CELLS = 5_000, 200_000, 200_000_000

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.sparse import csr_array
 
-from satnet_cli.variables import YES_NO, Rows
+from satnet_cli.data.variables import YES_NO, Rows
 
 MOST_COLUMNS, _MOST_CELLS = 1300, 300_000
 

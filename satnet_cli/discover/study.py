@@ -9,14 +9,14 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.discover.evidence import Dirt, least_evidence
-from satnet_cli.discover.freedom import choices_left
+from satnet_cli.discover.feasible_values import choices_left
 from satnet_cli.discover.literals import Literals
 from satnet_cli.discover.network import Network
 from satnet_cli.discover.pruning import Logic
 from satnet_cli.discover.shared import SharedValues
 from satnet_cli.rules.kinds import AllDifferent, Constraint, Dependency
-from satnet_cli.variables import Rows
 
 Ranked = TypeVar("Ranked", bound=tuple[Any, ...])
 

@@ -6,8 +6,8 @@ from typing import cast
 import torch
 from torch import Tensor
 
-from satnet_cli.errors import InputError
 from satnet_cli.layer.problem import Backend
+from satnet_cli.support.errors import InputError
 
 NAMES = ("reference", "cpu", "cuda")
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from satnet_cli.errors import InputError
+from satnet_cli.support.errors import InputError
 
 
 def check_tensors(**arguments: object) -> None:

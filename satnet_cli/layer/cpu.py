@@ -7,7 +7,7 @@ from torch import Tensor
 from satnet_cli.layer.cpu_kernel import sweep_examples
 from satnet_cli.layer.lanes import LANES
 from satnet_cli.layer.problem import Options, Solution, Weights, padded
-from satnet_cli.threads import in_threads
+from satnet_cli.support.threads import in_threads
 
 # Unknowns in a batch below which starting a thread costs more than it saves.
 _WORTH_THREADS = 512

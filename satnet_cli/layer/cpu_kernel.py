@@ -10,7 +10,6 @@ import numpy as np
 from numba import njit
 from numpy import float32, ndarray
 
-from satnet_cli.compiled import kernel
 from satnet_cli.layer.lanes import (
     LANES,
     TILE,
@@ -26,6 +25,7 @@ from satnet_cli.layer.lanes import (
     zero,
 )
 from satnet_cli.layer.problem import TINY
+from satnet_cli.support.compiled import kernel
 
 _MATH = {"contract", "reassoc", "nsz", "arcp"}
 # Without reference counting, passing arrays costs nothing in the inner loops.

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from satnet_cli.errors import InputError
 from satnet_cli.layer.agreement import TOLERANCE, error_against_reference
 from satnet_cli.layer.cuda_launcher import Launcher
 from satnet_cli.layer.problem import Backend, Options, Solution, Weights, padded
+from satnet_cli.support.errors import InputError
 
 TILE, CHUNK, THREADS = 30, 16, 512
 # Counting the unknowns would be a wait, so the form is chosen as if this share of the variables were unknown.

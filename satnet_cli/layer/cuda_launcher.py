@@ -12,9 +12,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from satnet_cli.errors import InputError
-from satnet_cli.files import cache_folder, write_file
 from satnet_cli.layer.cuda_status import find_nvcc, require_cuda
+from satnet_cli.support.errors import InputError
+from satnet_cli.support.files import cache_folder, write_file
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 SOURCES = _PACKAGE / "cuda_sources" if (_PACKAGE / "cuda_sources").is_dir() else _PACKAGE.parent / "cuda"

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 import torch
 
-from satnet_cli.errors import InputError
+from satnet_cli.support.errors import InputError
 
 
 def find_nvcc() -> str | None:

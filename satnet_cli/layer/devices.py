@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import torch
 
-from satnet_cli.errors import InputError
 from satnet_cli.layer.cuda_status import missing_for_cuda, require_cuda
+from satnet_cli.support.errors import InputError
 
 # With fewer weights than this, a step on the CPU takes about as long as launching it on a GPU would.
 WORTH_A_GPU = 100_000

@@ -8,12 +8,12 @@ from typing import Any
 import torch
 
 from satnet_cli import __version__
-from satnet_cli.errors import InputError
 from satnet_cli.layer.agreement import CASES, TOLERANCE, Case, error_against_reference
 from satnet_cli.layer.backends import choose_backend
 from satnet_cli.layer.cuda_status import missing_for_cuda
 from satnet_cli.layer.devices import gpu_problem
 from satnet_cli.layer.module import SATNet
+from satnet_cli.support.errors import InputError
 
 SMALL, LARGE = (64, 100, 40), (729, 600, 300)  # n, m and aux
 BATCH = 40

@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.errors import InputError
+from satnet_cli.support.errors import InputError
 
 MAX_WEIGHTS = 100_000_000
 

@@ -6,11 +6,11 @@ from typing import Any, NoReturn, Self
 import torch
 from torch import Tensor, nn
 
-from satnet_cli.errors import InputError
 from satnet_cli.layer.cuda_status import require_cuda
 from satnet_cli.layer.function import runs_on_real_tensors, solve
 from satnet_cli.layer.known_rules import KnownRules, rule_columns
 from satnet_cli.layer.problem import Options, check_count
+from satnet_cli.support.errors import InputError
 
 _NEAR_ZERO = 1e-3
 

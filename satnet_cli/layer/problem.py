@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from satnet_cli.errors import InputError
+from satnet_cli.support.errors import InputError
 
 # A variable with a smaller |g| has no preferred direction, and |g|^2 would underflow in float32.
 TINY = 1e-15

@@ -16,7 +16,7 @@ from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.node import Node, root_node
 from satnet_cli.maxsat.problem import Problem
-from satnet_cli.maxsat.turns import Turn
+from satnet_cli.maxsat.scheduler import Turn
 
 MAX_SIZE = 500
 _MOST_BYTES = 200 << 20

@@ -4,7 +4,7 @@ import warnings
 
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.rc2 import RC2Process
-from satnet_cli.maxsat.turns import TURN_SECONDS, Turn
+from satnet_cli.maxsat.scheduler import TURN_SECONDS, Turn
 
 
 def run_rc2(method: Method, turn: Turn) -> None:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satnet_cli.errors import InputError, excerpt
-from satnet_cli.files import PathLike, Source, open_source
 from satnet_cli.maxsat import scanner
 from satnet_cli.maxsat.formula import MAX_VARIABLES, Formula
+from satnet_cli.support.errors import InputError, excerpt
+from satnet_cli.support.files import PathLike, Source, open_source
 
 MAX_BYTES = 512 << 20
 _COMMENTS = re.compile(rb"(?:\s+|c[^\n]*)*+")

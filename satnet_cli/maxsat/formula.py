@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.errors import InputError
+from satnet_cli.support.errors import InputError
 
 HARD = -1
 MAX_VARIABLES = 10_000_000

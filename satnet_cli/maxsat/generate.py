@@ -3,9 +3,9 @@
 import random
 from collections.abc import Iterator
 
-from satnet_cli.errors import InputError
 from satnet_cli.maxsat.formula import MAX_VARIABLES
 from satnet_cli.maxsat.writer import cnf_lines, wcnf_lines
+from satnet_cli.support.errors import InputError
 
 MAX_LITERALS = 50_000_000
 HEAVIEST = 10

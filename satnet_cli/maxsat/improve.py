@@ -14,7 +14,7 @@ from satnet_cli.maxsat.literals import to_literals, to_values
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.problem import Problem
 from satnet_cli.maxsat.sat import paced, solve_in_slices
-from satnet_cli.maxsat.turns import Turn
+from satnet_cli.maxsat.scheduler import Turn
 
 _CONFLICTS = 1000  # for one call
 _MOST_CALLS = 200  # for one move

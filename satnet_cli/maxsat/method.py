@@ -7,9 +7,9 @@ from typing import Any
 
 from numpy import ndarray
 
-from satnet_cli.maxsat.board import Board
+from satnet_cli.maxsat.incumbent import Board
+from satnet_cli.maxsat.scheduler import TURN_SECONDS, Turn
 from satnet_cli.maxsat.simplify import Simplified
-from satnet_cli.maxsat.turns import TURN_SECONDS, Turn
 
 
 class Shared:

@@ -5,7 +5,6 @@ Numba's cache watches only this file, so touch it after changing `walk.py`.
 
 import numpy as np
 
-from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.problem import Incidence
 from satnet_cli.maxsat.walk import (
     BEST_COST,
@@ -22,6 +21,7 @@ from satnet_cli.maxsat.walk import (
     inner,
     remove,
 )
+from satnet_cli.support.compiled import kernel
 
 _SAMPLE = 24
 

@@ -12,11 +12,11 @@ from numba import njit
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import ndarray
 
-from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.problem import Problem
-from satnet_cli.maxsat.turns import Turn
+from satnet_cli.maxsat.scheduler import Turn
+from satnet_cli.support.compiled import kernel
 
 MAX_SIZE = 1000
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from satnet_cli.errors import InputError
+from satnet_cli.support.errors import InputError
 
 if TYPE_CHECKING:
     from numpy import ndarray

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from satnet_cli.errors import InputError
 from satnet_cli.maxsat import branch, packing
 from satnet_cli.maxsat.bound import Bounding
 from satnet_cli.maxsat.core_guided import is_hopeless, run_rc2
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.improve import find_feasible, improve
 from satnet_cli.maxsat.method import Method, Shared
+from satnet_cli.maxsat.scheduler import Rota, Turn
 from satnet_cli.maxsat.search import search
-from satnet_cli.maxsat.turns import Rota, Turn
+from satnet_cli.support.errors import InputError
 
 Work = Callable[[Method, Turn], None]
 

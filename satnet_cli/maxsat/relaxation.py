@@ -17,10 +17,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy import float32, ndarray
 
-from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.problem import Incidence, Problem
-from satnet_cli.threads import in_threads
+from satnet_cli.support.compiled import kernel
+from satnet_cli.support.threads import in_threads
 
 _MOMENTUM = 0.7
 _UNCOLOURED = 63

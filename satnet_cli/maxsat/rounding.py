@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.problem import Incidence, Problem
-from satnet_cli.threads import in_threads
+from satnet_cli.support.compiled import kernel
+from satnet_cli.support.threads import in_threads
 
 BATCHES, KEPT = 16, 10
 

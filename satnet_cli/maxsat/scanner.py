@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import ndarray, uint64
 
-from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.formula import HARD, MAX_VARIABLES, MAX_WEIGHT
+from satnet_cli.support.compiled import kernel
 
 DONE, UNFINISHED, TRAILER, BAD_WORD, NEGATIVE_WEIGHT, HUGE_WEIGHT, HUGE_VARIABLE = range(7)
 SATURATED = 2**64 - 1

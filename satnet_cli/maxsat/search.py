@@ -11,8 +11,8 @@ from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.moves import anneal, enumerate_all, reweight
 from satnet_cli.maxsat.problem import Problem
+from satnet_cli.maxsat.scheduler import TURN_SECONDS, Turn
 from satnet_cli.maxsat.spins import Spins
-from satnet_cli.maxsat.turns import TURN_SECONDS, Turn
 from satnet_cli.maxsat.walk import BEST_COST, Walk, start_walk
 
 _NO_ANSWER = 2**62

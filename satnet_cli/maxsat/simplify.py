@@ -6,10 +6,10 @@ import numpy as np
 from numpy import ndarray
 from scipy.sparse import diags_array
 
-from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.eliminate import Elimination, eliminate, restore_eliminated
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.problem import Incidence, Problem
+from satnet_cli.support.compiled import kernel
 
 
 @dataclass

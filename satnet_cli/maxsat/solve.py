@@ -9,10 +9,9 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.errors import InputError
 from satnet_cli.maxsat import packing
-from satnet_cli.maxsat.board import Board
 from satnet_cli.maxsat.formula import Formula
+from satnet_cli.maxsat.incumbent import Board
 from satnet_cli.maxsat.method import Shared
 from satnet_cli.maxsat.node import root_node
 from satnet_cli.maxsat.plan import OPTIMUM, SATISFIABLE, UNKNOWN, UNSATISFIABLE, Plan, Result, choose_method
@@ -21,10 +20,11 @@ from satnet_cli.maxsat.problem import Problem, normalise
 from satnet_cli.maxsat.relaxation import Relaxation
 from satnet_cli.maxsat.rounding import best_roundings
 from satnet_cli.maxsat.sat import verify
+from satnet_cli.maxsat.scheduler import Rota, Turn, serial_products
 from satnet_cli.maxsat.search import Searcher
 from satnet_cli.maxsat.simplify import Simplified, simplify
-from satnet_cli.maxsat.turns import Rota, Turn, serial_products
-from satnet_cli.threads import core_count
+from satnet_cli.support.errors import InputError
+from satnet_cli.support.threads import core_count
 
 _STALL_SECONDS, _STALL_SECONDS_A_LITERAL = 1.0, 2e-5
 _ROUNDING_SECONDS, _LEAST_SWEEPS = 0.1, 20  # when other methods follow

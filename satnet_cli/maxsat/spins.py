@@ -3,9 +3,9 @@
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.problem import Problem
 from satnet_cli.maxsat.quadratic import quadratic_form
+from satnet_cli.support.compiled import kernel
 
 _SPARE_CHANCES = 1 << 15
 

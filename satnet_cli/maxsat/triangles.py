@@ -19,7 +19,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy import float32, ndarray
 
-from satnet_cli.compiled import kernel
+from satnet_cli.support.compiled import kernel
 
 RANK = 32
 _FAST: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}

@@ -10,8 +10,8 @@ import numpy as np
 from numba import njit
 from numpy import ndarray
 
-from satnet_cli.compiled import kernel
 from satnet_cli.maxsat.problem import Incidence
+from satnet_cli.support.compiled import kernel
 
 SOFT, FIRM, GOOD = range(3)  # rows of `members`: false soft clauses, false firm clauses, variables worth flipping
 COST, BEST_COST, TRAIL, FLIPS, RANDOM = range(3, 8)  # further entries of `counts`

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from satnet_cli.errors import printable
+from satnet_cli.support.errors import printable
 
 
 def comment_lines(comments: Iterable[str]) -> Iterator[str]:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.reason.space import Space
 from satnet_cli.rules.cnf import Clause
-from satnet_cli.variables import Rows
 
 _MOST_VALUES, _MOST_ROWS, _TRIAL_ROWS = 4000, 10_000, 100
 _LEVELS = (0, 0.3, 1, 3, 10, 30)  # how often chance would have shown a pair

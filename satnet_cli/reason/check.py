@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.cells import nearest
+from satnet_cli.data.cells import nearest
+from satnet_cli.data.variables import UNSEEN, Rows, Variable
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.words import write_name, write_value
-from satnet_cli.variables import UNSEEN, Rows, Variable
 
 _REMEMBERED = 20_000
 

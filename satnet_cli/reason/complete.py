@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import MISSING, Rows
 from satnet_cli.reason.choosing import allowed_options, is_only, likeliest, nearest_number
 from satnet_cli.reason.oracle import Oracle, OutOfTime
 from satnet_cli.reason.preferences import Preferences, batches, chances
 from satnet_cli.reason.space import Space, is_boundless
 from satnet_cli.rules.ruleset import RuleSet
-from satnet_cli.variables import MISSING, Rows
 
 _MOST_REMEMBERED = 2_000_000  # cells
 

@@ -4,12 +4,12 @@ from operator import ge, le
 
 import numpy as np
 
+from satnet_cli.data.variables import MISSING, Rows
 from satnet_cli.reason.caution import Caution
 from satnet_cli.reason.oracle import Oracle
 from satnet_cli.reason.space import Space, is_boundless
 from satnet_cli.rules.cnf import span_of
 from satnet_cli.rules.sums import Sum, exactly
-from satnet_cli.variables import MISSING, Rows
 
 _CONFLICTS = 2000
 _MOST_RETREATS = 40

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from satnet_cli.data.variables import MISSING, Rows
 from satnet_cli.reason.complete import Choice, Completer, Filling
-from satnet_cli.reason.grounds import Grounds, Prover
+from satnet_cli.reason.mus import Grounds, Prover
 from satnet_cli.reason.oracle import OutOfTime
 from satnet_cli.reason.preferences import Preferences, batches, guesses
 from satnet_cli.reason.space import spelled
 from satnet_cli.reason.wording import cell_text, rule_text, shortened
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.words import write_name, write_value
-from satnet_cli.variables import MISSING, Rows
 
 # Calls of the solver that a row may spend on making minimal grounds the smallest.
 _CALLS_FOR_A_CONFLICT, _CALLS_FOR_VALUES, _FEWEST_CALLS = 3000, 400, 40

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.reason.choosing import allowed_options, is_only, likeliest, nearest_number
 from satnet_cli.reason.complete import Draft
-from satnet_cli.reason.hitting import HittingSets, Items
+from satnet_cli.reason.error_model import Suspicion
+from satnet_cli.reason.hitting_sets import HittingSets, Items
 from satnet_cli.reason.oracle import Oracle, OutOfTime
-from satnet_cli.reason.suspicion import Suspicion
-from satnet_cli.variables import Rows
 
 ODDS = 3.0  # by which a change must beat its rivals
 TIE, NO_VALUE = "other changes are about as likely", "no value can be chosen"

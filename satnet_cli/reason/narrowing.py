@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import MISSING, Rows
 from satnet_cli.rules.ruleset import RuleSet
-from satnet_cli.variables import MISSING, Rows
 
 WIDE = 400  # values
 _ROWS = 16
@@ -56,13 +56,13 @@ class Narrower:
         variables, codes, kept, recoded = list(rows.variables), rows.codes.copy(), {}, {}
         for index in self.wide:
             variable, own = variables[index], np.flatnonzero(masks[index])
-            strangers = own[own >= variable.learned]
-            kept[index] = np.concatenate([own[own < variable.learned], [MISSING] * spare, strangers]).astype(int)
+            novel = own[own >= variable.learned]
+            kept[index] = np.concatenate([own[own < variable.learned], [MISSING] * spare, novel]).astype(int)
             recoded[index] = np.full(len(variable.values) + 1, MISSING)
             recoded[index][kept[index]] = range(len(kept[index]))
             codes[:, index] = np.where(codes[:, index] < 0, codes[:, index], recoded[index][codes[:, index]])
             values = tuple(variable.values[code] if code >= 0 else "\0" for code in kept[index].tolist())
-            variables[index] = replace(variable, values=values, strangers=len(strangers))
+            variables[index] = replace(variable, values=values, novel=len(novel))
         found = list(self._ruleset.found)
         for rule, table in self._tables.items():
             constraint = found[rule].constraint

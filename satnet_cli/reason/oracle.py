@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from pysat.solvers import Glucose4
 
+from satnet_cli.maxsat.interruptible import solve
 from satnet_cli.reason.space import Space
-from satnet_cli.sat import solve
 
 SECONDS_A_ROW = 20.0  # of the processor, so that a busy machine gives the same answers
 _SPARE_VARIABLES = 300

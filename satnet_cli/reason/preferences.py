@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.rules.ruleset import RuleSet
-from satnet_cli.variables import Rows
 
 # For each variable, (rows, learned values): the probability of each value given the row's other known cells.
 Preferences = Callable[[Rows], list[ndarray]]

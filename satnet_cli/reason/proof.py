@@ -7,16 +7,16 @@ from typing import NamedTuple
 from numpy import ndarray
 from pysat.solvers import Solver
 
-from satnet_cli.cells import fold
-from satnet_cli.errors import InputError
-from satnet_cli.files import PathLike
+from satnet_cli.data.cells import fold
+from satnet_cli.maxsat.interruptible import solve
 from satnet_cli.maxsat.literals import to_values
 from satnet_cli.rules.cnf import Clause
 from satnet_cli.rules.dimacs import read_clauses
 from satnet_cli.rules.kinds import Helped
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.text import RulesFile, read_bytes
-from satnet_cli.sat import solve
+from satnet_cli.support.errors import InputError
+from satnet_cli.support.files import PathLike
 
 Clauses = Sequence[Sequence[int]]
 

@@ -7,18 +7,18 @@ from itertools import chain
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.errors import printable
+from satnet_cli.data.variables import MISSING, Rows
 from satnet_cli.reason.check import no_values
 from satnet_cli.reason.complete import Draft, broken_by_row, complete
+from satnet_cli.reason.error_model import Suspicion, error_rates, frequencies_of
 from satnet_cli.reason.mending import Mended, Mender, knots_of
 from satnet_cli.reason.narrowing import Narrower, Part
 from satnet_cli.reason.oracle import Oracle
 from satnet_cli.reason.preferences import Preferences, batches
 from satnet_cli.reason.space import Space, open_variables, spelled
-from satnet_cli.reason.suspicion import Suspicion, error_rates, frequencies_of
 from satnet_cli.reason.wording import brief, rule_text, shown
 from satnet_cli.rules.ruleset import RuleSet
-from satnet_cli.variables import MISSING, Rows
+from satnet_cli.support.errors import printable
 
 REFUTED = "all the rows with this key agree, so the map is more likely wrong"
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.cells import listed, nearest, quoted
-from satnet_cli.errors import InputError
+from satnet_cli.data.cells import listed, nearest, quoted
+from satnet_cli.data.variables import MISSING, Rows, Variable
 from satnet_cli.reason.drawing import Drawer
 from satnet_cli.reason.explain import Conflict, explain
 from satnet_cli.reason.oracle import OutOfTime
 from satnet_cli.reason.preferences import Preferences
+from satnet_cli.reason.sampling_assumptions import Wisher
 from satnet_cli.reason.space import Space, open_variables
-from satnet_cli.reason.wishes import Wisher
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.words import write_name
-from satnet_cli.variables import MISSING, Rows, Variable
+from satnet_cli.support.errors import InputError
 
 MAX_CELLS = 20_000_000
 SECONDS, SECONDS_A_SAMPLE = 60.0, 1.0
@@ -128,7 +128,7 @@ def _template(ruleset: RuleSet, given: Mapping[int, str]) -> Rows:
         cell = variable.number(text) if variable.ranged else variable.code(text)
         if cell is None and index in open_ones and text and not (variable.numeric and variable.number(text) is None):
             cell = len(variable.values)
-            variables[index] = replace(variable, values=(*variable.values, text), strangers=1)
+            variables[index] = replace(variable, values=(*variable.values, text), novel=1)
         if cell is None:
             advice = "Give a number" if variable.ranged else f"Give one of {listed(variable.values)}"
             if not variable.ranged and (near := nearest(text, variable.values)) is not None:

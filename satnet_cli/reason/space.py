@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from satnet_cli.data.variables import CATEGORIES, FEW_NUMBERS, MISSING, UNSEEN, YES_NO, Rows, Variable
 from satnet_cli.rules.cnf import Encoder, common_step
 from satnet_cli.rules.ruleset import GIVEN, RuleSet
 from satnet_cli.rules.sums import exactly
-from satnet_cli.variables import CATEGORIES, FEW_NUMBERS, MISSING, UNSEEN, YES_NO, Rows, Variable
 
 _MOST_WHOLE_NUMBERS = 64
 _FINER_WITHOUT_SPAN = 10_000  # for coefficients such as 1.075

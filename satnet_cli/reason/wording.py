@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from satnet_cli.errors import printable
+from satnet_cli.data.variables import Rows
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.words import write_name, write_value
-from satnet_cli.variables import Rows
+from satnet_cli.support.errors import printable
 
 _RULE_WIDTH = 160
 _MOST_RULES = 2

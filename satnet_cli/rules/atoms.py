@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import YES_NO, Rows, Variable
 from satnet_cli.rules.cnf import Clause, Encoder
 from satnet_cli.rules.minizinc import MiniZinc
 from satnet_cli.rules.sums import Sum
 from satnet_cli.rules.words import Speller
-from satnet_cli.variables import YES_NO, Rows, Variable
 
 OPERATORS: dict[str, Any] = {
     "=": operator.eq,

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.rules.circuit import Circuit, Clause
 from satnet_cli.rules.sums import Sum, exactly
-from satnet_cli.variables import Rows, Variable
 
 Places = Sequence[Sequence[int]]
 

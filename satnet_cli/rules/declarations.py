@@ -13,13 +13,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
-from satnet_cli.cells import TRUTH, fold
-from satnet_cli.errors import InputError, excerpt
+from satnet_cli.data.cells import TRUTH, fold
+from satnet_cli.data.variables import CATEGORIES, FEW_NUMBERS, NUMBERS, YES_NO, Variable, check_reading
 from satnet_cli.rules.cnf import common_step
 from satnet_cli.rules.parser import Parser
 from satnet_cli.rules.sums import plain
 from satnet_cli.rules.words import NUMBER, Mistake, in_quotes, write_name, write_value
-from satnet_cli.variables import CATEGORIES, FEW_NUMBERS, NUMBERS, YES_NO, Variable, check_reading
+from satnet_cli.support.errors import InputError, excerpt
 
 _WORDS = re.compile(r"[A-Za-z]+( [A-Za-z]+)*")
 _LEADS = {YES_NO: "yes/no ", FEW_NUMBERS: "numbers "}

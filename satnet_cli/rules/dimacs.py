@@ -6,9 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from satnet_cli.cells import fold
-from satnet_cli.errors import InputError, printable
-from satnet_cli.files import Source
+from satnet_cli.data.cells import fold
+from satnet_cli.data.variables import CATEGORIES, YES_NO, Variable
 from satnet_cli.maxsat.writer import cnf_lines, comment_lines
 from satnet_cli.rules.atoms import Atom, Is, having
 from satnet_cli.rules.cnf import Clause, Encoder
@@ -18,7 +17,8 @@ from satnet_cli.rules.parser import Parser
 from satnet_cli.rules.ruleset import Found, RuleSet
 from satnet_cli.rules.vocabulary import Vocabulary
 from satnet_cli.rules.words import Mistake, tokens
-from satnet_cli.variables import CATEGORIES, YES_NO, Variable
+from satnet_cli.support.errors import InputError, printable
+from satnet_cli.support.files import Source
 
 MAX_UNNAMED = 100_000
 

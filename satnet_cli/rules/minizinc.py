@@ -7,10 +7,10 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from satnet_cli.errors import printable
+from satnet_cli.data.variables import Variable
 from satnet_cli.rules.cnf import common_step, span_of
 from satnet_cli.rules.sums import Sum, exactly, plain
-from satnet_cli.variables import Variable
+from satnet_cli.support.errors import printable
 
 
 class MiniZinc:

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from satnet_cli.errors import excerpt
 from satnet_cli.rules.atoms import OPERATORS, Atom, Between, Compare, Is, Same
 from satnet_cli.rules.sums import Sum
 from satnet_cli.rules.vocabulary import Vocabulary
 from satnet_cli.rules.words import KEYWORDS, NUMBER, Mistake, Token
+from satnet_cli.support.errors import excerpt
 
 Item = TypeVar("Item")
 _ARITHMETIC = ("+", "-", "*")

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.rules.cnf import Clause, Encoder, Places, places_in_order
 from satnet_cli.rules.declarations import declaration_lines
 from satnet_cli.rules.kinds import Constraint
 from satnet_cli.rules.kinds.base import Equality
 from satnet_cli.rules.minizinc import MiniZinc
 from satnet_cli.rules.words import Speller
-from satnet_cli.variables import Rows, Variable
 
 GIVEN = "the user"
 
@@ -95,7 +95,7 @@ class RuleSet:
 
     def adopt(self, rows: Rows) -> Rows:
         """The same rows over these variables, which may have gained values."""
-        return Rows(self.variables, rows.without_strangers().codes, rows.exact)
+        return Rows(self.variables, rows.without_novel().codes, rows.exact)
 
     def counted(self, rows: Rows) -> "RuleSet":
         """As the user's rules, with their record on these rows."""

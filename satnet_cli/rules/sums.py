@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.rules.words import Speller
-from satnet_cli.variables import Rows
 
 # A few roundings of a double, so that 0.1 + 0.2 = 0.3 while amounts of 14 digits still differ by their last.
 _ROUNDING = 1e-15

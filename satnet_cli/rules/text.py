@@ -7,9 +7,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from satnet_cli.cells import fold, quoted
-from satnet_cli.errors import InputError
-from satnet_cli.files import PathLike, open_source
+from satnet_cli.data.cells import fold, quoted
+from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.rules.declarations import parse_declaration, parse_notation
 from satnet_cli.rules.dimacs import is_dimacs, rules_of_dimacs
 from satnet_cli.rules.kinds import KINDS, Constraint
@@ -17,7 +16,8 @@ from satnet_cli.rules.parser import Parser
 from satnet_cli.rules.ruleset import GIVEN, Found, RuleSet
 from satnet_cli.rules.vocabulary import Vocabulary, closest
 from satnet_cli.rules.words import NUMBER, Mistake, Token, tokens, write_value
-from satnet_cli.variables import Rows, Variable
+from satnet_cli.support.errors import InputError
+from satnet_cli.support.files import PathLike, open_source
 
 MAX_BYTES = 100 << 20
 _RECORD = re.compile(

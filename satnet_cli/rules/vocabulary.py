@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 
-from satnet_cli.cells import TRUTH, fold, quoted
+from satnet_cli.data.cells import TRUTH, fold, quoted
+from satnet_cli.data.variables import CATEGORIES, FEW_NUMBERS, NUMBERS, YES_NO, Variable
 from satnet_cli.rules.words import NUMBER, Mistake
-from satnet_cli.variables import CATEGORIES, FEW_NUMBERS, NUMBERS, YES_NO, Variable
 
 
 def closest(text: str, known: Iterable[str], cutoff: float = 0) -> str | None:

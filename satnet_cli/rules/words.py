@@ -5,8 +5,8 @@ from collections.abc import Container, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from satnet_cli.cells import fold
-from satnet_cli.variables import Variable
+from satnet_cli.data.cells import fold
+from satnet_cli.data.variables import Variable
 
 KEYWORDS = frozenset(
     {"all", "and", "at", "column", "columns", "decides", "else", "exactly", "excludes", "if", "in", "not", "numbers"}

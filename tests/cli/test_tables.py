@@ -15,9 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from satnet_cli import InputError, Rule, load_run, read_dimacs, read_rules, train
-from satnet_cli.cells import as_text
-from satnet_cli.tables.writing import text_line
-from satnet_cli.tasks.table.sample import PLANTED, configuration_lines
+from satnet_cli.data.cells import as_text
+from satnet_cli.data.made_up import PLANTED, configuration_lines
+from satnet_cli.data.writing import text_line
 
 CARS = Path(__file__).parents[2] / "datasets" / "configurations.csv"
 HEADER = CARS.read_text().split("\n")[0]

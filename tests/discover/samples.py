@@ -6,11 +6,11 @@ from itertools import permutations
 import numpy as np
 from pysat.solvers import Glucose4
 
+from satnet_cli.data.columns import read_rows
+from satnet_cli.data.inference import infer_columns
+from satnet_cli.data.sources import open_table
+from satnet_cli.data.variables import FEW_NUMBERS, YES_NO, Rows, Variable
 from satnet_cli.rules.cnf import Encoder
-from satnet_cli.tables.columns import read_rows
-from satnet_cli.tables.inference import infer_columns
-from satnet_cli.tables.sources import open_table
-from satnet_cli.variables import FEW_NUMBERS, YES_NO, Rows, Variable
 
 
 def table(data):

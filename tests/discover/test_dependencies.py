@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from satnet_cli.discover.dependencies import propose
+from satnet_cli.data.variables import CATEGORIES, Rows, Variable
+from satnet_cli.discover.proposers.dependencies import propose
 from satnet_cli.discover.study import Proposal, Study
-from satnet_cli.discover.trust import truths
+from satnet_cli.discover.truth_discovery import truths
 from satnet_cli.reason.repair import repair
 from satnet_cli.rules.ruleset import Found, RuleSet
-from satnet_cli.variables import CATEGORIES, Rows, Variable
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from discover.samples import bits, breaks, clauses_of, product_line, share_implied, table, whole_numbers
 
+from satnet_cli.data.variables import YES_NO, Rows, Variable
 from satnet_cli.discover.search import MOST_COLUMNS, check_size, find_rules
-from satnet_cli.errors import InputError
-from satnet_cli.rules.stored import from_json, to_json
-from satnet_cli.variables import YES_NO, Rows, Variable
+from satnet_cli.store.rules import from_json, to_json
+from satnet_cli.support.errors import InputError
 
 CARS = Path(__file__).parents[2] / "datasets" / "configurations.csv"
 PLANTED = {

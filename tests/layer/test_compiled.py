@@ -7,7 +7,7 @@ import satnet_cli
 
 PROGRAM = """
 import sys
-from satnet_cli.compiled import kernel
+from satnet_cli.support.compiled import kernel
 
 @kernel()
 def double(x):

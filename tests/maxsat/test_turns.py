@@ -1,6 +1,6 @@
 import pytest
 
-from satnet_cli.maxsat import turns
+from satnet_cli.maxsat import scheduler as turns
 
 
 @pytest.mark.parametrize("cores", [1, 2])

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from worlds import fixed_preferences, gappy_rows, keeps, matching, parse, table, world
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.reason import choosing, oracle
 from satnet_cli.reason.complete import complete
 from satnet_cli.reason.space import spelled
-from satnet_cli.variables import Rows
 
 
 def filled(ruleset, *lines, **options):

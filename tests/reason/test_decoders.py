@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import torch
 
-from satnet_cli.reason import decoding
-from satnet_cli.tasks.sudoku import board
-from satnet_cli.tasks.sudoku.generate import generate
+from satnet_cli.paper.decoders import decoding
+from satnet_cli.paper.sudoku import board
+from satnet_cli.paper.sudoku.generate import generate
 
 HARD = [tuple(board.to_text(cells, 9) for cells in pair) for pair in generate(24, givens="25-29")]
 PUZZLES, SOLUTIONS = map(list, zip(*HARD, strict=True))

@@ -6,10 +6,10 @@ import pytest
 from pysat.solvers import Solver
 from worlds import COLUMNS, EVERY_ROW, fixed_preferences, gappy_rows, keeps, parse, solved_board, sudoku, table, world
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.reason import oracle
 from satnet_cli.reason.complete import complete
 from satnet_cli.reason.explain import explain, explain_rows
-from satnet_cli.variables import Rows
 
 
 def masks(ruleset, given, rules):

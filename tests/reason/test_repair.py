@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from worlds import EVERY_ROW, fixed_preferences, keeps, parse, solved_board, sudoku, table, world
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.reason import mending, narrowing
+from satnet_cli.reason.error_model import Suspicion, error_rates, frequencies_of
 from satnet_cli.reason.repair import REFUTED, repair
 from satnet_cli.reason.space import Space
-from satnet_cli.reason.suspicion import Suspicion, error_rates, frequencies_of
-from satnet_cli.variables import Rows
 
 TOWNS = """
 column zip: 10, 20, 30

@@ -10,11 +10,11 @@ import torch
 from PIL import Image
 
 from satnet_cli import SATNet, read_dimacs, train
-from satnet_cli.learn.models import LayerModel
-from satnet_cli.reason.objective import objective_wcnf
-from satnet_cli.tasks import base
-from satnet_cli.tasks.sudoku import board
-from satnet_cli.tasks.sudoku.generate import generate
+from satnet_cli.paper import task as base
+from satnet_cli.paper.learn.models import LayerModel
+from satnet_cli.paper.objective import objective_wcnf
+from satnet_cli.paper.sudoku import board
+from satnet_cli.paper.sudoku.generate import generate
 
 SUDOKU = set(map(frozenset, board.true_clauses(9)))
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from worlds import keeps, matching, parse, sudoku, table, world
 
-from satnet_cli.errors import InputError
+from satnet_cli.data.variables import Rows
 from satnet_cli.reason.sample import sample
-from satnet_cli.variables import Rows
+from satnet_cli.support.errors import InputError
 
 
 def as_set(codes):

@@ -12,16 +12,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pysat.solvers import Solver
 
-from satnet_cli.cells import fold
-from satnet_cli.errors import InputError
-from satnet_cli.rules import cnf, stored
+from satnet_cli.data.cells import fold
+from satnet_cli.data.variables import CATEGORIES, MISSING, Rows, Variable
+from satnet_cli.rules import cnf
 from satnet_cli.rules.atoms import Is, Same
 from satnet_cli.rules.dimacs import dimacs_lines
 from satnet_cli.rules.kinds import AllDifferent, Dependency, Exclusion, Implication, OneOf
 from satnet_cli.rules.ruleset import Found, RuleSet
 from satnet_cli.rules.sums import Sum
 from satnet_cli.rules.text import RulesFile
-from satnet_cli.variables import CATEGORIES, MISSING, Rows, Variable
+from satnet_cli.store import rules as stored
+from satnet_cli.support.errors import InputError
 
 COLUMNS = """
 column s: red, green, blue

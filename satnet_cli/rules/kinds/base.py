@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.rules.atoms import Atom
 from satnet_cli.rules.cnf import Clause, Encoder
 from satnet_cli.rules.minizinc import MiniZinc
 from satnet_cli.rules.parser import Parser
 from satnet_cli.rules.words import Speller
-from satnet_cli.variables import Rows
 
 Equality = tuple[list[tuple[Fraction | int, int]], Fraction | int]  # the weights of true literals add up to this
 

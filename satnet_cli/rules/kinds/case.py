@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.rules.atoms import Atom, all_true, any_clause
 from satnet_cli.rules.cnf import Clause, Encoder
 from satnet_cli.rules.kinds.base import Constraint, Verdict, in_minizinc, joined, scope_of
 from satnet_cli.rules.minizinc import MiniZinc
 from satnet_cli.rules.parser import Parser
 from satnet_cli.rules.words import Mistake, Speller
-from satnet_cli.variables import Rows
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
+from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.rules.atoms import Compare, shared_codes
 from satnet_cli.rules.cnf import Clause, Encoder
 from satnet_cli.rules.kinds.base import Constraint, Equality, Verdict
@@ -14,7 +15,6 @@ from satnet_cli.rules.minizinc import MiniZinc
 from satnet_cli.rules.parser import Parser
 from satnet_cli.rules.sums import Sum
 from satnet_cli.rules.words import NUMBER, Mistake, Speller
-from satnet_cli.variables import Rows, Variable
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from satnet_cli.data.variables import Rows
+from satnet_cli.maxsat.interruptible import solve
 from satnet_cli.rules.atoms import Atom, any_clause
 from satnet_cli.rules.cnf import Clause, Encoder
 from satnet_cli.rules.kinds.base import Constraint, Verdict, scope_of
 from satnet_cli.rules.minizinc import MiniZinc
 from satnet_cli.rules.parser import Parser
 from satnet_cli.rules.words import Speller
-from satnet_cli.sat import solve
-from satnet_cli.variables import Rows
 
 
 @dataclass(frozen=True)

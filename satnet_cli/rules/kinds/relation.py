@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from satnet_cli.data.variables import Rows
 from satnet_cli.rules.atoms import Compare
 from satnet_cli.rules.cnf import Clause, Encoder
 from satnet_cli.rules.kinds.base import Constraint, Equality, Verdict, scope_of
@@ -9,7 +10,6 @@ from satnet_cli.rules.minizinc import MiniZinc
 from satnet_cli.rules.parser import Parser
 from satnet_cli.rules.sums import exactly
 from satnet_cli.rules.words import Speller
-from satnet_cli.variables import Rows
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,75 @@
+"""How many cells are wrong, judged by the exceptions of the strongest candidates for rules."""
+
+import numpy as np
+from numpy import ndarray
+
+from satnet_cli.data.variables import YES_NO, Rows
+from satnet_cli.discover.evidence import Dirt, estimate_dirt
+from satnet_cli.discover.literals import Literals
+from satnet_cli.discover.proposers import constants
+from satnet_cli.discover.proposers.pairs import Pairs
+from satnet_cli.discover.study import Study
+
+_ALLOWED_FOR = 0.005  # the share of rows that any table may have a wrong cell in
+_SUSPECTED = 6  # times that
+_MOST_PAIRS, _FEWEST_FOR_GROUPS = 500, 10
+_FEWEST_FOR_A_CAUSE, _GATHERED = 12, 8  # rows, and times as dense as in the whole table
+
+
+def allowance(rows: Rows) -> Dirt:
+    """What is allowed for in a table that shows no dirt."""
+    return Dirt(_ALLOWED_FOR / len(rows.variables))
+
+
+def have_a_cause(exceptions: ndarray, rows: Rows) -> bool:
+    """Whether these rows gather at one value of some column. Then they are a special case, and not mistakes."""
+    for column in rows.codes.T + 2 if exceptions.sum() >= _FEWEST_FOR_A_CAUSE else ():
+        counts = np.bincount(column[exceptions])
+        share = counts.max() / counts.sum()
+        if share >= 0.4 and share >= _GATHERED * np.mean(column == counts.argmax()):
+            return True
+    return False
+
+
+def measure_dirt(study: Study) -> Dirt:
+    least, shared = allowance(study.rows).share, study.shared
+    pairs = np.triu_indices(len(shared.columns), 1)
+    dirt = estimate_dirt(np.stack([shared.agree, shared.expected, 2 * shared.expected], axis=2)[pairs], least)
+    if dirt.shown:
+        return dirt
+    dirt = estimate_dirt(_strongest_pairs(study.literals), least)
+    if dirt.shown or sum(variable.kind == YES_NO for variable in study.rows.variables) < _FEWEST_FOR_GROUPS:
+        return dirt
+    return estimate_dirt(_of_a_lenient_search(study, least), least)
+
+
+def _of_a_lenient_search(study: Study, least: float) -> ndarray:
+    """The counts of its rules. Pairs may be too few to show dirt, or too rare, where groups and constants do."""
+    lenient = Study(study.rows, study.rng, Dirt(_SUSPECTED * least, True))
+    lenient.literals, total = study.literals, len(study.rows)
+    counts = [(own.constraint.judge(study.rows).breaks.sum(), total / 2, total) for own in constants.propose(lenient)]
+    search = Pairs(lenient)
+    list(search.strongest_first())
+    return np.array([*counts, *search.counts, *search.groups.counts], float).reshape(-1, 3)
+
+
+def _strongest_pairs(literals: Literals) -> ndarray:
+    """The counts of pairs that seldom meet. No two share a bit, so that one odd row is not counted many times."""
+    found = [np.zeros((0, 3))]
+    shares = (literals.counts / literals.known.clip(1)).astype(np.float32)
+    for own, others, both in literals.blocks():
+        expected = np.outer(shares[own] * literals.known[own], shares[others] * literals.known[others] / literals.total)
+        strength = np.where(
+            (both < expected / 4) & (literals.owner[own, None] != literals.owner[others]),
+            expected - 4 * (both - 3).clip(0),
+            0,
+        )
+        best = strength.argmax(axis=1)
+        found.append(np.column_stack([strength[np.arange(len(own)), best], own, others[best]]))
+    table = np.concatenate(found)
+    chosen, used = [], set[int]()
+    for _, a, b in table[np.argsort(-table[:, 0], kind="stable")[: np.count_nonzero(table[:, 0])]].astype(int).tolist():
+        if not used & {a // 2, b // 2}:
+            used |= {a // 2, b // 2}
+            chosen.append((a, b))
+    return literals.dirt_counts(*np.array(chosen[:_MOST_PAIRS], int).reshape(-1, 2).T)

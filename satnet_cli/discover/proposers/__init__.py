@@ -1,0 +1,1 @@
+"""Each file proposes one family of rules."""

@@ -1,0 +1,1 @@
+"""From rows to soft rules, or to a target's predictor."""

@@ -1,0 +1,1 @@
+"""From the layer's relaxed solution to bits."""

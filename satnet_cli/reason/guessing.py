@@ -1,0 +1,69 @@
+"""The decoders that fill blanks from the probabilities alone, without the rules."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import ndarray
+
+from satnet_cli.data.variables import MISSING, Rows
+from satnet_cli.reason.complete import Draft
+from satnet_cli.reason.preferences import Preferences, batches
+
+_ROUNDS, _TRIALS = 8, 32
+
+
+def guess(preferences: Preferences, fill: Sequence[int], method: str, seed: int, rows: Rows) -> Rows:
+    """With one blank in a row, the three methods come to the same."""
+    blank = (rows.codes == MISSING) & np.isin(np.arange(len(rows.variables)), fill)
+    codes = np.array(rows.codes)
+    for batch in batches(rows, np.flatnonzero(blank.any(axis=1))):
+        codes[batch] = _likeliest(preferences(rows[batch]), codes[batch], blank[batch])[0]
+        if method != "threshold" and len(several := batch[blank[batch].sum(axis=1) > 1]):
+            some, open_cells = rows[several], blank[several]
+            if method == "decimate":
+                codes[several] = _decimated(preferences, some, open_cells)
+            else:
+                codes[several] = _rounded(preferences, some, open_cells, codes[several], np.random.default_rng(seed))
+    return filled(rows, codes)
+
+
+def filled(rows: Rows, codes: ndarray) -> Rows:
+    """The rows with these values in their blanks."""
+    draft, new = Draft(rows), (rows.codes == MISSING) & (codes >= 0)
+    for index in np.flatnonzero(new.any(axis=0)).tolist():
+        draft.put(np.flatnonzero(new[:, index]), index, codes[new[:, index], index])
+    return draft.rows
+
+
+def _likeliest(tables: list[ndarray], codes: ndarray, blank: ndarray) -> tuple[ndarray, ndarray]:
+    """The codes with each blank's likeliest value, and that value's chance, or -1."""
+    codes, chances = codes.copy(), np.full(codes.shape, -1.0)
+    for index in np.flatnonzero(blank.any(axis=0)):
+        own = tables[index][blank[:, index]]
+        codes[blank[:, index], index], chances[blank[:, index], index] = own.argmax(axis=1), own.max(axis=1)
+    return codes, chances
+
+
+def _decimated(preferences: Preferences, rows: Rows, blank: ndarray) -> ndarray:
+    """Fix the surest cells, and ask again."""
+    for rounds_left in range(min(_ROUNDS, blank.sum(axis=1).max()), 0, -1):
+        codes, chances = _likeliest(preferences(rows), rows.codes, blank)
+        ranks = np.argsort(np.argsort(-chances, axis=1, kind="stable"), axis=1)
+        fixed = blank & (ranks < blank.sum(axis=1, keepdims=True) / rounds_left)
+        rows, blank = filled(rows, np.where(fixed, codes, MISSING)), blank & ~fixed
+    return rows.codes
+
+
+def _rounded(preferences: Preferences, rows: Rows, blank: ndarray, start: ndarray, rng: np.random.Generator) -> ndarray:
+    """Of `start` and many random roundings, the one whose cells best bear each other out."""
+    tables, every = preferences(rows), np.arange(len(rows))
+    columns, codes = np.flatnonzero(blank.any(axis=0)), start.copy()
+    best, most = start.copy(), np.full(len(rows), -np.inf)
+    for _ in range(1 + _TRIALS):
+        judged = preferences(filled(rows, codes))
+        fit = sum(np.log(judged[i][every, np.where(blank[:, i], codes[:, i], 0)]) * blank[:, i] for i in columns)
+        best[fit > most], most = codes[fit > most], np.maximum(fit, most)
+        for index in columns:
+            drawn = (tables[index].cumsum(axis=1)[:, :-1] < rng.random()).sum(axis=1)
+            codes[:, index] = np.where(blank[:, index], drawn, codes[:, index])
+    return best

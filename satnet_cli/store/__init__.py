@@ -1,0 +1,1 @@
+"""Every stored format, with explicit field names, and its migrations."""

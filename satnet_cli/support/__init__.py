@@ -1,0 +1,1 @@
+"""What every part needs: errors, files, threads, compiled kernels and progress."""
