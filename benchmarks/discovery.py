@@ -19,6 +19,7 @@ from pysat.formula import CNF
 from pysat.solvers import Glucose4
 from shuffled import shuffle, trained, written
 
+from satnet_cli.rules.backends.cnf import clauses_of
 from satnet_cli.rules.cnf import Encoder
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.text import RulesFile
@@ -75,7 +76,7 @@ def products(data: Path, work: Path) -> str:
         true = CNF(from_file=folder / "true.cnf.xz")
         encoder = Encoder(rules.variables, [[column] for column in original_columns(rules, true.nv)])
         encoder.top = true.nv
-        ours = [rule.clauses(encoder) for rule in rules.constraints]
+        ours = [clauses_of(rule, encoder) for rule in rules.constraints]
         sound = implied(true.clauses + encoder.definitions, ours)
         complete = implied([c for own in ours for c in own] + encoder.definitions, [[c] for c in true.clauses])
         lines.append([*line, len(true.clauses), sound, complete])

@@ -13,6 +13,7 @@ from satnet_cli.api.rule_user import RuleUser
 from satnet_cli.data.options import Format
 from satnet_cli.model import Knowledge
 from satnet_cli.reason.request import Answered, Request
+from satnet_cli.rules.backends.minizinc import minizinc_lines
 from satnet_cli.rules.cnf import Clause
 from satnet_cli.rules.dimacs import dimacs_lines
 from satnet_cli.rules.ruleset import GIVEN
@@ -116,7 +117,7 @@ class Rules(Sequence[Rule], RuleUser):
             return json.dumps(about | {"notes": self._ruleset.notes, "rules": rules}) + "\n"
         if form not in ("cnf", "minizinc"):
             raise InputError(f"rules are written as text, json, cnf or minizinc, not {form!r}.")
-        return "".join(dimacs_lines(self._ruleset) if form == "cnf" else self._ruleset.minizinc())
+        return "".join(dimacs_lines(self._ruleset) if form == "cnf" else minizinc_lines(self._ruleset))
 
     def prove(self, against: PathLike, time_limit: float = 600) -> "list[Proof]":
         """Whether these rules imply those of a rules file or a CNF, and whether those imply these."""

@@ -8,6 +8,7 @@ from numpy import ndarray
 
 from satnet_cli.data.variables import Rows
 from satnet_cli.discover.study import Proposal
+from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.kinds import Constraint
 
 FOLDS = 5
@@ -23,13 +24,13 @@ class Calibration(NamedTuple):
 def breaking(rules: Sequence[Constraint], rows: Rows) -> ndarray:
     breaks = np.zeros(len(rows), bool)
     for rule in rules:
-        breaks |= rule.judge(rows).breaks
+        breaks |= judge(rule, rows).breaks
     return breaks
 
 
 def affordable(proposals: Sequence[Proposal], rows: Rows, copies: ndarray, share: float) -> list[Proposal]:
     """Drops rules until their exceptions, wrong cells aside, are at most this share of the rows. The best buys stay."""
-    breaks = {at: np.flatnonzero(p.constraint.judge(rows).breaks) for at, p in enumerate(proposals) if not p.dirty}
+    breaks = {at: np.flatnonzero(judge(p.constraint, rows).breaks) for at, p in enumerate(proposals) if not p.dirty}
     costs = {at: copies[own].sum() for at, own in breaks.items() if len(own)}
     spent, dropped = np.zeros(0, int), set()
     for at in sorted(costs, key=lambda at: -proposals[at].evidence / costs[at]):
@@ -54,7 +55,7 @@ def calibrate(
         for rule, evidence in {
             p.constraint: p.evidence for p in (*found, *search(fold != held)) if not p.dirty
         }.items():
-            breaks = rule.judge(unseen).breaks
+            breaks = judge(rule, unseen).breaks
             own[breaks] = np.maximum(own[breaks], evidence)
         strongest.append(own)
         if np.count_nonzero(fold <= held) >= _ENOUGH_HELD_OUT:

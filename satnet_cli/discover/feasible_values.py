@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.variables import Rows
+from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.kinds import Constraint
 
 _FIRST_LOOK, _MOST_WORK = 16, 4_000_000  # rows, and rows to judge in all
@@ -36,7 +37,7 @@ def _choices(rules: list[Constraint], rows: Rows, index: int) -> ndarray:
     changed.codes[:, index] = np.repeat(np.arange(count), len(rows))
     allowed = np.ones(len(changed), bool)
     for rule in rules:
-        allowed &= ~rule.judge(changed).breaks
+        allowed &= ~judge(rule, changed).breaks
         if allowed.sum() <= len(rows) and len(rows) <= _FIRST_LOOK:
             break
     choices = allowed.reshape(count, -1)

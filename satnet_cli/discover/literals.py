@@ -12,6 +12,7 @@ from numpy import ndarray
 
 from satnet_cli.data.variables import YES_NO, Rows
 from satnet_cli.rules.atoms import Atom, Compare, Is
+from satnet_cli.rules.backends.numpy import truth
 from satnet_cli.rules.sums import Sum
 
 MOST_BITS = 5000
@@ -35,15 +36,15 @@ def as_booleans(integers: Sequence[int], width: int) -> ndarray:
 class Literals:
     def __init__(self, rows: Rows, columns: Sequence[int], notes: list[str]) -> None:
         bits = [(atom, index, rival) for index in columns for atom, rival in _statements(rows, index)]
-        truth = np.array([atom.truth(rows) for atom, _, _ in bits], bool).reshape(len(bits), 2, len(rows))
-        rarer = truth.sum(axis=2).min(axis=1)
+        truths = np.array([truth(atom, rows) for atom, _, _ in bits], bool).reshape(len(bits), 2, len(rows))
+        rarer = truths.sum(axis=2).min(axis=1)
         chosen = np.sort(np.argsort(-rarer, kind="stable")[: min(MOST_BITS, np.count_nonzero(rarer))])
         if np.count_nonzero(rarer) > MOST_BITS:
             notes.append(f"Only the {MOST_BITS:,} commonest values were searched for clauses. Leave out some columns.")
         self.variables, self.total = rows.variables, len(rows)
         self.atoms: list[Atom] = [bits[bit][0] for bit in chosen]
         self.owner = np.repeat([bits[bit][1] for bit in chosen], 2).astype(int)  # each literal's column
-        self.truth = truth[chosen].reshape(-1, len(rows))  # (literals, rows)
+        self.truth = truths[chosen].reshape(-1, len(rows))  # (literals, rows)
         self.sets = as_integers(self.truth)
         self.counts = self.truth.sum(axis=1)
         self.known = self.counts + self.counts[np.arange(len(self)) ^ 1]

@@ -9,6 +9,7 @@ from satnet_cli.discover.literals import Literals
 from satnet_cli.discover.proposers import constants
 from satnet_cli.discover.proposers.pairs import Pairs
 from satnet_cli.discover.study import Study
+from satnet_cli.rules.backends.numpy import judge
 
 _ALLOWED_FOR = 0.005  # the share of rows that any table may have a wrong cell in
 _SUSPECTED = 6  # times that
@@ -47,7 +48,7 @@ def _of_a_lenient_search(study: Study, least: float) -> ndarray:
     """The counts of its rules. Pairs may be too few to show dirt, or too rare, where groups and constants do."""
     lenient = Study(study.rows, study.rng, Dirt(_SUSPECTED * least, True))
     lenient.literals, total = study.literals, len(study.rows)
-    counts = [(own.constraint.judge(study.rows).breaks.sum(), total / 2, total) for own in constants.propose(lenient)]
+    counts = [(judge(own.constraint, study.rows).breaks.sum(), total / 2, total) for own in constants.propose(lenient)]
     search = Pairs(lenient)
     list(search.strongest_first())
     return np.array([*counts, *search.counts, *search.groups.counts], float).reshape(-1, 3)

@@ -11,6 +11,7 @@ from pysat.solvers import Glucose4
 
 from satnet_cli.data.variables import Variable
 from satnet_cli.rules.atoms import Atom
+from satnet_cli.rules.backends.cnf import clauses_of
 from satnet_cli.rules.cnf import Clause, Encoder
 from satnet_cli.rules.kinds import Constraint
 
@@ -35,12 +36,12 @@ class Logic:
 
     def clauses(self, rule: Constraint) -> list[Clause]:
         if rule not in self._clauses:
-            self._clauses[rule] = rule.clauses(self._encoder)
+            self._clauses[rule] = clauses_of(rule, self._encoder)
         return self._clauses[rule]
 
     def consequences(self, rules: Sequence[Constraint], atoms: Sequence[Atom]) -> list[tuple[int, ndarray]]:
         """For each literal of these bits, the literals that unit propagation draws from it."""
-        stand_ins = np.array([self._encoder.stand_in(atom.clauses(self._encoder)) for atom in atoms], int)
+        stand_ins = np.array([self._encoder.stand_in(clauses_of(atom, self._encoder)) for atom in atoms], int)
         signed = np.column_stack([stand_ins, -stand_ins]).reshape(-1)
         with self._solver(rules, rules) as solver:
             ours = np.full(2 * self._encoder.top + 1, -1)

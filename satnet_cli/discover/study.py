@@ -16,6 +16,7 @@ from satnet_cli.discover.literals import Literals
 from satnet_cli.discover.network import Network
 from satnet_cli.discover.pruning import Logic
 from satnet_cli.discover.shared import SharedValues
+from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.kinds import AllDifferent, Constraint, Dependency
 
 Ranked = TypeVar("Ranked", bound=tuple[Any, ...])
@@ -54,7 +55,7 @@ class Study:
         for proposal in (proposal for proposal in proposals if proposal.evidence > self.bar):
             self.kept.append(proposal._replace(whole=proposal.whole or proposal.dirty))
             # Further rules about cells that are so often wrong would be rules about the mistakes.
-            if proposal.dirty and proposal.constraint.judge(self.rows).breaks.mean() > _VERY_DIRTY:
+            if proposal.dirty and judge(proposal.constraint, self.rows).breaks.mean() > _VERY_DIRTY:
                 self.settled.update(proposal.constraint.scope if isinstance(proposal.constraint, Dependency) else ())
 
     def best_of(self, found: Iterable[Ranked], alike: int = 0) -> list[Ranked]:

@@ -11,6 +11,8 @@ from numpy import ndarray
 
 from satnet_cli.data.cells import nearest
 from satnet_cli.data.variables import UNSEEN, Rows, Variable
+from satnet_cli.rules.backends.numpy import judge
+from satnet_cli.rules.backends.text import written
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.words import write_name, write_value
 
@@ -34,7 +36,7 @@ class Checker:
 
     def __init__(self, ruleset: RuleSet) -> None:
         self.ruleset = ruleset
-        self._rule_text = lru_cache(_REMEMBERED)(lambda part: part.text(ruleset.speller))
+        self._rule_text = lru_cache(_REMEMBERED)(lambda part: written(part, ruleset.speller))
         self._cell_text = lru_cache(_REMEMBERED)(lambda index, *cell: _no_value(ruleset.variables[index], *cell))
 
     def findings(self, rows: Rows, cell: Callable[[int, int], str]) -> list[Finding]:
@@ -44,7 +46,7 @@ class Checker:
             for row, index in np.argwhere(no_values(rows)).tolist()
         ]
         for rule, constraint in enumerate(self.ruleset.constraints):
-            if (breakers := np.flatnonzero(constraint.judge(rows).breaks)).size:
+            if (breakers := np.flatnonzero(judge(constraint, rows).breaks)).size:
                 found += self._broken(rule, rows, breakers)
         return sorted(found, key=itemgetter(0))
 

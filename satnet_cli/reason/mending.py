@@ -14,6 +14,7 @@ from satnet_cli.reason.complete import Draft
 from satnet_cli.reason.error_model import Suspicion
 from satnet_cli.reason.hitting_sets import HittingSets, Items
 from satnet_cli.reason.oracle import Oracle, OutOfTime
+from satnet_cli.rules.backends.numpy import judge
 
 ODDS = 3.0  # by which a change must beat its rivals
 TIE, NO_VALUE = "other changes are about as likely", "no value can be chosen"
@@ -166,7 +167,7 @@ class Mender:
         spoiled: set[int] = set()
         for constraint, scope in zip(self._space.constraints, self._space.scopes, strict=True):
             touched = changes.keys() & scope
-            if touched and doubts.keys() & scope and constraint.judge(after).breaks > constraint.judge(before).breaks:
+            if touched and doubts.keys() & scope and judge(constraint, after).breaks > judge(constraint, before).breaks:
                 spoiled |= touched
         return spoiled
 

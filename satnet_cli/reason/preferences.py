@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.variables import Rows
+from satnet_cli.rules.backends.numpy import guess_of, truth
 from satnet_cli.rules.ruleset import RuleSet
 
 # For each variable, (rows, learned values): the probability of each value given the row's other known cells.
@@ -42,11 +43,11 @@ def guesses(ruleset: RuleSet, rows: Rows) -> dict[int, list[tuple[int, ndarray, 
     """By variable, the rules that guess it: each with the rows that it guesses for, and the values that it means."""
     found: dict[int, list[tuple[int, ndarray, ndarray]]] = {}
     for rule, constraint in reversed(list(enumerate(ruleset.constraints))):
-        if (guess := constraint.guess(rows)) is not None:
+        if (guess := guess_of(constraint, rows)) is not None:
             atom, reached = guess
             index = atom.scope[0]
             codes = np.full((rows.variables[index].learned, len(rows.variables)), -1)
             codes[:, index] = range(len(codes))
-            if (meant := atom.truth(replace(rows, codes=codes, exact={})).true).any():
+            if (meant := truth(atom, replace(rows, codes=codes, exact={})).true).any():
                 found.setdefault(index, []).append((rule, reached, meant))
     return found

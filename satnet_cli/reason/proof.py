@@ -10,6 +10,7 @@ from pysat.solvers import Solver
 from satnet_cli.data.cells import fold
 from satnet_cli.maxsat.interruptible import solve
 from satnet_cli.maxsat.literals import to_values
+from satnet_cli.rules.backends.cnf import clauses_of
 from satnet_cli.rules.cnf import Clause
 from satnet_cli.rules.dimacs import read_clauses
 from satnet_cli.rules.kinds import Helped
@@ -78,7 +79,9 @@ def compare(ruleset: RuleSet, path: PathLike, seconds: float) -> Iterator[Proof]
     else:
         other = RulesFile.of(source, data, encoding, is_cnf).parse_over(ruleset.variables, closed=True)
         encoding_ = ruleset.encode()
-        theirs = _side(title, other, encoding_.domains, [rule.clauses(encoding_.encoder) for rule in other.constraints])
+        theirs = _side(
+            title, other, encoding_.domains, [clauses_of(rule, encoding_.encoder) for rule in other.constraints]
+        )
     ours = _side("the learned rules", ruleset, encoding_.domains, encoding_.own)
     for premises, conclusions in [(ours, theirs), (theirs, ours)]:
         yield _prove(premises, conclusions, encoding_.encoder.definitions, ruleset.names, seconds)

@@ -17,6 +17,7 @@ from satnet_cli.reason.oracle import Oracle
 from satnet_cli.reason.preferences import Preferences, batches
 from satnet_cli.reason.space import Space, open_variables, spelled
 from satnet_cli.reason.wording import brief, rule_text, shown
+from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.support.errors import printable
 
@@ -98,7 +99,7 @@ def _without_refuted(ruleset: RuleSet, rows: Rows) -> tuple[RuleSet, list[LeftAl
     for rule, (constraint, _, exceptions, _) in enumerate(ruleset.found):
         if not exceptions or (table := constraint.table) is None:
             continue
-        supports, breaks = constraint.judge(rows)
+        supports, breaks = judge(constraint, rows)
         tested = np.flatnonzero(supports | breaks)
         cells, groups, counts = np.unique(
             rows.codes[tested][:, constraint.scope], axis=0, return_inverse=True, return_counts=True
@@ -186,7 +187,7 @@ def _fill_forced(ruleset: RuleSet, rows: Rows, draft: Draft) -> Iterator[Change]
     cited = {(place, index): list[str]() for place, index in np.argwhere(filled).tolist()}
     for rule, constraint in enumerate(ruleset.constraints if cited else ()):
         if filled[:, scope := constraint.scope].any():
-            for place, cell in np.argwhere(filled[:, scope] & constraint.judge(after).supports[:, None]).tolist():
+            for place, cell in np.argwhere(filled[:, scope] & judge(constraint, after).supports[:, None]).tolist():
                 cited[place, scope[cell]].append(rule_text(ruleset, rule, after, place))
     for (place, index), texts in cited.items():
         yield _change(rows, draft.rows, int(gappy[place]), index, tuple(texts))

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from satnet_cli.data.variables import CATEGORIES, FEW_NUMBERS, MISSING, UNSEEN, YES_NO, Rows, Variable
+from satnet_cli.rules.backends.cnf import clauses_of
 from satnet_cli.rules.cnf import Encoder, common_step
 from satnet_cli.rules.ruleset import GIVEN, RuleSet
 from satnet_cli.rules.sums import exactly
@@ -118,7 +119,7 @@ def _widened(ruleset: RuleSet, rows: Rows, named: set[int], open_ones: set[int])
     variables, codes = list(rows.variables), rows.codes.copy(order="F")
     watcher = _KeyWatcher(rows)
     for constraint in ruleset.constraints if open_ones else ():
-        constraint.clauses(watcher)
+        clauses_of(constraint, watcher)
     shared = [_UNLISTED, *(value for index in sorted(watcher.compared) for value in variables[index].values)]
     for index, variable in enumerate(variables):
         if index not in named:

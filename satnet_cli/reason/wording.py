@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from satnet_cli.data.variables import Rows
+from satnet_cli.rules.backends.text import written
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.words import write_name, write_value
 from satnet_cli.support.errors import printable
@@ -23,7 +24,7 @@ def rule_text(ruleset: RuleSet, rule: int, rows: Rows, row: int) -> str:
     """A rule, or the part of it that this row's known cells pick out."""
     whole = ruleset.constraints[rule]
     part = whole.about(rows, row)
-    return part.text(ruleset.speller) if part is not whole and part.is_whole else ruleset.texts[rule]
+    return written(part, ruleset.speller) if part is not whole and part.is_whole else ruleset.texts[rule]
 
 
 def shortened(rule: str) -> str:

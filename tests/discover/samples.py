@@ -10,6 +10,7 @@ from satnet_cli.data.columns import read_rows
 from satnet_cli.data.inference import infer_columns
 from satnet_cli.data.sources import open_table
 from satnet_cli.data.variables import FEW_NUMBERS, YES_NO, Rows, Variable
+from satnet_cli.rules.backends import cnf
 from satnet_cli.rules.cnf import Encoder
 
 
@@ -115,7 +116,7 @@ def share_implied(premises, conclusions):
 def clauses_of(ruleset):
     """Of yes/no columns, with column i as variable i + 1."""
     encoder = Encoder(ruleset.variables, [[at] for at in range(len(ruleset.variables))])
-    return [clause for rule in ruleset.constraints for clause in rule.clauses(encoder)] + encoder.definitions
+    return [clause for rule in ruleset.constraints for clause in cnf.clauses_of(rule, encoder)] + encoder.definitions
 
 
 def breaks(ruleset, rows):

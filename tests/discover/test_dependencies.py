@@ -6,6 +6,7 @@ from satnet_cli.discover.proposers.dependencies import propose
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.discover.truth_discovery import truths
 from satnet_cli.reason.repair import repair
+from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.ruleset import Found, RuleSet
 
 
@@ -82,7 +83,7 @@ def test_a_key_with_two_true_values_is_left_out_of_the_map(rng):
     shop = rng.integers(41, size=1200)
     rows, proposals = learned(zip=np.minimum(shop, 39), town=words(rng, 41)[shop])
     constraint = proposals["zip decides town"].constraint
-    assert len(constraint.entries) == 39 and not constraint.judge(rows).breaks.any()
+    assert len(constraint.entries) == 39 and not judge(constraint, rows).breaks.any()
 
 
 def test_exceptions_that_another_column_explains_are_no_mistakes(rng):

@@ -11,6 +11,7 @@ from satnet_cli.discover.evidence import nats, price
 from satnet_cli.discover.nullspace import null_space, sparse_vectors
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Compare
+from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.kinds import Dependency, Relation
 from satnet_cli.rules.sums import Sum
 
@@ -97,7 +98,7 @@ def _tested(study: Study, terms: dict[int, int], choices: int) -> Proposal:
     totals, times = np.unique(parts.sum(axis=1).round(digits), return_counts=True)
     total, tested = float(totals[times.argmax()]), len(parts)
     relation = _relation(terms, total)
-    broken = int(relation.judge(study.rows).breaks.sum())
+    broken = int(judge(relation, study.rows).breaks.sum())
     shuffled = study.rng.permuted(np.tile(parts, (max(1, 2000 // tested), 1)), axis=0).sum(axis=1).round(digits)
     expected = tested * np.count_nonzero(shuffled != total) / (len(shuffled) + 1)
     by_dirt = study.dirt.explains(tested * len(terms), expected)

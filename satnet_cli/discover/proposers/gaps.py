@@ -10,6 +10,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from satnet_cli.discover.cliques import cliques
 from satnet_cli.discover.evidence import nats, price, tolerated
 from satnet_cli.discover.study import Proposal, Study
+from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.kinds import AllDifferent
 from satnet_cli.rules.sums import Sum
 
@@ -171,5 +172,5 @@ def _as_arithmetic(study: Study, rule: AllDifferent) -> float:
     values, places = np.unique(np.nan_to_num(numbers, nan=np.nanmin(numbers)), return_inverse=True)
     swapped = study.rng.permuted(np.tile(values, (len(rows), 1)), axis=1)[np.arange(len(rows)), places]
     relabelled = replace(rows, exact=dict(zip(rule.scope, np.where(np.isnan(numbers), np.nan, swapped), strict=True)))
-    expected, broken = (int(rule.judge(own).breaks.sum()) for own in (relabelled, rows))
+    expected, broken = (int(judge(rule, own).breaks.sum()) for own in (relabelled, rows))
     return float(nats(len(rows), expected * len(rows) / (len(rows) + 1), broken, broken))

@@ -12,6 +12,7 @@ from satnet_cli.discover.cuts import Cuts
 from satnet_cli.discover.search import DEFAULT_FALSE_ALARMS
 from satnet_cli.fit.predictor.covering import AT_LEAST, BELOW, NOT_AMONG, Condition, Covering
 from satnet_cli.rules.atoms import Atom, Is, having, within
+from satnet_cli.rules.backends.numpy import judge, reaches
 from satnet_cli.rules.kinds.case import Case
 from satnet_cli.rules.ruleset import Found, RuleSet
 
@@ -65,7 +66,7 @@ def decision_list(
             having(rows.variables, target, int(classes[verdict])),
         )
         case = Case(earlier, _premises(conditions, cuts, rows.variables), conclusion, usually=True)
-        reached = case.reaches(some)
+        reached = reaches(case, some)
         if conditions and not (reached & (labels == classes[verdict])).any():
             continue
         # Both the exceptions and the model's doubts count against a line, and no hard line may overrule the model.
@@ -79,7 +80,7 @@ def decision_list(
 def list_is_right(ruleset: RuleSet, rows: Rows) -> ndarray | None:
     """Whether following the learned list gives each row its target. None if there is no such list."""
     cases = [found.constraint for found in ruleset.found if found.source == SOURCE]
-    return np.any([case.judge(rows).supports for case in cases], axis=0) if cases else None
+    return np.any([judge(case, rows).supports for case in cases], axis=0) if cases else None
 
 
 def _has_signal(chances: ndarray, answers: ndarray, labels: ndarray, held_out: bool) -> bool:
