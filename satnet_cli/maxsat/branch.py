@@ -16,7 +16,7 @@ from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.node import Node, root_node
 from satnet_cli.maxsat.problem import Problem
-from satnet_cli.maxsat.scheduler import Turn
+from satnet_cli.maxsat.scheduler import Worker
 
 MAX_SIZE = 500
 _MOST_BYTES = 200 << 20
@@ -37,16 +37,16 @@ class Tree:
         self._room = _MOST_BYTES // node_bytes
         self._planted = False
 
-    def work(self, method: Method, turn: Turn, rng: np.random.Generator) -> None:
+    def work(self, method: Method, worker: Worker, rng: np.random.Generator) -> None:
         with self._lock:
             if not self._planted:
                 self._planted, root = True, root_node(method.problem, rng)
                 self._open = [(0.0, next(self._numbers), root)] if root else []
         mine: list[Node] = []
         while self._exchange(method, mine):
-            turn.pause()
+            worker.pause()
             if mine:
-                mine += _expand(method, mine.pop(), turn, rng)
+                mine += _expand(method, mine.pop(), worker, rng)
             else:
                 time.sleep(0.002)  # another thread holds the only nodes
 
@@ -73,7 +73,7 @@ class Tree:
         return least < math.inf
 
 
-def _expand(method: Method, node: Node, turn: Turn, rng: np.random.Generator) -> list[Node]:
+def _expand(method: Method, node: Node, worker: Worker, rng: np.random.Generator) -> list[Node]:
     def target() -> float:
         """A node whose bound is above this holds no better answer."""
         problem, upper = method.problem, method.shared.upper
@@ -81,7 +81,7 @@ def _expand(method: Method, node: Node, turn: Turn, rng: np.random.Generator) ->
         return math.nextafter(most, math.inf)
 
     if node.size > 1 and node.bound <= target():
-        node.tighten(target, turn.pause)
+        node.tighten(target, worker.pause)
     if node.bound <= target():
         method.offer(node.rounded(rng))
-    return node.children(turn.pause) if node.size > 1 and node.bound <= target() else []
+    return node.children(worker.pause) if node.size > 1 and node.bound <= target() else []

@@ -35,7 +35,7 @@ def dense_core(matrix: csr_array, pause: Callable[[], None]) -> csr_array | None
 
 
 def dense_factorises(matrix: csr_array, pause: Callable[[], None]) -> bool:
-    """A panel of columns at a time, which keeps only the lower half and lets other work take turns."""
+    """A panel of columns at a time, which keeps only the lower half and lets other methods run in between."""
     panels: list[ndarray] = []
     for first in range(0, matrix.shape[0], _PANEL):
         panel = matrix[first:, first : first + _PANEL].toarray()

@@ -4,22 +4,22 @@ import warnings
 
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.rc2 import RC2Process
-from satnet_cli.maxsat.scheduler import TURN_SECONDS, Turn
+from satnet_cli.maxsat.scheduler import SLICE_SECONDS, Worker
 
 
-def run_rc2(method: Method, turn: Turn) -> None:
+def run_rc2(method: Method, worker: Worker) -> None:
     shared, offered = method.shared, None
     with RC2Process(method.problem.as_formula()) as rc2:
-        turn.seconds_elsewhere = rc2.processor_seconds
+        worker.seconds_elsewhere = rc2.processor_seconds
         while rc2.running:
             if shared.upper is not None:
                 rc2.tell(shared.upper)
-            rc2.run_for(TURN_SECONDS)
+            rc2.run_for(SLICE_SECONDS)
             if (model := rc2.model) is not None and model is not offered:
                 method.offer(offered := model)
             method.prove(rc2.lower_bound)
             if rc2.running:
-                turn.pause()
+                worker.pause()
     if not rc2.finished:
         warnings.warn("RC2's process ended early, perhaps for lack of memory.", stacklevel=1)
     elif rc2.answer is None:
@@ -29,7 +29,7 @@ def run_rc2(method: Method, turn: Turn) -> None:
         method.prove(rc2.lower_bound)
 
 
-def is_hopeless(method: Method) -> bool:
+def has_stalled(method: Method) -> bool:
     """Whether RC2 trails another bound, or has slowed down far from the best cost."""
     shared, rises = method.shared, method.rises
     if shared.upper is None or method.seconds < 0.1:

@@ -26,11 +26,9 @@ class Formula:
         literals = list(chain.from_iterable(lists))
         if len(given) != len(lists):
             raise InputError(f"there are {len(lists)} clauses and {len(given)} weights. Give one for each.")
-        if not all(isinstance(x, Integral) and 0 < abs(x) <= MAX_VARIABLES for x in [*literals, variables or 1]):
+        if not all(isinstance(x, int | Integral) and 0 < abs(x) <= MAX_VARIABLES for x in [*literals, variables or 1]):
             raise InputError(f"literals must be whole numbers other than 0, up to {MAX_VARIABLES:,} either way.")
-        if not all(
-            weight is None or (isinstance(weight, Integral) and 0 <= int(weight) <= MAX_WEIGHT) for weight in given
-        ):
+        if not all(weight is None or _is_weight(weight) for weight in given):
             raise InputError("weights must be whole numbers from 0 to 2^63 - 1, or None for a hard clause.")
         self._literals = np.array(literals, np.int32)
         self._starts = np.cumsum([0, *map(len, lists)], dtype=np.int64)
@@ -42,6 +40,32 @@ class Formula:
         formula = cls([], variables=variables)
         formula._literals, formula._starts, formula._weights = literals, starts, weights
         return formula
+
+    @classmethod
+    def _joined(cls, parts: Sequence["Formula"]) -> Self:
+        starts = np.cumsum(np.concatenate([[0], *(np.diff(part._starts) for part in parts)]), dtype=np.int64)
+        literals, weights = np.concatenate([p._literals for p in parts]), np.concatenate([p._weights for p in parts])
+        return cls._from_arrays(literals, starts, weights, max(part.variables for part in parts))
+
+    def _with_hard(self, clauses: Sequence[Sequence[int]]) -> "Formula":
+        return self._joined([self, Formula(clauses, [None] * len(clauses))]) if clauses else self
+
+    def _reweighted(self, soft_weights: Iterable[int]) -> Self:
+        given, soft, weights = list(soft_weights), self._weights != HARD, self._weights.copy()
+        if len(given) != soft.sum() or not all(map(_is_weight, given)):
+            raise InputError(f"give a whole number from 0 to 2^63 - 1 for each of the {soft.sum():,} soft clauses.")
+        weights[soft] = given
+        return self._from_arrays(self._literals, self._starts, weights, self.variables)
+
+    def _assumptions(self, literals: Iterable[int]) -> list[int]:
+        given = list(literals)
+        for literal in given:
+            if not (isinstance(literal, int | np.integer) and 0 < abs(literal) <= self.variables):
+                raise InputError(
+                    f"{literal!r} is not a literal of this formula. Give a variable from 1 to {self.variables:,}, "
+                    "or its negative."
+                )
+        return list(map(int, given))
 
     def __len__(self) -> int:
         return len(self._weights)
@@ -77,3 +101,13 @@ class Formula:
         """The exact weight of the false clauses, or None if one of them is hard."""
         weights = self._weights[self.falsified(assignment)]
         return None if (weights == HARD).any() else sum(weights.tolist())
+
+
+def require_formula(formula: object) -> Formula:
+    if not isinstance(formula, Formula):
+        raise InputError("expected a Formula. Make one with Formula(clauses) or read_dimacs(path).")
+    return formula
+
+
+def _is_weight(weight: object) -> bool:
+    return isinstance(weight, int | Integral) and 0 <= int(weight) <= MAX_WEIGHT

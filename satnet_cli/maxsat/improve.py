@@ -14,48 +14,48 @@ from satnet_cli.maxsat.literals import to_literals, to_values
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.problem import Problem
 from satnet_cli.maxsat.sat import paced, solve_in_slices
-from satnet_cli.maxsat.scheduler import Turn
+from satnet_cli.maxsat.scheduler import Worker
 
 _CONFLICTS = 1000  # for one call
 _MOST_CALLS = 200  # for one move
 _MOST_COUNTING_CLAUSES = 300_000
 
 
-def find_feasible(method: Method, turn: Turn) -> None:
+def find_feasible(method: Method, worker: Worker) -> None:
     """An answer that keeps the hard clauses, near the best rounding, or a proof that there is none."""
     problem, shared = method.problem, method.shared
     with Solver(name="minisat22") as solver:  # which leaves the given phases for those of its own search
-        _load_hard(solver, problem, turn)
+        _load_hard(solver, problem, worker)
         solver.set_phases(to_literals(shared.starts[0]))
         while shared.best is None:
-            found = solve_in_slices(solver, [], _CONFLICTS, turn.pause)
+            found = solve_in_slices(solver, [], _CONFLICTS, worker.pause)
             if found:
                 method.offer(to_values(solver.get_model(), problem.size))
             elif found is False:
                 return method.refute()
 
 
-def improve(method: Method, turn: Turn, rng: np.random.Generator) -> None:
+def improve(method: Method, worker: Worker, rng: np.random.Generator) -> None:
     if method.shared.best is None:
-        find_feasible(method, turn)
-    if not method.shared.board.settled:
+        find_feasible(method, worker)
+    if not method.shared.incumbent.settled:
         with Solver(name="minisat-gh") as solver:  # which keeps to the phases that it is given
-            _load_hard(solver, method.problem, turn)
-            _Improver(method, solver, turn, rng).run()
+            _load_hard(solver, method.problem, worker)
+            _Improver(method, solver, worker, rng).run()
 
 
-def _load_hard(solver: Solver, problem: Problem, turn: Turn) -> None:
-    for clause, _ in paced(problem.as_formula(problem.weights == HARD), turn.pause):
+def _load_hard(solver: Solver, problem: Problem, worker: Worker) -> None:
+    for clause, _ in paced(problem.as_formula(problem.weights == HARD), worker.pause):
         solver.add_clause(clause)
 
 
 class _Improver:
-    def __init__(self, method: Method, solver: Solver, turn: Turn, rng: np.random.Generator) -> None:
-        self._method, self._solver, self._turn, self._rng = method, solver, turn, rng
+    def __init__(self, method: Method, solver: Solver, worker: Worker, rng: np.random.Generator) -> None:
+        self._method, self._solver, self._worker, self._rng = method, solver, worker, rng
         problem = self._problem = method.problem
         self._soft = problem.weights != HARD
         self._weights, self._top, goals = problem.weights[self._soft].astype(float), problem.size, []
-        for clause, _ in paced(problem.as_formula(self._soft), turn.pause):
+        for clause, _ in paced(problem.as_formula(self._soft), worker.pause):
             if len(clause) > 1:
                 self._top += 1
                 solver.add_clause([*clause, -self._top])
@@ -72,9 +72,9 @@ class _Improver:
             if shared.best and shared.best[1] < self._cost:
                 self._move_to(*shared.best)
                 continue
-            move, cost, started = min(moves, key=moves.__getitem__), self._cost, self._turn.now()
+            move, cost, started = min(moves, key=moves.__getitem__), self._cost, self._worker.now()
             possible = move()
-            moves[move] += (self._turn.now() - started) * (self._cost >= cost) + (1e-4 if possible else 0.1)
+            moves[move] += (self._worker.now() - started) * (self._cost >= cost) + (1e-4 if possible else 0.1)
 
     def _move_to(self, values: ndarray, cost: int) -> None:
         self._values, self._cost, self._met = values, cost, ~self._problem.false_clauses(values)[self._soft]
@@ -86,7 +86,7 @@ class _Improver:
 
     def _call(self, assumptions: list[int], conflicts: int = _CONFLICTS) -> tuple[bool | None, ndarray]:
         """Whether there is a model, and its values. The search moves there unless it costs more."""
-        found = solve_in_slices(self._solver, assumptions, conflicts, self._turn.pause)
+        found = solve_in_slices(self._solver, assumptions, conflicts, self._worker.pause)
         if not found:
             return found, self._values
         values = to_values(self._solver.get_model(), self._problem.size)
@@ -142,7 +142,7 @@ class _Improver:
             if repeats.sum(dtype=float) * steps > _MOST_COUNTING_CLAUSES:
                 return False
             with ITotalizer(np.repeat(-self._goals, repeats).tolist(), steps, self._top) as counter:
-                for clause in paced(counter.cnf.clauses, self._turn.pause):
+                for clause in paced(counter.cnf.clauses, self._worker.pause):
                     self._solver.add_clause(clause)
                 self._over = counter.rhs
         self._prefer(self._values)

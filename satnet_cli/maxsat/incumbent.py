@@ -7,10 +7,11 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.maxsat.formula import Formula
+from satnet_cli.maxsat.plan import OPTIMUM, SATISFIABLE, UNKNOWN, UNSATISFIABLE, Result
 
 
-class Board:
-    """Everything here is about the formula as it was read. Any thread may post, until the board is closed."""
+class Incumbent:
+    """Everything here is about the formula as it was read. Any thread may post, until it is closed."""
 
     def __init__(self, formula: Formula, improved: Callable[[int], None]) -> None:
         self.formula = formula
@@ -23,10 +24,21 @@ class Board:
     def settled(self) -> bool:
         return self.refuted or (self.cost is not None and self.cost <= self.lower_bound)
 
+    def result(self, seconds: float) -> Result:
+        if self.cost is None:
+            return Result(UNSATISFIABLE if self.refuted else UNKNOWN, None, self.lower_bound, None, seconds)
+        if self.refuted or self.lower_bound > self.cost:
+            raise RuntimeError("an answer contradicts a proved bound. This is a fault in satnet: please report it.")
+        status = OPTIMUM if self.cost == self.lower_bound else SATISFIABLE
+        return Result(status, self.cost, self.lower_bound, np.array(self.assignment), seconds)
+
     def post_answer(self, variables: ndarray, values: ndarray) -> int | None:
         """Cost these values of these variables, with all others false, and keep them if they are the best."""
         assignment = np.zeros(self.formula.variables, bool)
         assignment[variables] = values
+        return self.post_assignment(assignment)
+
+    def post_assignment(self, assignment: ndarray) -> int | None:
         cost = self.formula.cost(assignment)
         with self._lock:
             if cost is not None and (self.cost is None or cost < self.cost) and not self._closed:

@@ -7,16 +7,16 @@ from typing import Any
 
 from numpy import ndarray
 
-from satnet_cli.maxsat.incumbent import Board
-from satnet_cli.maxsat.scheduler import TURN_SECONDS, Turn
+from satnet_cli.maxsat.incumbent import Incumbent
+from satnet_cli.maxsat.scheduler import SLICE_SECONDS, Worker
 from satnet_cli.maxsat.simplify import Simplified
 
 
 class Shared:
-    """The board in the terms of a simplified problem, with the best values of that problem's variables."""
+    """The incumbent in the terms of a simplified problem, with the best values of that problem's variables."""
 
-    def __init__(self, board: Board, simplified: Simplified, starts: list[ndarray]) -> None:
-        self.board, self.simplified, self.problem = board, simplified, simplified.problem
+    def __init__(self, incumbent: Incumbent, simplified: Simplified, starts: list[ndarray]) -> None:
+        self.incumbent, self.simplified, self.problem = incumbent, simplified, simplified.problem
         self.starts = [simplified.project(start) for start in starts]
         self.best: tuple[ndarray, int] | None = None
         self.gained_at = time.perf_counter()
@@ -25,11 +25,11 @@ class Shared:
     @property
     def upper(self) -> int | None:
         """The cost to beat."""
-        return None if self.board.cost is None else self.board.cost - self.simplified.paid
+        return None if self.incumbent.cost is None else self.incumbent.cost - self.simplified.paid
 
     @property
     def lower(self) -> int:
-        return self.board.lower_bound - self.simplified.paid
+        return self.incumbent.lower_bound - self.simplified.paid
 
     def keep(self, values: ndarray, cost: int) -> bool:
         """Whether these are the best values yet."""
@@ -38,7 +38,7 @@ class Shared:
                 return False
             self.best, self.gained_at = (values, cost), time.perf_counter()
         if self.upper is None or cost < self.upper:
-            self.board.post_answer(*self.simplified.restore(values))
+            self.incumbent.post_answer(*self.simplified.restore(values))
         return True
 
 
@@ -47,7 +47,7 @@ class Method:
 
     def __init__(self, name: str, shared: Shared) -> None:
         self.name, self.shared, self.problem = name, shared, shared.problem
-        self.turns: list[Turn] = []
+        self.workers: list[Worker] = []
         self.cost: int | None = None
         self.bound = 0
         self.improved_after = 0.0  # how long it had run when it last found the best answer
@@ -55,11 +55,11 @@ class Method:
 
     @property
     def seconds(self) -> float:
-        return sum(turn.seconds for turn in self.turns)
+        return sum(worker.seconds for worker in self.workers)
 
     @property
     def finished(self) -> bool:
-        return all(turn.finished for turn in self.turns)
+        return all(worker.finished for worker in self.workers)
 
     def offer(self, values: ndarray) -> int | None:
         """Share an answer. Returns its cost, or None if it breaks a hard clause."""
@@ -67,7 +67,7 @@ class Method:
         if cost is not None and (self.cost is None or cost < self.cost):
             self.cost = cost
             if self.shared.keep(values.copy(), cost):
-                self.improved_after = self.seconds + TURN_SECONDS
+                self.improved_after = self.seconds + SLICE_SECONDS
         return cost
 
     def prove(self, bound: int) -> None:
@@ -79,14 +79,14 @@ class Method:
             # With no hard clauses, a bound that creeps up far below the cost is not worth waiting for.
             if self.problem.has_hard or 2 * bound >= (self.shared.upper or 0):
                 self.shared.gained_at = time.perf_counter()
-            self.shared.board.post_bound(bound + self.shared.simplified.paid)
+            self.shared.incumbent.post_bound(bound + self.shared.simplified.paid)
 
     def prove_at_least(self, bound: float) -> None:
         """Every cost is a multiple of the weights' common divisor, so a bound rounds up to one."""
         self.prove(-(-math.ceil(bound) // self.problem.step) * self.problem.step)
 
     def refute(self) -> None:
-        self.shared.board.refute()
+        self.shared.incumbent.refute()
 
     def stage(self) -> dict[str, Any]:
         paid = self.shared.simplified.paid

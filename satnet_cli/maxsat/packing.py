@@ -15,7 +15,7 @@ from numpy import ndarray
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.problem import Problem
-from satnet_cli.maxsat.scheduler import Turn
+from satnet_cli.maxsat.scheduler import Worker
 from satnet_cli.support.compiled import kernel
 
 MAX_SIZE = 1000
@@ -41,7 +41,7 @@ def is_packing(problem: Problem) -> bool:
     return bool((pairs.data == -rewards.sum(axis=0)[pairs.indices]).all())
 
 
-def pack(method: Method, turn: Turn) -> None:
+def pack(method: Method, worker: Worker) -> None:
     problem, size = method.problem, method.problem.size
     hard, excludes = problem.weights == HARD, np.eye(size, dtype=bool)
     first, second = problem.signs[hard].indices.reshape(-1, 2).T
@@ -52,7 +52,7 @@ def pack(method: Method, turn: Turn) -> None:
     stack, depth, most = _new_stack(size), 0, 0
     method.offer(rewards < 0)
     while depth >= 0:
-        turn.pause()
+        worker.pause()
         most = max(most, problem.soft_total - (method.shared.upper or 0))
         depth = _explore(rows, weights, stack, depth, most, 1 + 200_000 // size)
         if depth > 0 and stack.earned[depth] > most:

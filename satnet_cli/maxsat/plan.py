@@ -1,6 +1,7 @@
 """What a solve is asked to do, and what it returns. It imports nothing slow, so that bad options fail at once."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -27,9 +28,15 @@ class Result:
     stages: list[dict[str, Any]] = field(default_factory=list)
 
 
+OnAnswer = Callable[[Result], bool | None]
+
+
 @dataclass(frozen=True)
 class Plan:
-    """How to solve. An `endless` plan with no time limit runs until it has a proof."""
+    """How to solve. An `endless` plan with no time limit runs until it has a proof.
+
+    A plan with no time limit also ends once no method gains, and `until_stalled` asks for that within a limit.
+    """
 
     time_limit: float | None = None
     method: str = "portfolio"
@@ -37,6 +44,7 @@ class Plan:
     seed: int = 0
     cores: int | None = None
     endless: bool = False
+    until_stalled: bool = False
 
     def __post_init__(self) -> None:
         if self.time_limit is not None and not 0 < self.time_limit < math.inf:
@@ -53,7 +61,7 @@ class Plan:
     @property
     def may_stall(self) -> bool:
         proving = self.exact or self.endless or self.method in ("rc2", "branch")
-        return self.time_limit is None and not proving
+        return self.until_stalled or (self.time_limit is None and not proving)
 
 
 def choose_method(method: str | None, local_search: bool) -> str:

@@ -7,26 +7,28 @@ import numpy as np
 
 from satnet_cli.maxsat import branch, packing
 from satnet_cli.maxsat.bound import Bounding
-from satnet_cli.maxsat.core_guided import is_hopeless, run_rc2
+from satnet_cli.maxsat.core_guided import has_stalled, run_rc2
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.improve import find_feasible, improve
 from satnet_cli.maxsat.method import Method, Shared
-from satnet_cli.maxsat.scheduler import Rota, Turn
+from satnet_cli.maxsat.scheduler import Scheduler, Worker
 from satnet_cli.maxsat.search import search
 from satnet_cli.support.errors import InputError
 
-Work = Callable[[Method, Turn], None]
+Work = Callable[[Method, Worker], None]
 
 _LOADING_SECONDS = {"hard": 1e-6, "soft": 4e-6}  # for a clause, into python-sat
 _MOST_GOALS = 100_000  # soft clauses, each of which slows every call of the SAT search
 
 
 class Portfolio:
-    """Starts methods on the rota. `seconds` is the time that they will have."""
+    """Starts methods on the scheduler. `seconds` is the time that they will have."""
 
-    def __init__(self, shared: Shared, rota: Rota, cores: int, seconds: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, shared: Shared, scheduler: Scheduler, cores: int, seconds: float, rng: np.random.Generator
+    ) -> None:
         self.methods: list[Method] = []
-        self.shared, self._rota, self._cores, self._seconds, self._rng = shared, rota, cores, seconds, rng
+        self.shared, self._scheduler, self._cores, self._seconds, self._rng = shared, scheduler, cores, seconds, rng
         self._finders: list[tuple[Method, float]] = []
         self._bounding: Method | None = None
 
@@ -67,7 +69,7 @@ class Portfolio:
         method = Method(name, self.shared)
         self.methods.append(method)
         for work in works:
-            method.turns.append(self._rota.start(partial(work, method), partial(share, method)))
+            method.workers.append(self._scheduler.start(partial(work, method), partial(share, method)))
         return method
 
     def _seeded(self, work: Callable[..., None], threads: int = 1) -> list[Work]:
@@ -77,14 +79,14 @@ class Portfolio:
         method = self._add(name, works, partial(_finder_share, least=least_share))
         self._finders.append((method, least_share))
 
-    def _bound(self, method: Method, turn: Turn, rng: np.random.Generator) -> None:
-        bounding = Bounding(rng, self._seconds / 4, turn.pause, lambda: self.shared.lower)
+    def _bound(self, method: Method, worker: Worker, rng: np.random.Generator) -> None:
+        bounding = Bounding(rng, self._seconds / 4, worker.pause, lambda: self.shared.lower)
         for bound in bounding.bounds(method.problem):
             method.prove_at_least(bound)
 
     def _rc2_share(self, method: Method) -> float:
         """A core can be long in coming, so while there is hope RC2 has more than the searches have together."""
-        if is_hopeless(method):
+        if has_stalled(method):
             return 0.05
         # It proves most formulas with hard clauses either in its first seconds or never.
         ratio = 4 if method.problem.has_hard and method.seconds < 1.5 else 1.5

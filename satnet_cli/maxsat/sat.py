@@ -1,4 +1,4 @@
-"""python-sat in short slices, so that it takes turns with the other methods and can be stopped."""
+"""python-sat in short slices, so that it shares the time with the other methods and can be stopped."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any

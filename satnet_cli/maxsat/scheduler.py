@@ -1,4 +1,4 @@
-"""Threads that take turns on a fixed number of cores, each for its share of the time.
+"""Threads that run in slices of time on a fixed number of cores, each for its share of the time.
 
 python-sat and the kernels release the interpreter's lock, so the threads run at once where there are cores for them.
 Off the main thread, python-sat also leaves Ctrl-C to Python.
@@ -12,7 +12,7 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-TURN_SECONDS = 0.02
+SLICE_SECONDS = 0.02
 
 
 @cache
@@ -22,37 +22,37 @@ def _blas() -> ThreadpoolController:
 
 @contextmanager
 def serial_products() -> Iterator[None]:
-    """Matrix products would otherwise use every core, whoever's turn it is."""
+    """Matrix products would otherwise use every core, whichever thread is scheduled."""
     # Of solves that overlap, only the first finds a limit to set, and to restore.
     several = [library["num_threads"] > 1 for library in _blas().info()]
     with _blas().limit(limits=1) if any(several) else nullcontext():
         yield
 
 
-class Dismissed(BaseException):
+class Cancelled(BaseException):
     """Unwinds a thread whose work is no longer wanted."""
 
 
-class Turn:
+class Worker:
     """One thread's claim on the cores. Its work must call `pause` every few milliseconds."""
 
-    def __init__(self, rota: "Rota", share: Callable[[], float]) -> None:
+    def __init__(self, scheduler: "Scheduler", share: Callable[[], float]) -> None:
         self.seconds = 0.0  # of processor time
         self.finished = False
         self.seconds_elsewhere: Callable[[], float] = lambda: 0.0  # in a process that works for it
-        self._rota, self._share = rota, share
+        self._scheduler, self._share = scheduler, share
         self._charged = 0.0  # seconds over share: whoever has least goes next
-        self._called = threading.Semaphore(0)
+        self._dispatched = threading.Semaphore(0)
         self._clock = self._due = 0.0
 
     def pause(self) -> None:
-        if time.perf_counter() >= self._due or self._rota.halted:
+        if time.perf_counter() >= self._due or self._scheduler.halted:
             self._account()
-            self._rota._hand_over(self)
-            self._await_call()
+            self._scheduler._release_core(self)
+            self._await_core()
 
     def now(self) -> float:
-        """`seconds` up to this moment. Only for the turn's own thread."""
+        """`seconds` up to this moment. Only for the worker's own thread."""
         return self.seconds + self._read_clock() - self._clock
 
     def _read_clock(self) -> float:
@@ -63,21 +63,21 @@ class Turn:
         self.seconds, self._clock = self.seconds + spent, self._clock + spent
         self._charged += spent / self._share()
 
-    def _await_call(self) -> None:
-        if not self._rota.dismissed:
-            self._called.acquire()
-        if self._rota.dismissed:
-            raise Dismissed
-        self._clock, self._due = self._read_clock(), time.perf_counter() + TURN_SECONDS
+    def _await_core(self) -> None:
+        if not self._scheduler.cancelled:
+            self._dispatched.acquire()
+        if self._scheduler.cancelled:
+            raise Cancelled
+        self._clock, self._due = self._read_clock(), time.perf_counter() + SLICE_SECONDS
 
 
-class Rota:
+class Scheduler:
     def __init__(self, cores: int) -> None:
-        self.halted = self.dismissed = False
+        self.halted = self.cancelled = False
         self.error: Exception | None = None
-        self.turns: list[Turn] = []
+        self.workers: list[Worker] = []
         self._idle_cores, self._lock = cores, threading.Lock()
-        self._waiting: list[Turn] = []
+        self._waiting: list[Worker] = []
         self._finished = threading.Event()
         self._threads: list[threading.Thread] = []
 
@@ -85,51 +85,51 @@ class Rota:
         """Whether every thread has finished, waiting this long at most."""
         return self._finished.wait(seconds)
 
-    def start(self, work: Callable[[Turn], None], share: Callable[[], float] = lambda: 1.0) -> Turn:
-        turn = Turn(self, share)
-        thread = threading.Thread(target=self._run, args=(work, turn), daemon=True)
+    def start(self, work: Callable[[Worker], None], share: Callable[[], float] = lambda: 1.0) -> Worker:
+        worker = Worker(self, share)
+        thread = threading.Thread(target=self._run, args=(work, worker), daemon=True)
         with self._lock:
-            self.turns.append(turn)
-            self._waiting.append(turn)
-            self._call_next()
+            self.workers.append(worker)
+            self._waiting.append(worker)
+            self._dispatch()
             thread.start()
             self._threads.append(thread)
-        return turn
+        return worker
 
-    def dismiss(self, patience: float) -> None:
+    def cancel(self, patience: float) -> None:
         """End every thread at its next pause. One that is slower than `patience` seconds is left to end by itself."""
         with self._lock:
-            self.halted = self.dismissed = True
-            for turn in self.turns:
-                turn._called.release()
+            self.halted = self.cancelled = True
+            for worker in self.workers:
+                worker._dispatched.release()
         deadline = time.perf_counter() + patience
         for thread in self._threads:
             thread.join(max(deadline - time.perf_counter(), 0))
 
-    def _run(self, work: Callable[[Turn], None], turn: Turn) -> None:
+    def _run(self, work: Callable[[Worker], None], worker: Worker) -> None:
         try:
-            with suppress(Dismissed):
-                turn._await_call()
-                work(turn)
-                turn._account()
+            with suppress(Cancelled):
+                worker._await_core()
+                work(worker)
+                worker._account()
         except Exception as error:
             self.error, self.halted = self.error or error, True
         finally:
-            turn.finished = True
-            self._hand_over(turn)
+            worker.finished = True
+            self._release_core(worker)
 
-    def _hand_over(self, turn: Turn) -> None:
+    def _release_core(self, worker: Worker) -> None:
         with self._lock:
             self._idle_cores += 1
-            if not turn.finished:
-                self._waiting.append(turn)
-            elif all(other.finished for other in self.turns):
+            if not worker.finished:
+                self._waiting.append(worker)
+            elif all(other.finished for other in self.workers):
                 self._finished.set()
-            self._call_next()
+            self._dispatch()
 
-    def _call_next(self) -> None:
+    def _dispatch(self) -> None:
         while self._idle_cores and self._waiting and not self.halted:
-            turn = min(self._waiting, key=lambda turn: turn._charged)
-            self._waiting.remove(turn)
+            worker = min(self._waiting, key=lambda worker: worker._charged)
+            self._waiting.remove(worker)
             self._idle_cores -= 1
-            turn._called.release()
+            worker._dispatched.release()

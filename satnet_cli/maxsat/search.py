@@ -11,7 +11,7 @@ from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.moves import anneal, enumerate_all, reweight
 from satnet_cli.maxsat.problem import Problem
-from satnet_cli.maxsat.scheduler import TURN_SECONDS, Turn
+from satnet_cli.maxsat.scheduler import SLICE_SECONDS, Worker
 from satnet_cli.maxsat.spins import Spins
 from satnet_cli.maxsat.walk import BEST_COST, Walk, start_walk
 
@@ -21,15 +21,15 @@ _LARGE = 10_000  # variables
 _RESOLUTION = 256  # the increment of a soft clause of average cost
 
 
-def search(method: Method, turn: Turn, rng: np.random.Generator) -> None:
+def search(method: Method, worker: Worker, rng: np.random.Generator) -> None:
     shared, problem = method.shared, method.problem
     searcher = Searcher(problem, shared.starts, rng)
     if searcher.exhaust():
         cost = None if searcher.best is None else method.offer(searcher.best)
         return method.refute() if cost is None else method.prove(cost)
-    seconds = TURN_SECONDS * (1 + problem.signs.nnz / 300_000)  # costing an answer takes time too
+    seconds = SLICE_SECONDS * (1 + problem.signs.nnz / 300_000)  # costing an answer takes time too
     while True:
-        turn.pause()
+        worker.pause()
         if shared.best:
             searcher.tell(*shared.best)
         if (found := searcher.advance(seconds)) is not None:
@@ -56,7 +56,7 @@ class Searcher:
             self.best, self._best_cost = values, cost >> self._shift
 
     def advance(self, seconds: float) -> ndarray | None:
-        """A better answer, if one turns up in this time."""
+        """A better answer, if one is found in this time."""
         before, until = self._best_cost, time.perf_counter() + seconds
         while time.perf_counter() < until and self._best_cost > 0:
             next(self._slices)

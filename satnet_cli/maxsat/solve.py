@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, Self
 
@@ -10,20 +11,19 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.maxsat import packing
-from satnet_cli.maxsat.formula import Formula
-from satnet_cli.maxsat.incumbent import Board
+from satnet_cli.maxsat.formula import Formula, require_formula
+from satnet_cli.maxsat.incumbent import Incumbent
 from satnet_cli.maxsat.method import Shared
 from satnet_cli.maxsat.node import root_node
-from satnet_cli.maxsat.plan import OPTIMUM, SATISFIABLE, UNKNOWN, UNSATISFIABLE, Plan, Result, choose_method
+from satnet_cli.maxsat.plan import OnAnswer, Plan, Result, choose_method
 from satnet_cli.maxsat.portfolio import Portfolio
 from satnet_cli.maxsat.problem import Problem, normalise
 from satnet_cli.maxsat.relaxation import Relaxation
 from satnet_cli.maxsat.rounding import best_roundings
 from satnet_cli.maxsat.sat import verify
-from satnet_cli.maxsat.scheduler import Rota, Turn, serial_products
+from satnet_cli.maxsat.scheduler import Scheduler, Worker, serial_products
 from satnet_cli.maxsat.search import Searcher
 from satnet_cli.maxsat.simplify import Simplified, simplify
-from satnet_cli.support.errors import InputError
 from satnet_cli.support.threads import core_count
 
 _STALL_SECONDS, _STALL_SECONDS_A_LITERAL = 1.0, 2e-5
@@ -40,12 +40,17 @@ def solve_maxsat(
     seed: int = 0,
     method: str | None = None,
     cores: int | None = None,
+    assume: Iterable[int] = (),
+    on_answer: OnAnswer | None = None,
 ) -> Result:
     """The best answer found within `time_limit` seconds. A proof ends it at once, and so does an interrupt.
 
     With no limit it stops after 10 seconds, or sooner once no method gains, unless `exact`. `method` runs one alone.
+    The literals `assume` must be true. `on_answer` gets a result for each better answer, and may return True to stop.
     """
-    with Solving(formula, Plan(time_limit, choose_method(method, local_search), exact, seed, cores)) as solving:
+    plan = Plan(time_limit, choose_method(method, local_search), exact, seed, cores)
+    units = [[literal] for literal in require_formula(formula)._assumptions(assume)]
+    with Solving(formula._with_hard(units), plan, on_answer=on_answer) as solving:
         return solving.run()
 
 
@@ -69,13 +74,29 @@ class Solving:
     The calling thread only watches, so it can answer at once whatever the others are in the middle of.
     """
 
-    def __init__(self, formula: Formula, plan: Plan, improved: Callable[[int], None] = lambda _: None) -> None:
-        if not isinstance(formula, Formula):
-            raise InputError("expected a Formula. Make one with Formula(clauses) or read_dimacs(path).")
-        self.interrupted = self.verified = False
-        self._plan, self._board, self._rng = plan, Board(formula, improved), np.random.default_rng(plan.seed)
+    def __init__(
+        self,
+        formula: Formula,
+        plan: Plan,
+        improved: Callable[[int], None] = lambda _: None,
+        *,
+        on_answer: OnAnswer | None = None,
+        earlier: Result | None = None,
+        stop: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """`improved` is called by the thread that found the cost, and `on_answer` by the one that calls `run`.
+
+        `earlier` has an answer and a bound to start from.
+        """
+        self.interrupted = self.verified = self._satisfied = False
+        self._plan, self._rng, self._earlier = plan, np.random.default_rng(plan.seed), earlier or Result()
+        self._improved, self._on_answer, self._stop = improved, on_answer, stop
+        self._unreported: deque[Result] = deque()
+        self._incumbent = Incumbent(require_formula(formula), self._note_answer)
+        self._incumbent.cost, self._incumbent.assignment = self._earlier.cost, self._earlier.assignment
+        self._incumbent.post_bound(self._earlier.lower_bound)
         self._cores = plan.cores or core_count()
-        self._rota, self._checking = Rota(self._cores), Rota(1)
+        self._scheduler, self._checking = Scheduler(self._cores), Scheduler(1)
         self._stages: list[dict[str, Any]] = []
         self._started: float | None = None
         self._portfolio: Portfolio | None = None
@@ -87,64 +108,82 @@ class Solving:
         self.close()
 
     def close(self) -> None:
-        for rota in (self._rota, self._checking):
-            rota.dismiss(patience=0.2 if self.interrupted else 2)
+        for scheduler in (self._scheduler, self._checking):
+            scheduler.cancel(patience=0.2 if self.interrupted else 2)
 
     def run(self) -> Result:
         with serial_products():
-            board, preparing = self._board, self._rota.start(self._prepare)
-            self._watch(self._rota, lambda: self.interrupted or (preparing.finished and self._is_over()))
-        board.close()
-        result = Result(UNKNOWN, board.cost, board.lower_bound, board.assignment, self._elapsed(), self._all_stages())
-        if board.cost is not None:
+            preparing = self._scheduler.start(self._prepare)
+            self._watch(self._scheduler, lambda: self._is_stopped() or (preparing.finished and self._is_over()))
+        self._incumbent.close()
+        try:
+            self._report_answers()
+        except KeyboardInterrupt:
+            self.interrupted = True
+        result = self._incumbent.result(self._earlier.seconds + self._elapsed())
+        result.stages = self._earlier.stages + self._all_stages()
+        if result.cost is not None:
             self._check()
-            result.status = OPTIMUM if board.cost == board.lower_bound else SATISFIABLE
-        elif board.refuted:
-            result.status = UNSATISFIABLE
         return result
 
-    def _watch(self, rota: Rota, over: Callable[[], bool]) -> None:
+    def _note_answer(self, cost: int) -> None:
+        self._improved(cost)
+        if self._on_answer:
+            self._unreported.append(self._incumbent.result(self._earlier.seconds + self._elapsed()))
+
+    def _report_answers(self) -> None:
+        while self._on_answer and self._unreported and not self._satisfied:
+            self._satisfied = self._on_answer(self._unreported.popleft()) is True
+
+    def _is_stopped(self) -> bool:
+        self._report_answers()
+        self.interrupted = self.interrupted or self._stop()
+        return self.interrupted or self._satisfied
+
+    def _watch(self, scheduler: Scheduler, over: Callable[[], bool]) -> None:
         while True:
             try:
-                if rota.wait(min(_POLL_SECONDS, 0.001 + self._elapsed() / 20)) or rota.error or over():
+                if scheduler.wait(min(_POLL_SECONDS, 0.001 + self._elapsed() / 20)) or scheduler.error or over():
                     break
             except KeyboardInterrupt:
                 self.interrupted = True
-        rota.halted = True
-        if rota.error:
-            raise rota.error
+        scheduler.halted = True
+        if scheduler.error:
+            raise scheduler.error
 
     def _is_over(self) -> bool:
-        if self._board.settled or self._past(1):
+        if self._incumbent.settled or self._past(1):
             return True
         portfolio = self._portfolio
-        if not self._plan.may_stall or self._board.cost is None or portfolio is None or portfolio.bounding:
+        if not self._plan.may_stall or self._incumbent.cost is None or portfolio is None or portfolio.bounding:
             return False
         patience = _STALL_SECONDS + _STALL_SECONDS_A_LITERAL * portfolio.shared.problem.signs.nnz
         return self._elapsed() > patience + 3 * (self._elapsed() - (time.perf_counter() - portfolio.shared.gained_at))
 
-    def _prepare(self, turn: Turn) -> None:
+    def _prepare(self, worker: Worker) -> None:
         load_kernels()
-        self._started, board, plan = time.perf_counter(), self._board, self._plan
-        problem, paid = normalise(board.formula)
+        self._started, incumbent, plan = time.perf_counter(), self._incumbent, self._plan
+        problem, paid = normalise(incumbent.formula)
         if paid is None:
-            return board.refute()
-        board.post_bound(paid)
+            return incumbent.refute()
+        incumbent.post_bound(paid)
         if not problem.size:
-            board.post_answer(problem.original, np.zeros(0, bool))
+            incumbent.post_answer(problem.original, np.zeros(0, bool))
             return None
         starts = self._round(problem)
-        if board.settled or self._rota.halted:
+        if incumbent.settled or self._scheduler.halted:
             return None
         simplified = Simplified.unchanged(problem, paid) if plan.method == "rounding" else self._simplify(problem, paid)
         if simplified is None:
-            return board.refute()
-        shared = Shared(board, simplified, starts)
+            return incumbent.refute()
+        if self._earlier.assignment is not None:
+            starts.insert(0, self._earlier.assignment[problem.original])
+        shared = Shared(incumbent, simplified, starts)
         for start in shared.starts:
             if (cost := shared.problem.cost(start)) is not None:
                 shared.keep(start, cost)
-        if not board.settled:
-            self._portfolio = Portfolio(shared, self._rota, self._cores, plan.seconds, self._rng)
+        if not incumbent.settled:
+            self._portfolio = Portfolio(shared, self._scheduler, self._cores, plan.seconds, self._rng)
             self._portfolio.start(plan.method, plan.exact)
         return None
 
@@ -163,19 +202,21 @@ class Solving:
         starts = best_roundings(
             problem, vectors, self._rng, self._cores, lambda: self._past(0.7) or self._elapsed() > until
         )
-        self._board.post_answer(problem.original, starts[0])
-        self._record("rounding", self._board.cost, self._elapsed())
+        self._incumbent.post_answer(problem.original, starts[0])
+        self._record("rounding", self._incumbent.cost, self._elapsed())
         return starts
 
     def _simplify(self, problem: Problem, paid: int) -> Simplified | None:
         before, simplified = self._elapsed(), simplify(problem, paid)
         if simplified is not None:
-            self._board.post_bound(simplified.paid)
+            self._incumbent.post_bound(simplified.paid)
             self._record("simplifying", None if simplified.problem.size else simplified.paid, self._elapsed() - before)
         return simplified
 
     def _record(self, name: str, cost: int | None, seconds: float) -> None:
-        self._stages.append({"name": name, "cost": cost, "lower_bound": self._board.lower_bound, "seconds": seconds})
+        self._stages.append(
+            {"name": name, "cost": cost, "lower_bound": self._incumbent.lower_bound, "seconds": seconds}
+        )
 
     def _all_stages(self) -> list[dict[str, Any]]:
         stages = self._stages + [method.stage() for method in (self._portfolio.methods if self._portfolio else ())]
@@ -186,13 +227,13 @@ class Solving:
         return stages
 
     def _check(self) -> None:
-        """The board costed the answer from the clauses as read. After an interrupt, python-sat has little time."""
-        board, deadline = self._board, math.inf
+        """The incumbent costed the answer from the clauses as read. After an interrupt, python-sat has little time."""
+        incumbent, deadline = self._incumbent, math.inf
         fault = RuntimeError("the answer failed its check. This is a fault in satnet: please report it.")
 
-        def check(turn: Turn) -> None:
-            assert board.assignment is not None and board.cost is not None
-            if not verify(board.formula, board.assignment, board.cost, turn.pause):
+        def check(worker: Worker) -> None:
+            assert incumbent.assignment is not None and incumbent.cost is not None
+            if not verify(incumbent.formula, incumbent.assignment, incumbent.cost, worker.pause):
                 raise fault
             self.verified = True
 
@@ -202,8 +243,6 @@ class Solving:
                 deadline = min(deadline, time.perf_counter() + _HURRIED_CHECK_SECONDS)
             return time.perf_counter() > deadline
 
-        if board.refuted or board.lower_bound > (board.cost or 0):
-            raise fault
         self._checking.start(check)
         self._watch(self._checking, hurried)
 
