@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from difflib import get_close_matches
 from functools import lru_cache
 
 from satnet_cli.support.errors import printable
@@ -12,10 +11,14 @@ from satnet_cli.support.errors import printable
 UNKNOWN = ("", "?")
 TRUTH = dict.fromkeys(["yes", "y", "true", "t", "1"], True) | dict.fromkeys(["no", "n", "false", "f", "0"], False)
 TICKS = frozenset({"1", "yes", "y", "true", "t", "x", "\u2713", "\u2714", "\u2714\ufe0f", "\u2611", "\u2705"})
+INFINITIES = {
+    sign + word: float(f"{sign}inf") for sign in ("", "+", "-") for word in ("inf", "inf.", "infinity", "\u221e")
+}
 _FORMULA_STARTS = tuple("=+-@\t\r")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad")) | {0x2212: "-", 0x2019: "'"}
 _CURRENCY = r"(?:(?:us|[rac])?\$|[€£¥₹₩₽₺₪₫]|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|sek|nok|dkk|pln|kr\.?|zł|kč)"
 _UNITS = re.compile(rf"^([+(-]?) ?{_CURRENCY} ?| ?(?:{_CURRENCY}|%)(?=\)?$)")
+_SIGNED = re.compile(r"-\d+:[\d:.]+|[-+]inf(inity)?", re.I)
 _OWED = re.compile(r"\( ?([\d.,][^()]*?) ?\)|(\d.*[.,]\d\d)-")  # as accounts write a negative amount
 _NUMBERS = {
     mark: re.compile(
@@ -69,14 +72,16 @@ def as_text(cell: str) -> str:
     """A cell that a spreadsheet will not run as a formula."""
     if not cell.startswith(_FORMULA_STARTS):
         return cell
-    plain = len(cell) == 1 or any(number(cell.lower(), mark) is not None for mark in ".,")
+    plain = len(cell) == 1 or _SIGNED.fullmatch(cell) or any(number(cell.lower(), mark) is not None for mark in ".,")
     return f"'{cell}" if not plain else cell
 
 
 def nearest(text: str, known: Iterable[str]) -> str | None:
     """The known name or value that was probably meant: one spelled much like this, or that is a part of it."""
+    from rapidfuzz import fuzz, process
+
     wanted, spellings = fold(text)[:200], {fold(name)[:200]: name for name in known}
-    if close := get_close_matches(wanted, spellings, 1, 0.6):
+    if close := process.extractOne(wanted, list(spellings), scorer=fuzz.ratio, score_cutoff=60):
         return spellings[close[0]]
     words = set(re.findall(r"[^\W_]+", wanted))
     parts = [key for key in spellings if (own := set(re.findall(r"[^\W_]+", key))) and (own <= words or words < own)]

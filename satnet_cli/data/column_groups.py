@@ -157,7 +157,9 @@ def _risk(column: Column) -> tuple[float, float]:
     if variable.kind == YES_NO:
         return 0.0, 0.0
     gaps = variable.numeric and len(counts) > FEW and len(set(np.diff(variable.numbers))) > 1
-    if counts.sum() < _ENOUGH_CELLS or variable.dated or gaps:  # time goes on, and a measurement fills its gaps
+    if (
+        counts.sum() < _ENOUGH_CELLS or variable.dated or variable.clocked or gaps
+    ):  # time goes on, and a measurement fills its gaps
         return 1.0, 1.0
     chances = 3.0 ** (1 - np.minimum(counts, 100)) / counts.sum()
     return float(chances[int(np.sum(counts == 1) == 1) :].sum()), float(chances.sum())

@@ -1,19 +1,31 @@
 """How a sheet's cells become the values of variables."""
 
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from decimal import Decimal
 from functools import cache, partial
-from itertools import islice
+from itertools import filterfalse, islice
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.cells import fold, number, number_key, spelling, truth
-from satnet_cli.data.dates import date_order, is_date, iso_dates, read_date
-from satnet_cli.data.missing import blank_test
+from satnet_cli.data.clock import clock_example, read_clock
+from satnet_cli.data.dates import (
+    LONG_COMPACT,
+    SHORT_COMPACT,
+    compact_example,
+    date_order,
+    is_date,
+    iso_dates,
+    read_compact,
+    read_date,
+)
+from satnet_cli.data.missing import USUAL, blank_test
 from satnet_cli.data.numbers import decimal_mark, plain_numbers, read_number
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import (
@@ -23,16 +35,25 @@ from satnet_cli.data.variables import (
     DATES,
     DAY_FIRST,
     DECIMAL_COMMA,
+    DURATIONS,
     FEW_NUMBERS,
     IS_MISSING,
     MISSING,
     MONTH_FIRST,
+    MOST_DIGITS,
+    NUMBERS,
+    TEXT,
     UNSEEN,
+    WIDE,
+    WITH_TIMES,
     WRITTEN_LIKE,
-    YES_NO,
     Rows,
     Variable,
+    remainder_of,
 )
+from satnet_cli.support.errors import excerpt
+
+_COMPACT = {False: re.compile(r" *\d{8}(\.0)? *"), True: re.compile(r" *\d{3,8}(\.0)? *")}  # by whether years are short
 
 
 class _Memo(dict[str, Any]):
@@ -52,21 +73,26 @@ class _Memo(dict[str, Any]):
 def read_rows(sheet: Sheet, variables: Sequence[Variable], asked: int | None = None) -> Rows:
     """Columns are found by name. One that the sheet lacks is blank. `asked` is a target that is to be predicted."""
     codes = np.full((len(sheet.rows), len(variables)), MISSING, np.int32, order="F")
-    widened, exact = list(variables), {}
+    widened, exact, remainders = list(variables), {}, {}
     for index, variable in enumerate(variables):
         if (place := sheet.find(variable.name)) is None:
             if variable.ranged:
                 exact[index] = np.full(len(codes), np.nan)
             continue
-        if variable.kind not in (CATEGORIES, YES_NO) and not variable.values and _holds_dates(sheet, place, variable):
-            variable = widened[index] = replace(variable, reading=(DATES, *variable.reading))
+        if variable.kind in (FEW_NUMBERS, NUMBERS) and not variable.values:
+            variable = widened[index] = _as_cells_show(sheet, place, variable)
         if variable.ranged:
             codes[:, index], exact[index] = _read_ranged(sheet, place, variable)
+            if len(wide := np.flatnonzero(np.abs(exact[index]) >= WIDE)):
+                cells, read = sheet.column(place), _exact_reader(sheet, place, variable)
+                remainders[index] = np.zeros(len(codes), np.int64)
+                remainders[index][wide] = [remainder_of(read(cells[row]) or 0) for row in wide]
         else:
-            widened[index], codes[:, index] = _read_values(sheet, place, variable)
+            read_column = _read_text if variable.kind == TEXT else _read_values
+            widened[index], codes[:, index] = read_column(sheet, place, variable)
         if index == asked and BLANK_IS_NO in variable.reading:
             codes[[not fold(cell) for cell in sheet.column(place)], index] = MISSING
-    return Rows(tuple(widened), codes, exact)
+    return Rows(tuple(widened), codes, exact, remainders)
 
 
 def usual_mark(variable: Variable) -> str | None:
@@ -77,37 +103,95 @@ def usual_order(variable: Variable) -> str | None:
     return next((phrase for phrase in variable.reading if phrase in (DAY_FIRST, MONTH_FIRST)), None)
 
 
-def _holds_dates(sheet: Sheet, place: int, variable: Variable) -> bool:
-    """A rule such as `start < end` does not say whether it is about dates."""
-    return not variable.dated and any(map(is_date, islice(filter(None, sheet.column(place)), 20)))
+def _as_cells_show(sheet: Sheet, place: int, variable: Variable) -> Variable:
+    """A rule such as `start < end` does not say whether it is about amounts, dates or durations."""
+    cells = list(dict.fromkeys(islice(filter(None, sheet.column(place)), 300)))
+    # The first cells of a stream decide for all of it.
+    if ("shown", place) not in sheet.settled and (cells := list(filterfalse(blank_test(variable), cells))):
+        shown = DATES if any(map(is_date, cells[:20])) else DURATIONS if clock_example(cells[:20]) else None
+        sheet.settled["shown", place] = shown or compact_example(cells) or ""
+    shown, phrases = sheet.settled.get(("shown", place)), []
+    if shown in (LONG_COMPACT, SHORT_COMPACT):
+        phrases = [] if variable.texts(WRITTEN_LIKE) or variable.clocked else [DATES, WRITTEN_LIKE.format(shown)]
+    elif shown and not (variable.dated or variable.clocked):
+        phrases = [shown]
+    if shown == DATES and any(":" in cell for cell in cells):
+        phrases.append(WITH_TIMES)
+    return replace(variable, reading=tuple(dict.fromkeys([*phrases, *variable.reading])))
 
 
 def _number_reader(sheet: Sheet, place: int, variable: Variable) -> Callable[[str], float | None]:
     if variable.dated:
-        return partial(read_date, order=date_order(sheet, place, usual_order(variable)) or DAY_FIRST)
+        read = partial(read_date, order=date_order(sheet, place, usual_order(variable)) or DAY_FIRST)
+        short = SHORT_COMPACT in variable.texts(WRITTEN_LIKE)
+        return lambda cell: read_compact(cell) if _COMPACT[short].fullmatch(cell) else read(cell)
+    if variable.clocked:
+        # A frame's durations arrive as seconds.
+        return lambda cell: read_number(cell, ".") if place in sheet.typed and ":" not in cell else read_clock(cell)
     return partial(read_number, mark=decimal_mark(sheet, place, usual_mark(variable)))
+
+
+def _exact_reader(sheet: Sheet, place: int, variable: Variable) -> Callable[[str], float | None]:
+    """Gives an int where a float would round a whole number."""
+    read = _number_reader(sheet, place, variable)
+
+    def read_exactly(cell: str) -> float | None:
+        if (value := read(cell)) is None or not WIDE <= abs(value) < np.inf:
+            return value
+        written = number(fold(cell), decimal_mark(sheet, place, usual_mark(variable))) or Decimal(value)
+        whole = written == int(written)
+        if whole and len(str(abs(int(written)))) <= MOST_DIGITS:
+            return int(written)
+        if Decimal(repr(value)) != written and ("rounded", place) not in sheet.settled:
+            sheet.settled["rounded", place] = cell
+            advice = f"Only whole numbers of up to {MOST_DIGITS} digits are exact. Declare codes as text."
+            warnings.warn(
+                str(sheet.fault(place, cell, f"has {excerpt(cell)}, which is rounded. {advice}")), stacklevel=2
+            )
+        return value
+
+    return read_exactly
 
 
 def _read_ranged(sheet: Sheet, place: int, variable: Variable) -> tuple[ndarray, ndarray]:
     cells, numbers = sheet.column(place), None
-    if variable.dated and not variable.texts(IS_MISSING):
+    has_sentinels = bool(variable.texts(IS_MISSING))
+    if variable.dated and not has_sentinels:
         numbers = iso_dates(cells)
-    elif not variable.texts(IS_MISSING):
+    elif not has_sentinels and not variable.clocked:
         numbers = plain_numbers(cells, decimal_mark(sheet, place, usual_mark(variable)))
+    unreadable: set[str] = set()
     if numbers is None:
         is_blank, read = blank_test(variable), _number_reader(sheet, place, variable)
-        has_sentinels = bool(variable.texts(IS_MISSING))
 
         def number_of(cell: str) -> float:
             value = read(cell)
             if (value is None or has_sentinels) and is_blank(cell):
                 return np.nan
-            return np.inf if value is None else value
+            if value is None:
+                unreadable.add(cell)
+            return np.nan if value is None else value
 
         numbers = _Memo(number_of).array(cells, float)
     codes = np.searchsorted(variable.edges, numbers, side="right")
-    codes[np.isnan(numbers)], codes[np.isinf(numbers)] = MISSING, UNSEEN
-    return codes, np.where(codes < 0, np.nan, numbers)
+    codes[np.isnan(numbers)] = MISSING
+    if unreadable:
+        codes[np.fromiter(map(unreadable.__contains__, cells), bool, len(cells))] = UNSEEN
+    return codes, numbers
+
+
+def _read_text(sheet: Sheet, place: int, variable: Variable) -> tuple[Variable, ndarray]:
+    """Letter case is kept, since a pattern may be about it, and two keys may differ in nothing else."""
+    cells, is_blank = sheet.column(place), blank_test(variable)
+    longest_blank = max(map(len, [*USUAL, *variable.texts(IS_MISSING)]))
+    texts = {text: code for code, text in enumerate(variable.values)}
+    codes = {}
+    for cell in dict.fromkeys(cells):
+        text = cell.strip() if cell.isascii() and cell.isprintable() and cell[:1] != "'" else spelling(cell)
+        blank = len(text) <= longest_blank and is_blank(cell)
+        codes[cell] = MISSING if blank else texts.setdefault(text, len(texts))
+    widened = replace(variable, values=tuple(texts), novel=len(texts) - variable.learned)
+    return widened, np.fromiter(map(codes.__getitem__, cells), np.int32, len(cells))
 
 
 def _read_values(sheet: Sheet, place: int, variable: Variable) -> tuple[Variable, ndarray]:
@@ -123,13 +207,18 @@ def _read_values(sheet: Sheet, place: int, variable: Variable) -> tuple[Variable
     loose = variable.kind == CATEGORIES and (typed or not dotted_codes)
     # Most columns need neither of these.
     meanings = cache(lambda: _meanings(variable, typed))
-    reader = cache(lambda: _number_reader(sheet, place, variable))
+    reader = cache(lambda: _exact_reader(sheet, place, variable))
 
     def code_of(cell: str) -> int:
         if is_blank(cell):
             return MISSING
         if variable.kind == FEW_NUMBERS:
-            if cell.isascii() and cell.isdigit() and not variable.dated:
+            if (
+                cell.isascii()
+                and cell.isdigit()
+                and len(cell) <= MOST_DIGITS
+                and not (variable.dated or variable.clocked)
+            ):
                 cell = cell.lstrip("0") or "0"
             elif (value := reader()(cell)) is not None:
                 cell = variable.spell(value)

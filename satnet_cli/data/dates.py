@@ -13,10 +13,12 @@ from numpy import ndarray
 
 from satnet_cli.data.cells import quoted, tidy
 from satnet_cli.data.sheet import Sheet
-from satnet_cli.data.variables import DAY_FIRST, MONTH_FIRST, days_of, iso_days, moment_of
-from satnet_cli.support.errors import excerpt
+from satnet_cli.data.variables import DAY_FIRST, MONTH_FIRST, days_of, is_on_calendar, iso_days, moment_of
+from satnet_cli.support.errors import InputError, excerpt
 
 ISO_EXAMPLE = "2001-02-03"  # the date that `date_example` writes
+LONG_COMPACT, SHORT_COMPACT = "20010203", "010203"
+_LEAST_DAYS = 13  # different days of the month that show six digits to be YYMMDD, and neither DDMMYY nor codes
 _MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)}|Sept|{'|'.join(month[:3] for month in _MONTHS)})\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
@@ -75,6 +77,30 @@ def read_date(cell: str, order: str) -> float | None:
         return days_of(datetime(year, int(month), int(day), *clock, tzinfo=_zone(parts["zone"])))
     except ValueError:
         return None
+
+
+def read_compact(cell: str) -> float | None:
+    """A date written as YYYYMMDD or YYMMDD. A column of numbers has lost the zeros in front of the years 2000 to 2009."""
+    text = cell.strip().removesuffix(".0")
+    if not (text.isascii() and text.isdigit() and len(text) in (3, 4, 5, 6, 8)):
+        return None
+    if len(text) < 8:
+        text = ("20" if text.zfill(6) < "69" else "19") + text.zfill(6)
+    return iso_days(f"{text[:4]}-{text[4:6]}-{text[6:]}")
+
+
+def compact_example(cells: Sequence[str]) -> str | None:
+    """LONG_COMPACT or SHORT_COMPACT, if these different cells are such dates. Few numbers are dates by chance."""
+    digits = [text for cell in cells if (text := cell.strip().removesuffix(".0")).isdigit()]
+    if 2 * len(digits) <= len(cells):
+        return None
+    dates = [text for text in digits if len(text) in (6, 8) and read_compact(text) is not None]
+    long = [text for text in dates if len(text) == 8 and text.startswith(("19", "20", "9999"))]
+    if len(long) >= 0.9 * len(digits):
+        return LONG_COMPACT
+    short = [text for text in dates if len(text) == 6]
+    days, months = {text[4:] for text in short}, {text[2:4] for text in short}
+    return SHORT_COMPACT if len(short) >= 0.97 * len(digits) and len(days) >= _LEAST_DAYS and len(months) > 1 else None
 
 
 def iso_dates(cells: Sequence[str]) -> ndarray | None:
@@ -158,11 +184,17 @@ def date_example(cells: list[str], order: str) -> str | None:
 
 
 def write_date(days: float, example: str, order: str) -> str:
+    if not is_on_calendar(days):
+        raise InputError("a date would fall outside the years 1 to 9999. Check the rules that compute it.")
+    if example in (LONG_COMPACT, SHORT_COMPACT) and days == int(days):
+        moment = moment_of(days)
+        short = example == SHORT_COMPACT and 1969 <= moment.year < 2069
+        return f"{moment.year:04}{moment:%m%d}"[2 * short :]
     found = _match(example)
     if not found or (not found.groupdict().keys() & {"day", "one"} and moment_of(days).day != 1):
         return moment_of(days).isoformat(" ").removesuffix(" 00:00:00")
     parts = found.groupdict()
-    moment = moment_of(days) + _zone(parts["zone"]).utcoffset(None)
+    moment = moment_of(days + _zone(parts["zone"]).utcoffset(None) / timedelta(days=1))
     numbers = {"day": moment.day, "month": moment.month, "minute": moment.minute, "second": moment.second}
     numbers["one"], numbers["two"] = (moment.day, moment.month) if order == DAY_FIRST else (moment.month, moment.day)
     numbers["hour"] = (moment.hour - 1) % 12 + 1 if parts["half"] else moment.hour

@@ -13,25 +13,26 @@ from satnet_cli.data.frames import ARROW, DICTS, PANDAS, POLARS, column_values, 
 from satnet_cli.data.missing import blank_test
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.spelling import rounded
-from satnet_cli.data.variables import BLANK_IS_NO, CATEGORIES, YES_NO, Variable, moment_of
+from satnet_cli.data.variables import BLANK_IS_NO, YES_NO, Variable, moment_of
 
 Cell = tuple[int, float, str]  # the row, its new code or number, and that as text
 
 
 def natural(variable: Variable, value: float) -> Any:
     """A code or number as the Python value that suits it, where no column sets the type."""
-    if variable.kind in (CATEGORIES, YES_NO):
+    if not variable.numeric or variable.kind == YES_NO:
         text = variable.values[int(value)]
         plain = {"0": 0, "1": 1, "false": False, "true": True} if variable.kind == YES_NO else {}
         return plain.get(fold(text), text)
-    amount = rounded(variable, value if variable.ranged else variable.numbers[int(value)])
-    return (
-        variable.spell(amount)
-        if variable.dated
-        else int(amount)
-        if amount.is_integer() and abs(amount) < 2**63
-        else amount
-    )
+    amount = _amount(variable, value)
+    if variable.dated or variable.clocked:
+        return variable.spell(amount)
+    return int(amount) if float(amount).is_integer() and abs(amount) < 2**63 else amount
+
+
+def _amount(variable: Variable, value: float) -> float:
+    amount = value if variable.ranged else variable.exact_number(variable.values[int(value)])
+    return np.nan if amount is None else rounded(variable, amount)
 
 
 def with_cells(sheet: Sheet, changed: list[tuple[Variable, list[Cell]]], extra: Mapping[str, Sequence[Any]]) -> Any:
@@ -94,10 +95,10 @@ def _like(like: Any, variable: Variable, value: float, text: str) -> Any:
     if isinstance(like, time):
         with suppress(ValueError):
             return time.fromisoformat(text)
-    if variable.kind == CATEGORIES or (variable.kind == YES_NO and value > 1):
+    if not variable.numeric or (variable.kind == YES_NO and value > 1):
         amount = None if (parsed := number(fold(text), ".")) is None else float(parsed)
     else:
-        amount = rounded(variable, value if variable.ranged else variable.numbers[int(value)])
+        amount = _amount(variable, value)
     if amount is None or isinstance(like, str):
         return text
     if isinstance(like, bool | np.bool_):
@@ -110,7 +111,7 @@ def _like(like: Any, variable: Variable, value: float, text: str) -> Any:
         return timedelta(seconds=amount)
     if isinstance(like, Decimal):
         return Decimal(text_of(amount))
-    if isinstance(like, int | np.integer) and amount.is_integer():
+    if isinstance(like, int | np.integer) and float(amount).is_integer():
         return int(text) if text.isdecimal() else int(amount)
     return amount if isinstance(like, int | float | np.number) and not variable.dated else text
 

@@ -11,18 +11,23 @@ from numpy import ndarray
 
 from satnet_cli.data.cells import fold, listed, quoted, tidy
 from satnet_cli.data.column_groups import close_columns, mark_ticks, share_values
-from satnet_cli.data.kinds import Column, study, tell_codes_from_amounts
+from satnet_cli.data.kinds import FEW, Column, study, tell_codes_from_amounts
 from satnet_cli.data.options import Choices
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import (
     BLANK_IS_NO,
     CATEGORIES,
     CODES,
+    DATES,
     DAY_FIRST,
+    DURATIONS,
     FEW_NUMBERS,
     IS_A_VALUE,
     MONTH_FIRST,
     NUMBERS,
+    SERIAL,
+    TEXT,
+    TIMES_OF_DAY,
     WRITTEN_LIKE,
     Variable,
 )
@@ -30,6 +35,9 @@ from satnet_cli.support.errors import InputError, excerpt
 
 _IGNORED, _DEFAULTS = "ignored", Choices()
 _MOST_LINES = 40
+_ALWAYS_LISTED, _MOST_LISTED = 100, 2000  # values of a category. A person can read the first, and search the second
+_ROWS_A_VALUE = 10  # between those, with fewer rows the values are customers or keys, and new ones will keep coming
+_EMAIL = re.compile(r"[^@\s]+@[^@\s]+")
 _FRAME_INDEX = re.compile(r"__index_level_\d+__")  # how pandas saves its index in Arrow and Parquet
 
 
@@ -39,8 +47,9 @@ def infer_columns(
     choices: Choices = _DEFAULTS,
     target: int | None = None,
     note: Callable[[str], None] = lambda text: None,
+    keep_all: bool = False,
 ) -> list[Variable]:
-    """Only the cells of `rows` decide kinds, values and ranges."""
+    """Only the cells of `rows` decide kinds, values and ranges. `keep_all` keeps identifiers and free text too."""
     if not sheet.rows:
         raise InputError("has no rows. Add some.", sheet.source)
     forced: dict[int, str] = {}
@@ -59,10 +68,13 @@ def infer_columns(
             tell_codes_from_amounts(sheet, columns[-1], seen)
     mark_ticks(columns, choices.blanks)
     share_values([column for column in columns if column.counts])
+    for column in columns if keep_all else ():
+        if column.left_out != _IGNORED and column.index != target:
+            _keep(column, pick(sheet.column(column.index)))
     kept = [column for column in columns if not column.left_out]
     for column in kept:
         column.variable = _with_numbers(column.variable, column.counts, choices.bins)
-    close_columns(kept)
+    close_columns([column for column in kept if column.variable.kind != TEXT])
 
     if target is not None and (reason := columns[target].left_out):
         fault = f"the target {quoted(sheet.names[target])} is {reason}. Choose another, or add --categorical."
@@ -70,7 +82,7 @@ def infer_columns(
     note(f"{sheet.source}: {len(sheet.rows):,} rows, with these columns")
     for line in (*_column_lines(columns, target), *_choices_made(sheet, kept)):
         note(line)
-    if len(kept) < 2:
+    if len(kept) < 2 and not (keep_all and kept and len(columns) > 1):
         raise InputError("has fewer than two usable columns. Check --delimiter and the columns left out.", sheet.source)
     return [column.variable for column in kept]
 
@@ -83,6 +95,33 @@ def with_target(sheet: Sheet, index: int, choices: Choices = _DEFAULTS) -> Sheet
     column = study(sheet, index, sheet.column(index), choices, forced)
     mark_ticks([column], choices.blanks)
     return sheet.having(index, column.variable)
+
+
+def _keep(column: Column, cells: Sequence[str]) -> None:
+    """As serial numbers or text, if its values are too many or too personal to be listed in a rules file."""
+    variable, counts = column.variable, column.counts
+    if column.left_out and variable.numeric and _is_serial(column, cells):
+        column.become(NUMBERS, SERIAL)
+    elif column.left_out or (variable.kind == CATEGORIES and not column.forced and not _is_listable(counts)):
+        coded = variable.numeric or CODES in variable.reading
+        kept = [phrase for phrase in variable.reading if phrase.endswith((" is missing", " is a value"))]
+        column.variable, column.dirt = Variable(variable.name, TEXT, (), reading=(*[CODES] * coded, *kept)), []
+    column.left_out = None
+
+
+def _is_serial(column: Column, cells: Sequence[str]) -> bool:
+    numbers = np.array([float(cell) for cell in cells if cell.isdecimal()])
+    rising = len(numbers) > 1 and np.mean(np.diff(numbers) > 0) > 0.95
+    return bool(rising or max(column.counts) - min(column.counts) < 2 * len(column.counts))
+
+
+def _is_listable(counts: Counter[str]) -> bool:
+    if len(counts) > FEW and 2 * sum(bool(_EMAIL.fullmatch(text)) for text in counts) > len(counts):
+        return False
+    # Typing slips are each seen once, and should not turn a column of a few words into text.
+    recurring = [count for count in counts.values() if count > 1]
+    few = len(counts) <= _ALWAYS_LISTED or (len(recurring) <= _ALWAYS_LISTED and sum(recurring) >= 0.9 * counts.total())
+    return len(counts) <= _MOST_LISTED and (few or counts.total() >= _ROWS_A_VALUE * len(counts))
 
 
 def _with_numbers(variable: Variable, counts: Counter[float], bins: int) -> Variable:
@@ -133,7 +172,11 @@ def _description(column: Column, is_target: bool) -> str:
         advice = " (--categorical or --numeric keeps it)" * (column.left_out not in (_IGNORED, "empty"))
         return f"left out: {column.left_out}{advice}"
     variable = column.variable
-    kind = "dates" if variable.dated else CODES if CODES in variable.reading else variable.kind
+    if variable.kind == TEXT:
+        return f"text: {len(column.counts):,} different, not listed" if column.counts else "empty"
+    kind = next(
+        (own for own in (DATES, DURATIONS, TIMES_OF_DAY, SERIAL, CODES) if own in variable.reading), variable.kind
+    )
     shown = [phrase for phrase in variable.reading if phrase in (DAY_FIRST, MONTH_FIRST, BLANK_IS_NO)]
     shown += [
         WRITTEN_LIKE.format(example) for example in variable.texts(WRITTEN_LIKE) if not re.fullmatch(r"[\d.]+", example)

@@ -2,13 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from satnet_cli.data.cells import TICKS, fold, number, spelling, truth
-from satnet_cli.data.dates import ISO_EXAMPLE, date_example, date_order, is_date, read_date
+from satnet_cli.data.cells import INFINITIES, TICKS, fold, number, spelling, truth
+from satnet_cli.data.clock import DAY, clock_example, read_clock
+from satnet_cli.data.dates import (
+    ISO_EXAMPLE,
+    compact_example,
+    date_example,
+    date_order,
+    is_date,
+    read_compact,
+    read_date,
+)
 from satnet_cli.data.missing import blank_test, missing_phrases
 from satnet_cli.data.numbers import Notation, decimal_mark, plain_numbers, read_number
 from satnet_cli.data.options import Choices
@@ -19,9 +28,12 @@ from satnet_cli.data.variables import (
     DATES,
     DAY_FIRST,
     DECIMAL_COMMA,
+    DURATIONS,
     FEW_NUMBERS,
     IS_MISSING,
     NUMBERS,
+    TIMES_OF_DAY,
+    WITH_TIMES,
     WRITTEN_LIKE,
     YES_NO,
     Variable,
@@ -29,6 +41,7 @@ from satnet_cli.data.variables import (
 from satnet_cli.support.errors import excerpt
 
 FEW, FEW_WHOLE = 12, 100  # how many different numbers, and repeated whole numbers, are each a value
+_MOST_SPOILED = 0.3  # cells that are no number, for each that is: a fifth of the column, and what chance adds to that
 _KEY_WORDS = "id|key|no|nr|number|serial|index|sku|zip|zipcode|postcode|code|phone"
 _NAMED_LIKE_A_KEY = re.compile(rf"(?i:^|\b|_)(?i:{_KEY_WORDS})\W*$|[a-z]I[dD]$")
 _PLACEHOLDERS = {"unknown", "missing", "empty", "blank", "nil", "tbd", "not available", "not applicable", "no data"}
@@ -53,7 +66,7 @@ class Column:
     @property
     def whole(self) -> bool:
         """Whether it holds whole numbers."""
-        numbers = self.variable.kind in (NUMBERS, FEW_NUMBERS) and not self.variable.dated
+        numbers = self.variable.kind in (NUMBERS, FEW_NUMBERS) and not (self.variable.dated or self.variable.clocked)
         return numbers and all(value == int(value) for value in self.counts)
 
     @property
@@ -138,8 +151,12 @@ def _as_numbers(sheet: Sheet, column: Column) -> bool:
     """Read numbers or dates, if nearly every cell is one."""
     is_blank = blank_test(replace(column.variable, kind=NUMBERS))
     gaps = Counter({cell: count for cell, count in column.cells.items() if not cell[:1].isdigit() and is_blank(cell)})
+    # No range can be learned up to infinity.
+    endless = Counter({c: count for c, count in column.cells.items() if not c[:1].isdigit() and fold(c) in INFINITIES})
+    gaps += endless
     cells = _without(column.cells, gaps)
     values, phrases = _numbers_of(sheet, column, cells)
+    phrases += [IS_MISSING.format(word) for word in sorted(set(map(fold, endless)))]
     counts: Counter[float] = Counter()
     for cell, value in values.items():
         counts[value] = counts.get(value, 0) + cells[cell]
@@ -155,7 +172,9 @@ def _as_numbers(sheet: Sheet, column: Column) -> bool:
         words = Counter({cell: n for cell, n in others.items() if n > often or fold(cell) in _PLACEHOLDERS})
         phrases += [IS_MISSING.format(word) for word in sorted(set(map(fold, words)))]
         others, gaps = others - words, gaps + words
-    if not column.forced and (not _is_dirt(others, gaps, counts, measured) or _spelled_as_codes(column, values)):
+    if not column.forced and not _are_slips(others, gaps, counts, measured):
+        return False
+    if not column.forced and DATES not in phrases and _spelled_as_codes(column, values):
         return False
     column.cells, column.gaps = _without(cells, gaps), column.gaps + gaps
     column.counts, column.dirt = counts, list(others)
@@ -171,15 +190,29 @@ def _as_numbers(sheet: Sheet, column: Column) -> bool:
 def _numbers_of(sheet: Sheet, column: Column, cells: Counter[str]) -> tuple[dict[str, float], list[str]]:
     """The cells that are numbers or dates, and the phrases for how they are written. None, if most are text."""
     sample = sorted(cells)[:: len(cells) // 200 + 1]
-    numeric = [cell for cell in sample if any(read_number(cell, mark) is not None for mark in ".,")]
-    share = sum(cells[cell] for cell in numeric) / max(sum(cells[cell] for cell in sample), 1)
+
+    def are_most(test: Callable[[str], bool]) -> bool:
+        """Of the different cells, or of all: spoiled cells tend to differ, and a word for missing to recur."""
+        passing = list(filter(test, sample))
+        return 2 * len(passing) > len(sample) or 2 * sum(cells[c] for c in passing) > sum(cells[c] for c in sample)
+
+    # Every common cell is in the sample, or a column of few numbers would be judged by its spoiled cells.
+    sample = sorted({*sample, *(cell for cell, _ in cells.most_common(20))})
+    numeric = are_most(lambda cell: any(read_number(cell, mark) is not None for mark in ".,"))
     read: Iterable[float | None]
-    if len(numeric) <= len(sample) / 2 < sum(map(is_date, sample)):
+    compactable = numeric and not column.forced and not _NAMED_LIKE_A_KEY.search(column.variable.name)
+    if compactable and (example := compact_example([cell for cell in sample if cell.strip()[-1:].isdigit()])):
+        read = (read_compact(cell) if len(cell.strip()) >= len(example) else None for cell in cells)
+        phrases = [DATES]
+    elif not numeric and are_most(is_date):
         order = date_order(sheet, column.index)
-        read = (read_date(cell, order or DAY_FIRST) for cell in cells)
+        read = [read_date(cell, order or DAY_FIRST) for cell in cells]
         example = date_example(sample, order or DAY_FIRST)
-        phrases = [DATES, order] if order else [DATES]
-    elif len(numeric) > len(sample) / 2 or share > 0.5 or column.forced:
+        phrases = [DATES, *[WITH_TIMES] * any(days % 1 for days in read if days), *filter(None, [order])]
+    elif not numeric and are_most(lambda cell: read_clock(cell) is not None):
+        read, example = list(map(read_clock, cells)), clock_example(sample)
+        phrases = [TIMES_OF_DAY if all(0 <= seconds < DAY for seconds in read if seconds) else DURATIONS]
+    elif numeric or column.forced:
         mark = decimal_mark(sheet, column.index)
         plain = plain_numbers(list(cells), mark)
         read = (read_number(cell, mark) for cell in cells) if plain is None else plain.tolist()
@@ -187,20 +220,33 @@ def _numbers_of(sheet: Sheet, column: Column, cells: Counter[str]) -> tuple[dict
         phrases = [DECIMAL_COMMA] * (mark == ",")
     else:
         return {}, []
-    if example not in (None, ISO_EXAMPLE):
+    if example not in (None, ISO_EXAMPLE, "9:15"):
         phrases.append(WRITTEN_LIKE.format(example))
     return {
         cell: value for cell, value in zip(cells, read, strict=True) if value is not None and value == value
     }, phrases
 
 
-def _is_dirt(others: Counter[str], gaps: Counter[str], counts: Counter[float], measured: bool) -> bool:
-    """Whether the cells that are no numbers are slips. Beside a few numbers, `5+` or `none` is one more value."""
+def _are_slips(others: Counter[str], gaps: Counter[str], counts: Counter[float], measured: bool) -> bool:
+    """Whether the cells that are no numbers are mistakes. Beside a few numbers, `5+` or `none` is one more value."""
+    if counts and others.total() <= _MOST_SPOILED * counts.total() and (measured or _are_spoiled(others, counts)):
+        return True
     if len(counts) > FEW:
-        return others.total() <= (0.25 if measured else 0.11) * counts.total()
+        return others.total() <= 0.11 * counts.total()
     rare = max(others.values(), default=0) <= max(1, 0.005 * counts.total())
     worded = any(fold(cell) in ("none", "-") for cell in gaps)
     return bool(counts) and rare and not worded and others.total() <= 0.06 * counts.total()
+
+
+def _are_spoiled(others: Counter[str], counts: Counter[float]) -> bool:
+    """Stray letters and units strike any number, and so make many spellings. Grades such as 3a and 3b are few."""
+    with_digits = Counter({cell: count for cell, count in others.items() if re.search(r"\d", cell)})
+    if with_digits.total() < 0.5 * others.total():
+        return False
+    struck = {re.sub(r"[^\d.]", "", cell) for cell in with_digits}
+    return (
+        len(with_digits) > FEW or len(struck) >= max(3, len(counts) / 2) or len(with_digits) > 0.5 * others.total() > 2
+    )
 
 
 def _spelled_as_codes(column: Column, cells: Iterable[str]) -> bool:

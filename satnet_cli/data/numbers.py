@@ -10,7 +10,7 @@ from itertools import filterfalse, islice, repeat
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.cells import fold, number, tidy
+from satnet_cli.data.cells import INFINITIES, fold, number, tidy
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.support.errors import excerpt
 
@@ -95,7 +95,7 @@ def plain_numbers(cells: Sequence[str], mark: str) -> ndarray | None:
 def read_number(cell: str, mark: str) -> float | None:
     if found := _COMMON[mark].fullmatch(cell):  # a short cut
         return float(f"{found[1]}{found[2].replace(',', '').replace('.', '')}.{found[3] or 0}")
-    return None if (value := number(fold(cell), mark)) is None else float(value)
+    return INFINITIES.get(fold(cell)) if (value := number(fold(cell), mark)) is None else float(value)
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,10 @@ class Notation:
         return cls(mark, thousands, min(places), (before, after), negative or ("-" + before.lstrip("+"), after))
 
     def write(self, value: float) -> str:
-        whole, _, fraction = np.format_float_positional(abs(value), trim="-").partition(".")
+        if abs(value) == np.inf:
+            return str(value)
+        digits = str(abs(value)) if isinstance(value, int) else np.format_float_positional(abs(value), trim="-")
+        whole, _, fraction = digits.partition(".")
         fraction = fraction.ljust(self.places, "0")
         before, after = self.negative if value < 0 else self.positive
         return before + f"{int(whole):,}".replace(",", self.thousands) + (fraction and self.mark + fraction) + after

@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import cache
 
 from satnet_cli.data.cells import TICKS, as_text, fold, truth
+from satnet_cli.data.clock import clock_example, write_clock
 from satnet_cli.data.columns import read_rows, usual_mark, usual_order
-from satnet_cli.data.dates import date_example, date_order, write_date
+from satnet_cli.data.dates import compact_example, date_example, date_order, write_date
 from satnet_cli.data.kinds import opposite
 from satnet_cli.data.numbers import Notation, decimal_mark, file_mark, read_number
 from satnet_cli.data.sheet import Sheet
-from satnet_cli.data.variables import BLANK_IS_NO, CATEGORIES, DAY_FIRST, WRITTEN_LIKE, YES_NO, Variable
+from satnet_cli.data.variables import BLANK_IS_NO, DAY_FIRST, WIDE, WRITTEN_LIKE, YES_NO, Variable
 
 
 def speller(sheet: Sheet | None, variable: Variable, for_spreadsheet: bool = False) -> Callable[[float], str]:
@@ -31,16 +32,19 @@ def speller(sheet: Sheet | None, variable: Variable, for_spreadsheet: bool = Fal
             return writer()(rounded(variable, value))
         if (code := int(value)) in own:
             return own[code]
-        if variable.kind in (CATEGORIES, YES_NO):
+        if not variable.numeric or variable.kind == YES_NO:
             return as_text(variable.values[code]) if for_spreadsheet else variable.values[code]
-        return writer()(variable.numbers[code])
+        amount = variable.exact_number(variable.values[code])
+        return variable.values[code] if amount is None else writer()(amount)
 
     return cache(spell)
 
 
 def rounded(variable: Variable, value: float) -> float:
     """Without the noise of arithmetic: 0.3, not 0.30000000000000004."""
-    return float(value) if variable.dated or value == int(value) else float(f"{value:.15g}")
+    if isinstance(value, int) and abs(value) >= WIDE:
+        return value
+    return float(value) if variable.dated or float(value).is_integer() else float(f"{value:.15g}")
 
 
 def _own_spellings(sheet: Sheet, place: int, variable: Variable) -> dict[int, str]:
@@ -53,14 +57,21 @@ def _own_spellings(sheet: Sheet, place: int, variable: Variable) -> dict[int, st
     return spellings
 
 
+def _compact(cells: list[str]) -> str | None:
+    return compact_example(list(filter(None, cells[:300])))
+
+
 def _number_writer(sheet: Sheet | None, place: int | None, variable: Variable) -> Callable[[float], str]:
     cells = [] if sheet is None or place is None else list(dict.fromkeys(sheet.column(place)))
     examples = variable.texts(WRITTEN_LIKE)
+    if variable.clocked:
+        example = clock_example(cells[:300]) or (examples[0] if examples else "")
+        return lambda seconds: write_clock(seconds, example)
     if variable.dated:
         order = usual_order(variable)
         if sheet is not None and place is not None:
             order = date_order(sheet, place, order) or order
-        example = date_example(cells, order or DAY_FIRST) or (examples[0] if examples else "")
+        example = date_example(cells, order or DAY_FIRST) or _compact(cells) or (examples[0] if examples else "")
         return lambda days: write_date(days, example, order or DAY_FIRST)
     mark = usual_mark(variable) or "."
     notation = Notation.of(examples, mark) or Notation(mark)

@@ -11,24 +11,33 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.cells import TICKS, fold, number, number_key, quoted, truth
+from satnet_cli.data.cells import INFINITIES, TICKS, fold, number, number_key, quoted, truth
+from satnet_cli.data.clock import read_clock, write_clock
 from satnet_cli.support.errors import InputError
 
 MISSING, UNSEEN = -1, -2
-CATEGORIES, YES_NO, FEW_NUMBERS, NUMBERS = "categories", "yes/no", "a few numbers", "numbers"
+CATEGORIES, YES_NO, FEW_NUMBERS, NUMBERS, TEXT = "categories", "yes/no", "a few numbers", "numbers", "text"
+WIDE = 2**53  # from here on, a float skips some whole numbers
+MOST_DIGITS = 19  # of a whole number that is kept exactly: those of a 64-bit integer
 
 # The phrases of `Variable.reading`. The last three go with a cell's text.
 BLANK_IS_NO, CODES, DECIMAL_COMMA = "blank is no", "codes", "decimal comma"
 DATES, DAY_FIRST, MONTH_FIRST = "dates", "day first", "month first"
+WITH_TIMES, DURATIONS, TIMES_OF_DAY, SERIAL = "with times", "durations", "times of day", "serial"
 IS_MISSING, IS_A_VALUE, WRITTEN_LIKE = "{} is missing", "{} is a value", "written like {}"
-_PHRASES = (BLANK_IS_NO, CODES, DECIMAL_COMMA, DATES, DAY_FIRST, MONTH_FIRST, IS_MISSING, IS_A_VALUE, WRITTEN_LIKE)
+PHRASES = (
+    *(BLANK_IS_NO, CODES, SERIAL, DECIMAL_COMMA, DATES, WITH_TIMES, DAY_FIRST, MONTH_FIRST, DURATIONS, TIMES_OF_DAY),
+    *(IS_MISSING, IS_A_VALUE, WRITTEN_LIKE),
+)
+PLAIN_NUMBERS = WRITTEN_LIKE.format(1234)  # so 20230901 is an amount, and no date
 
 _EPOCH, _DAY = datetime(1970, 1, 1, tzinfo=UTC), timedelta(days=1)
+_FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # 0001-01-01 and 9999-12-31
 
 
 def check_reading(phrase: str) -> None:
-    if not any(re.fullmatch(known.format(".+"), phrase, re.S) for known in _PHRASES):
-        choices = ", ".join(quoted(known.format("TEXT")) for known in _PHRASES)
+    if not any(re.fullmatch(known.format(".+"), phrase, re.S) for known in PHRASES):
+        choices = ", ".join(quoted(known.format("TEXT")) for known in PHRASES)
         raise InputError(f"{quoted(phrase)} is not a way to read a column. Use one of {choices}.")
 
 
@@ -37,9 +46,15 @@ def days_of(moment: datetime) -> float:
     return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH) / _DAY
 
 
+def is_on_calendar(days: float) -> bool:
+    """Whether this is in the years 1 to 9999, which are all that a date can be written in."""
+    return _FIRST_DAY <= days < _LAST_DAY + 1
+
+
 def moment_of(days: float) -> datetime:
-    """The reverse of `days_of`, to the millisecond."""
-    return _EPOCH.replace(tzinfo=None) + timedelta(milliseconds=round(days * 86_400_000))
+    """The reverse of `days_of`, to the millisecond. It stops at the ends of the calendar."""
+    since = timedelta(milliseconds=round(min(max(days, _FIRST_DAY), _LAST_DAY + 1) * 86_400_000))
+    return _EPOCH.replace(tzinfo=None) + min(since, datetime.max - _EPOCH.replace(tzinfo=None))
 
 
 def iso_days(text: str) -> float | None:
@@ -57,6 +72,7 @@ class Variable:
 
     A yes/no variable has the values (no, yes), as they were spelled, which count as 0 and 1. A few numbers are in
     rising order. A variable of kind NUMBERS is *ranged*: it holds any number, and its values stand for ranges.
+    TEXT learns no values: every spelling in the rows at hand is a novel one.
     """
 
     name: str
@@ -81,12 +97,27 @@ class Variable:
 
     @property
     def numeric(self) -> bool:
-        return self.kind != CATEGORIES
+        return self.kind not in (CATEGORIES, TEXT)
 
     @property
     def dated(self) -> bool:
         """Whether its numbers are days since 1970."""
         return DATES in self.reading
+
+    @property
+    def timed(self) -> bool:
+        """Whether its dates have times. Older rules files show that only by their step."""
+        return self.dated and (WITH_TIMES in self.reading or (self.span is not None and 0 < self.span[2] < 1))
+
+    @property
+    def clocked(self) -> bool:
+        """Whether its numbers are seconds, written as hours and minutes."""
+        return DURATIONS in self.reading or TIMES_OF_DAY in self.reading
+
+    @property
+    def serial(self) -> bool:
+        """Whether it numbers the rows, so that later rows will have greater numbers."""
+        return SERIAL in self.reading
 
     def texts(self, phrase: str) -> list[str]:
         """The cell texts that `reading` has with a phrase such as IS_MISSING."""
@@ -122,14 +153,29 @@ class Variable:
         """The number that a value, or a constant in a rule, stands for."""
         if self.kind == YES_NO:
             return None if (said := self._truth(fold(text))) is None else float(said)
-        if self.dated and (days := iso_days(fold(text))) is not None:
-            return days
-        value = number(fold(text), ".") if self.numeric else None
-        return None if value is None else float(value)
+        if not self.numeric:
+            return None
+        if (time := self._time(text := fold(text))) is not None:
+            return time
+        return INFINITIES.get(text) if (value := number(text, ".")) is None else float(value)
+
+    def exact_number(self, text: str) -> float | None:
+        """Like `number`, but an int where a float would round a whole number."""
+        value = self.number(text)
+        if value is None or not WIDE <= abs(value) < np.inf:
+            return value
+        return int(number(fold(text), ".") or value)
+
+    def _time(self, text: str) -> float | None:
+        return iso_days(text) if self.dated else read_clock(text) if ":" in text and self.clocked else None
 
     def spell(self, value: float) -> str:
         """The reverse of `number`."""
-        if self.dated and days_of(datetime.min) <= value < days_of(datetime.max):
+        if isinstance(value, int) and abs(value) >= WIDE:
+            return str(value)
+        if self.clocked and abs(value) < 1e9:
+            return write_clock(value)
+        if self.dated and is_on_calendar(value):
             return moment_of(value).isoformat().removesuffix("T00:00:00")
         plain = np.format_float_positional(value + 0.0, trim="-")
         return plain if len(plain) <= 60 else repr(float(value))
@@ -138,8 +184,8 @@ class Variable:
         text = fold(text)
         if self.kind == YES_NO and (said := self._truth(text)) is not None:
             return str(int(said))
-        if self.dated and (days := iso_days(text)) is not None:
-            return self.spell(days)
+        if self.numeric and (time := self._time(text)) is not None:
+            return self.spell(time)
         value = number(text, ".") if self.numeric else None
         return text if value is None else number_key(value)
 
@@ -168,6 +214,7 @@ class Rows:
     variables: tuple[Variable, ...]
     codes: ndarray
     exact: Mapping[int, ndarray] = field(default_factory=dict)  # the numbers of each ranged variable, or NaN
+    remainders: Mapping[int, ndarray] = field(default_factory=dict)  # what those floats lack of whole numbers past WIDE
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "codes", np.asfortranarray(self.codes, np.int32))
@@ -176,7 +223,8 @@ class Rows:
         return len(self.codes)
 
     def __getitem__(self, rows: Any) -> "Rows":
-        return Rows(self.variables, self.codes[rows], {index: column[rows] for index, column in self.exact.items()})
+        exact, remainders = ({i: column[rows] for i, column in own.items()} for own in (self.exact, self.remainders))
+        return Rows(self.variables, self.codes[rows], exact, remainders)
 
     def numbers(self, index: int) -> ndarray:
         """A variable's number in each row, or NaN. With no exact numbers, a range gives its typical one."""
@@ -184,11 +232,44 @@ class Rows:
             return self.exact[index]
         return np.append(self.variables[index].numbers, [np.nan, np.nan])[self.codes[:, index]]
 
+    def is_wide(self, index: int) -> bool:
+        """Whether a variable has numbers so large that `numbers` may have rounded them."""
+        sizes = np.abs(self.exact[index] if index in self.exact else self.variables[index].numbers)
+        return bool(np.any((sizes >= WIDE) & (sizes < np.inf)))
+
+    def exact_numbers(self, index: int) -> ndarray:
+        """`numbers` as Python objects, with an int for each whole number, so that sums and comparisons are exact."""
+        variable = self.variables[index]
+        if index not in self.exact:
+            values = [_whole(np.nan if (own := variable.exact_number(v)) is None else own) for v in variable.values]
+            return np.array([*values, np.nan, np.nan], object)[self.codes[:, index]]
+        numbers = np.array([_whole(value) for value in self.exact[index].tolist()], object)
+        if index in self.remainders:
+            numbers += np.where(np.abs(self.exact[index]) >= WIDE, self.remainders[index], 0).astype(object)
+        return numbers
+
+    def put_number(self, row: int, index: int, value: float) -> None:
+        """Set a ranged variable's number in place, keeping every digit of an int. Its code is left to the caller."""
+        self.exact[index][row] = value
+        if (remainder := remainder_of(value)) and index not in self.remainders:
+            object.__setattr__(self, "remainders", {**self.remainders, index: np.zeros(len(self), np.int64)})
+        if index in self.remainders:
+            self.remainders[index][row] = remainder
+
     def without_novel(self) -> "Rows":
         """The same rows over the learned values, with UNSEEN for any other."""
         own = tuple(replace(v, values=v.values[: v.learned], novel=0) if v.novel else v for v in self.variables)
         sizes = [max(v.learned, v.ranged) for v in own]  # with no ranges declared, every number is in one
-        return Rows(own, np.where(self.codes >= sizes, UNSEEN, self.codes), self.exact)
+        return Rows(own, np.where(self.codes >= sizes, UNSEEN, self.codes), self.exact, self.remainders)
+
+
+def _whole(value: float) -> float:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def remainder_of(value: float) -> int:
+    """What the nearest float lacks of a whole number. Sums of the longest cells have a few digits more."""
+    return value - int(float(value)) if isinstance(value, int) and abs(value) < 10 ** (MOST_DIGITS + 10) else 0
 
 
 def rows_of_bits(variables: Sequence[Variable], places: Sequence[Sequence[int]], bits: ndarray, known: ndarray) -> Rows:

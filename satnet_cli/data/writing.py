@@ -26,7 +26,13 @@ def changes_between(before: Rows, after: Rows) -> list[Change]:
     changes: list[Change] = []
     for index, variable in enumerate(after.variables):
         old, new = (rows.numbers(index) if variable.ranged else rows.codes[:, index] for rows in (before, after))
-        changed = np.flatnonzero((old != new) & (np.isfinite(new) if variable.ranged else new >= 0))
+        filled = np.isfinite(new) if variable.ranged else new >= 0
+        if variable.ranged and after.is_wide(index):
+            # A cell that was copied without its remainder has not changed.
+            exactly = index in after.remainders
+            filled &= (old != new) | exactly
+            old, new = before.exact_numbers(index), after.exact_numbers(index)
+        changed = np.flatnonzero((old != new) & filled)
         changes += zip(changed.tolist(), [index] * len(changed), new[changed].tolist(), strict=True)
     return sorted(changes)
 
@@ -165,5 +171,6 @@ def rows_dicts(rows: Rows) -> list[dict[str, Any]]:
 
 def _values(rows: Rows, index: int) -> list[float | None]:
     if rows.variables[index].ranged:
-        return [None if np.isnan(value) else value for value in rows.numbers(index).tolist()]
+        numbers = rows.exact_numbers(index) if index in rows.remainders else rows.numbers(index)
+        return [None if value != value else value for value in numbers.tolist()]
     return [None if code < 0 else code for code in rows.codes[:, index].tolist()]
