@@ -54,7 +54,7 @@ def likeliest(
     free.sort(key=lambda index: costs[index][ranked[index][0]] - costs[index][ranked[index][1]])
     literals = [[oracle.space.options[index][code] for code in ranked[index]] for index in free]
     prices = [costs[index][ranked[index]].tolist() for index in free]
-    ranks = _jointly(oracle, assumptions, literals, prices) or _in_turn(oracle, assumptions, literals)
+    ranks = _jointly(oracle, assumptions, literals, prices) or _greedily(oracle, assumptions, literals)
     return chosen | {index: ranked[index][rank] for index, rank in zip(free, ranks, strict=True)}
 
 
@@ -66,10 +66,10 @@ def nearest_number(oracle: Oracle, assumptions: Sequence[int], index: int, numbe
     digits: list[int] = []
     side = 0  # after the first difference: 1 if below the number, so that later digits should be high, and else -1
     for digit in wanted:
-        wish = side * abs(digit) or digit
-        if not oracle.solve([*assumptions, *digits, wish]):
-            side, wish = side or (1 if wish > 0 else -1), -wish
-        digits.append(wish)
+        tried = side * abs(digit) or digit
+        if not oracle.solve([*assumptions, *digits, tried]):
+            side, tried = side or (1 if tried > 0 else -1), -tried
+        digits.append(tried)
     return digits
 
 
@@ -99,7 +99,7 @@ def _jointly(
     return None
 
 
-def _in_turn(oracle: Oracle, assumptions: Sequence[int], literals: list[list[int]]) -> Sequence[int]:
+def _greedily(oracle: Oracle, assumptions: Sequence[int], literals: list[list[int]]) -> Sequence[int]:
     oracle.prefer(x for own in literals for x in (own[0], *(-other for other in own[1:])))
     fixed, ranks = list(assumptions), []
     oracle.solve(fixed)

@@ -7,7 +7,7 @@ import numpy as np
 
 from satnet_cli.data.variables import MISSING, Rows
 from satnet_cli.reason.complete import Choice, Completer, Filling
-from satnet_cli.reason.mus import Grounds, Prover
+from satnet_cli.reason.mus import MusFinder, UnsatisfiableSubset
 from satnet_cli.reason.oracle import OutOfTime
 from satnet_cli.reason.preferences import Preferences, batches, guesses
 from satnet_cli.reason.space import spelled
@@ -15,7 +15,7 @@ from satnet_cli.reason.wording import cell_text, rule_text, shortened
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.words import write_name, write_value
 
-# Calls of the solver that a row may spend on making minimal grounds the smallest.
+# Calls of the solver that a row may spend on making minimal subset the smallest.
 _CALLS_FOR_A_CONFLICT, _CALLS_FOR_VALUES, _FEWEST_CALLS = 3000, 400, 40
 _MOST_RULED_OUT = 8
 
@@ -65,7 +65,7 @@ class Conflict:
 
 @dataclass(frozen=True)
 class Explanation:
-    """A row with a conflict has no cells. If `timed_out`, some cells or the conflict lack their grounds."""
+    """A row with a conflict has no cells. If `timed_out`, some cells or the conflict lack their subset."""
 
     cells: tuple[Reason, ...] = ()
     conflict: Conflict | None = None
@@ -104,11 +104,11 @@ def explain_rows(
 def _explained(
     ruleset: RuleSet, rows: Rows, row: int, completer: Completer, filling: Filling, guides: dict[int, int]
 ) -> Explanation:
-    def cited(grounds: Grounds) -> tuple[Cells, tuple[str, ...]]:
-        cells = tuple((rows.variables[index].name, spelled(rows, row, index)) for index in grounds.cells)
+    def cited(subset: UnsatisfiableSubset) -> tuple[Cells, tuple[str, ...]]:
+        cells = tuple((rows.variables[index].name, spelled(rows, row, index)) for index in subset.cells)
         only = Rows(rows.variables, np.full((1, len(rows.variables)), MISSING))
-        only.codes[0, grounds.cells] = rows.codes[row, grounds.cells]
-        return cells, tuple(rule_text(ruleset, rule, only, 0) for rule in grounds.rules)
+        only.codes[0, subset.cells] = rows.codes[row, subset.cells]
+        return cells, tuple(rule_text(ruleset, rule, only, 0) for rule in subset.rules)
 
     if filling.timed_out:
         return Explanation(timed_out=True)
@@ -120,11 +120,11 @@ def _explained(
     forced = {index: choice for index, choice in filling.choices.items() if choice.forced}
     calls = _CALLS_FOR_VALUES // max(len(forced), 1)
     oracle.begin()
-    prover = Prover(oracle, row)
+    prover = MusFinder(oracle, row)
     try:
         if not filling.completed:
-            grounds = prover.of_conflict(completer.broken.get(row, ()), _CALLS_FOR_A_CONFLICT)
-            return Explanation(conflict=Conflict(*cited(grounds), grounds.smallest))
+            subset = prover.of_conflict(completer.broken.get(row, ()), _CALLS_FOR_A_CONFLICT)
+            return Explanation(conflict=Conflict(*cited(subset), subset.smallest))
         for index, (code, number, *_) in forced.items():
             literals = space.digits(index, number) if space.is_computed(index) else [space.options[index][code]]
             given, rules = cited(prover.of_value(index, literals, calls if calls >= _FEWEST_CALLS else 0))

@@ -1,4 +1,4 @@
-"""A few of a row's cells and of the rules that cannot hold together with a claim."""
+"""Minimal unsatisfiable subsets (MUS): a few cells and rules that cannot hold together with a claim."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -10,25 +10,25 @@ from satnet_cli.reason.hitting_sets import HittingSets, Items
 from satnet_cli.reason.oracle import Oracle, OutOfTime
 
 _MOST_SINGLE_RULES = 30
-_WORTH_SHORTENING = range(7, 20)  # cells and rules: longer grounds take long, and stay too long to read
+_WORTH_SHORTENING = range(7, 20)  # cells and rules: a larger subset takes long, and stays too long to read
 _ORDERS = 3
 _STEPS = 200_000
 
 
-class Grounds(NamedTuple):
+class UnsatisfiableSubset(NamedTuple):
     cells: list[int]
     rules: list[int]
     smallest: bool  # proved: no fewer would do. In any case none of these can be dropped
 
 
-class Prover:
+class MusFinder:
     """For one row, with a guarded oracle. An *item* is a cell, as its variable's index, or a rule, as `~rule`."""
 
     def __init__(self, oracle: Oracle, row: int) -> None:
         self._oracle, self._space = oracle, oracle.space
         cells = self._space.cells(row)
         self._literals = cells | {~rule: [selector] for rule, selector in oracle.selectors.items()}
-        # A cell that is dropped could hold its own stranger, but not another row's.
+        # A cell that is dropped could hold its own unlisted value, but not another row's.
         self._always: list[int] = []
         for index in self._space.unlisted:
             code, learned = self._space.rows.codes[row, index], self._space.variables[index].learned
@@ -39,17 +39,17 @@ class Prover:
                     -x for x in self._space.encoder.values[index][learned:] if x not in cells.get(index, ())
                 ]
 
-    def of_value(self, index: int, literals: Sequence[int], calls: int) -> Grounds:
-        """Why a cell has these literals. Up to about `calls` calls of the solver go to finding the smallest grounds."""
+    def of_value(self, index: int, literals: Sequence[int], calls: int) -> UnsatisfiableSubset:
+        """Why a cell has these literals. Up to about `calls` calls of the solver go to finding the smallest subset."""
         claim = [*self._always, self._oracle.either(-literal for literal in literals)]
         rules = [rule for rule in self._space.binding if index in self._space.scopes[rule]]
-        return self._grounds(claim, rules, {index}, calls)
+        return self._subset(claim, rules, {index}, calls)
 
-    def of_conflict(self, broken: Sequence[int], calls: int) -> Grounds:
+    def of_conflict(self, broken: Sequence[int], calls: int) -> UnsatisfiableSubset:
         rules = [rule for rule in broken if ~rule in self._literals]
-        return self._grounds(self._always, rules, {index for r in rules for index in self._space.scopes[r]}, calls)
+        return self._subset(self._always, rules, {index for r in rules for index in self._space.scopes[r]}, calls)
 
-    def _grounds(self, claim: list[int], rules: list[int], start: set[int], calls: int) -> Grounds:
+    def _subset(self, claim: list[int], rules: list[int], start: set[int], calls: int) -> UnsatisfiableSubset:
         """One rule alone is tried first, and then those ever further from the start."""
         rules = sorted(rules, key=lambda rule: len(self._space.scopes[rule]))[:_MOST_SINGLE_RULES]
         alone = [found for rule in rules if (found := self._minimal(claim, self._with_cells([rule]))) is not None]
@@ -59,7 +59,7 @@ class Prover:
         smallest = False
         with suppress(OutOfTime):
             best, smallest = self._smaller(claim, len(best), calls) or best, True
-        return Grounds(sorted(x for x in best if x >= 0), sorted(~x for x in best if x < 0), smallest)
+        return UnsatisfiableSubset(sorted(x for x in best if x >= 0), sorted(~x for x in best if x < 0), smallest)
 
     def _of_several_rules(self, claim: list[int], start: set[int]) -> list[int]:
         rng = np.random.default_rng(0)
@@ -106,14 +106,14 @@ class Prover:
         return needed
 
     def _smaller(self, claim: list[int], size: int, calls: int) -> list[int] | None:
-        """The smallest grounds, if they are below this size. Any grounds hold an item that a solution leaves out."""
+        """The smallest subset, if it is below this size. Any such subset holds an item that a solution leaves out."""
         limit = self._oracle.calls + calls
-        wishes = [literal for literals in self._literals.values() for literal in literals]
+        phases = [literal for literals in self._literals.values() for literal in literals]
 
         def holds(items: list[int]) -> bool:
             if self._oracle.calls >= limit:
                 raise OutOfTime
-            self._oracle.prefer(wishes)
+            self._oracle.prefer(phases)
             return self._holds(claim, items)
 
         def satisfied() -> list[int]:

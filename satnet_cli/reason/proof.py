@@ -10,6 +10,7 @@ from pysat.solvers import Solver
 from satnet_cli.data.cells import fold
 from satnet_cli.maxsat.interruptible import solve
 from satnet_cli.maxsat.literals import to_values
+from satnet_cli.reason.xor_system import XorSystem
 from satnet_cli.rules.backends.cnf import clauses_of
 from satnet_cli.rules.cnf import Clause
 from satnet_cli.rules.dimacs import read_clauses
@@ -37,11 +38,15 @@ class Proof(NamedTuple):
 
 def implies(premises: Clauses, conclusions: Clauses, variables: int, seconds: float) -> Implication:
     deadline = time.monotonic() + seconds
+    xors = XorSystem(premises)
     with Solver(name="glucose4") as solver:
         for clause in premises:
             solver.add_clause(clause)
         # Short clauses first: each one proved helps with the longer ones.
         for clause in sorted(conclusions, key=len):
+            if xors.is_useful and xors.implies(clause):
+                solver.add_clause(clause)
+                continue
             breakable = solve(solver, [-literal for literal in clause], deadline - time.monotonic())
             if breakable is None:
                 return Implication(None, clause)
