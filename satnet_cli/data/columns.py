@@ -86,7 +86,7 @@ def read_rows(sheet: Sheet, variables: Sequence[Variable], asked: int | None = N
             if len(wide := np.flatnonzero(np.abs(exact[index]) >= WIDE)):
                 cells, read = sheet.column(place), _exact_reader(sheet, place, variable)
                 remainders[index] = np.zeros(len(codes), np.int64)
-                remainders[index][wide] = [remainder_of(read(cells[row]) or 0) for row in wide]
+                remainders[index][wide] = [remainder_of(read(cells[row]) or 0) for row in wide.tolist()]
         else:
             read_column = _read_text if variable.kind == TEXT else _read_values
             widened[index], codes[:, index] = read_column(sheet, place, variable)
@@ -202,7 +202,7 @@ def _read_values(sheet: Sheet, place: int, variable: Variable) -> tuple[Variable
         return variable, np.fromiter(map(own.__getitem__, cells), np.int32, len(cells))
     is_blank = blank_test(variable)
     novel: dict[str, tuple[int, str]] = {}
-    typed = place in sheet.typed
+    typed, timelike = place in sheet.typed, variable.dated or variable.clocked
     dotted_codes = CODES in variable.reading and "." in "".join(variable.values)  # among these 3.0 is not 3
     loose = variable.kind == CATEGORIES and (typed or not dotted_codes)
     # Most columns need neither of these.
@@ -213,12 +213,7 @@ def _read_values(sheet: Sheet, place: int, variable: Variable) -> tuple[Variable
         if is_blank(cell):
             return MISSING
         if variable.kind == FEW_NUMBERS:
-            if (
-                cell.isascii()
-                and cell.isdigit()
-                and len(cell) <= MOST_DIGITS
-                and not (variable.dated or variable.clocked)
-            ):
+            if cell.isascii() and cell.isdigit() and len(cell) <= MOST_DIGITS and not timelike:
                 cell = cell.lstrip("0") or "0"
             elif (value := reader()(cell)) is not None:
                 cell = variable.spell(value)

@@ -80,7 +80,7 @@ def read_date(cell: str, order: str) -> float | None:
 
 
 def read_compact(cell: str) -> float | None:
-    """A date written as YYYYMMDD or YYMMDD. A column of numbers has lost the zeros in front of the years 2000 to 2009."""
+    """YYYYMMDD or YYMMDD. A column of numbers has lost the zeros in front of the years 2000 to 2009."""
     text = cell.strip().removesuffix(".0")
     if not (text.isascii() and text.isdigit() and len(text) in (3, 4, 5, 6, 8)):
         return None

@@ -118,9 +118,9 @@ def _is_serial(column: Column, cells: Sequence[str]) -> bool:
 def _is_listable(counts: Counter[str]) -> bool:
     if len(counts) > FEW and 2 * sum(bool(_EMAIL.fullmatch(text)) for text in counts) > len(counts):
         return False
-    # Typing slips are each seen once, and should not turn a column of a few words into text.
-    recurring = [count for count in counts.values() if count > 1]
-    few = len(counts) <= _ALWAYS_LISTED or (len(recurring) <= _ALWAYS_LISTED and sum(recurring) >= 0.9 * counts.total())
+    # Typing slips add rare spellings, which should not turn a column of a few words into text.
+    common = [count for _, count in counts.most_common(_ALWAYS_LISTED) if count >= _ROWS_A_VALUE]
+    few = len(counts) <= _ALWAYS_LISTED or sum(common) >= 0.7 * counts.total()
     return len(counts) <= _MOST_LISTED and (few or counts.total() >= _ROWS_A_VALUE * len(counts))
 
 

@@ -312,4 +312,12 @@ def _decides_another(sheet: Sheet, column: Column, rows: Sequence[int]) -> bool:
     )
     agree, neighbours = (first == same).mean(axis=0), (first == near).mean(axis=0)
     copies = len(sheet.names) > 3 and np.mean(agree > 0.9) > 0.9  # whole rows were repeated
-    return not copies and np.sum((agree > 0.9) & (neighbours < 0.6)) > 1
+    decided = set(np.flatnonzero((agree > 0.9) & (neighbours < 0.6)).tolist()) - {column.index}
+    return not copies and any(not _is_smooth(first[:, place], near[:, place]) for place in decided)
+
+
+def _is_smooth(cells: Iterable[str], neighbours: Iterable[str]) -> bool:
+    """Whether neighbouring numbers give neighbouring results, as a price does its tax. That is arithmetic."""
+    own, near = (np.array([read_number(cell, ".") for cell in part], float) for part in (cells, neighbours))
+    known = np.isfinite(own) & np.isfinite(near)
+    return bool(known.mean() > 0.9 and np.median(np.abs(own - near)[known]) < 0.1 * np.std(own[known]))
