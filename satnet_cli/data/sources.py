@@ -16,6 +16,7 @@ from satnet_cli.data.layout import sheets_of
 from satnet_cli.data.options import Format
 from satnet_cli.data.records import Records, split_text
 from satnet_cli.data.sheet import Sheet, check_size
+from satnet_cli.data.solver_output import model_batches, sniff_solver_output
 from satnet_cli.data.text import MAX_BYTES, text_blocks
 from satnet_cli.data.workbook import workbook_batches
 from satnet_cli.support.errors import InputError
@@ -86,7 +87,10 @@ def _file_chunks(source: Source, form: Format, has_header: bool, live: bool) -> 
     if start == b"PK\x03\x04":
         records = Records(workbook_batches(source.whole(MAX_BYTES), form.sheet, source), None)
         return sheets_of(records, str(source), form, has_header)
-    blocks, head = text_blocks(source, form.encoding, live), ""
+    is_solver_output, blocks = sniff_solver_output(text_blocks(source, form.encoding, live))
+    if is_solver_output:
+        return sheets_of(Records(model_batches(blocks, source), ","), str(source), form, True)
+    head = ""
     for block in blocks:
         head += block
         if len(head) > 1 << 20 or any(line.strip() and not line.startswith("%") for line in block.splitlines()):

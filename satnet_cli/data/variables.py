@@ -24,10 +24,11 @@ MOST_DIGITS = 19  # of a whole number that is kept exactly: those of a 64-bit in
 BLANK_IS_NO, CODES, DECIMAL_COMMA = "blank is no", "codes", "decimal comma"
 DATES, DAY_FIRST, MONTH_FIRST = "dates", "day first", "month first"
 WITH_TIMES, DURATIONS, TIMES_OF_DAY, SERIAL = "with times", "durations", "times of day", "serial"
+SPELL_CHECKED = "spell-checked"
 IS_MISSING, IS_A_VALUE, WRITTEN_LIKE = "{} is missing", "{} is a value", "written like {}"
 PHRASES = (
     *(BLANK_IS_NO, CODES, SERIAL, DECIMAL_COMMA, DATES, WITH_TIMES, DAY_FIRST, MONTH_FIRST, DURATIONS, TIMES_OF_DAY),
-    *(IS_MISSING, IS_A_VALUE, WRITTEN_LIKE),
+    *(SPELL_CHECKED, IS_MISSING, IS_A_VALUE, WRITTEN_LIKE),
 )
 PLAIN_NUMBERS = WRITTEN_LIKE.format(1234)  # so 20230901 is an amount, and no date
 
@@ -118,6 +119,11 @@ class Variable:
     def serial(self) -> bool:
         """Whether it numbers the rows, so that later rows will have greater numbers."""
         return SERIAL in self.reading
+
+    @property
+    def spell_checked(self) -> bool:
+        """Whether a rare new value one edit from a known one counts as a mistake."""
+        return SPELL_CHECKED in self.reading
 
     def texts(self, phrase: str) -> list[str]:
         """The cell texts that `reading` has with a phrase such as IS_MISSING."""
