@@ -1,4 +1,4 @@
-"""The knob: how much evidence a rule needs, so that unseen rows break one no more often than was asked."""
+"""How much evidence a rule needs, so that unseen rows break one no more often than was asked."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -30,7 +30,7 @@ def breaking(rules: Sequence[Constraint], rows: Rows) -> ndarray:
 
 def affordable(proposals: Sequence[Proposal], rows: Rows, copies: ndarray, share: float) -> list[Proposal]:
     """Drops rules until their exceptions, wrong cells aside, are at most this share of the rows. The best buys stay."""
-    breaks = {at: np.flatnonzero(judge(p.constraint, rows).breaks) for at, p in enumerate(proposals) if not p.dirty}
+    breaks = {at: np.flatnonzero(judge(p.constraint, rows).breaks) for at, p in enumerate(proposals) if not p.noisy}
     costs = {at: copies[own].sum() for at, own in breaks.items() if len(own)}
     spent, dropped = np.zeros(0, int), set()
     for at in sorted(costs, key=lambda at: -proposals[at].evidence / costs[at]):
@@ -42,7 +42,7 @@ def affordable(proposals: Sequence[Proposal], rows: Rows, copies: ndarray, share
 
 
 def calibrate(
-    search: Callable[[ndarray], list[Proposal]], rows: Rows, found: Sequence[Proposal], excused: ndarray, knob: float
+    search: Callable[[ndarray], list[Proposal]], rows: Rows, found: Sequence[Proposal], excused: ndarray, target: float
 ) -> Calibration:
     """Search again without some rows, and see which rules those break. An `excused` row raises no false alarm.
 
@@ -53,7 +53,7 @@ def calibrate(
         unseen = rows[(fold == held) & ~excused]
         own = np.full(len(unseen), -np.inf)  # for each row, the strongest rule that it breaks
         for rule, evidence in {
-            p.constraint: p.evidence for p in (*found, *search(fold != held)) if not p.dirty
+            p.constraint: p.evidence for p in (*found, *search(fold != held)) if not p.noisy
         }.items():
             breaks = judge(rule, unseen).breaks
             own[breaks] = np.maximum(own[breaks], evidence)
@@ -61,6 +61,6 @@ def calibrate(
         if np.count_nonzero(fold <= held) >= _ENOUGH_HELD_OUT:
             break
     alarms = -np.sort(-np.concatenate(strongest))
-    allowed = int(knob * len(alarms))
+    allowed = int(target * len(alarms))
     bar = float(alarms[allowed]) if allowed < len(alarms) else -np.inf
     return Calibration(bar, np.count_nonzero(alarms > bar) / max(1, len(alarms)), len(alarms))

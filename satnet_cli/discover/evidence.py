@@ -9,43 +9,43 @@ from scipy.special import gammaln, pdtrc, xlogy
 
 _IMPLAUSIBLE = 1e-3
 # To tell wrong cells from tendencies takes rules that chance would break this often, and this many nats.
-_TELLING, _DIRT_SHOWN = 20, 5
+_TELLING, _NOISE_EVIDENT = 20, 5
 _ROOM_FOR_EXCEPTIONS = 50
 
 
-class Dirt(NamedTuple):
+class NoiseRate(NamedTuple):
     share: float = 0.0  # of the cells, that may be wrong
-    shown: bool = False  # whether the rows show that, or it is merely allowed for
+    evident: bool = False  # whether the rows show that, or it is merely allowed for
 
     def explains(self, exposed: Any, expected: Any) -> Any:
         """The exceptions to expect where one wrong cell would make one in `exposed` rows.
 
-        Unless dirt was shown, only a rule that chance would break often gets the benefit of the doubt.
+        Unless noise was shown, only a rule that chance would break often gets the benefit of the doubt.
         """
-        return self.share * exposed * (self.shown | (expected >= _ROOM_FOR_EXCEPTIONS))
+        return self.share * exposed * (self.evident | (expected >= _ROOM_FOR_EXCEPTIONS))
 
     def spare(self, exposed: float) -> int:
         """The most exceptions that a search should pass over."""
-        return most_tolerated(self.share * exposed) if self.shown else 0
+        return most_tolerated(self.share * exposed) if self.evident else 0
 
 
-def nats(tested: Any, expected: Any, broken: Any, by_dirt: Any, searched: Any = 1) -> Any:
+def nats(tested: Any, expected: Any, broken: Any, by_noise: Any, searched: Any = 1) -> Any:
     """How much likelier the examples are with a rule than without it, as a logarithm. Takes numbers or arrays.
 
-    Of `tested` rows, `broken` break the rule. Chance would have made that `expected`, and wrong cells alone `by_dirt`.
+    Of `tested` rows, `broken` break the rule. Chance would have made that `expected`, and wrong cells alone `by_noise`.
     The rule was the pick of `searched` like it, which has a price. A rule with too many exceptions gets -inf.
     """
     tested = np.maximum(tested, 1.0, dtype=float)
     chance = np.clip(expected / tested, 1e-12, 1 - 1e-12)
-    dirt = np.clip(by_dirt / tested, 1e-12, chance)
-    gain = xlogy(broken, dirt / chance) + (tested - broken) * (np.log1p(-dirt) - np.log1p(-chance))
-    return np.where(tolerated(broken, by_dirt), gain - np.log(searched), -np.inf)
+    noise = np.clip(by_noise / tested, 1e-12, chance)
+    gain = xlogy(broken, noise / chance) + (tested - broken) * (np.log1p(-noise) - np.log1p(-chance))
+    return np.where(tolerated(broken, by_noise), gain - np.log(searched), -np.inf)
 
 
-def apart(first: Any, second: Any, both: Any, among: Any, exposed: Any, dirt: Dirt) -> Any:
+def apart(first: Any, second: Any, both: Any, among: Any, exposed: Any, noise: NoiseRate) -> Any:
     """The nats for two events that (almost) never meet, from how many rows have each, have both, and were looked at."""
     expected = first * second / (among + 1.0)
-    return nats(np.minimum(first, second), expected, both, dirt.explains(exposed, expected))
+    return nats(np.minimum(first, second), expected, both, noise.explains(exposed, expected))
 
 
 def judged(alone: Any, in_context: Any, cost: float) -> Any:
@@ -57,17 +57,17 @@ def judged(alone: Any, in_context: Any, cost: float) -> Any:
     return np.maximum(in_context - cost, np.minimum(alone - 2 * cost, in_context))
 
 
-def tolerated(broken: Any, by_dirt: Any) -> Any:
+def tolerated(broken: Any, by_noise: Any) -> Any:
     """Whether wrong cells explain this many exceptions."""
-    broken, by_dirt = np.broadcast_arrays(broken, by_dirt)
+    broken, by_noise = np.broadcast_arrays(broken, by_noise)
     explained = np.array(broken == 0)
-    doubtful = ~explained & (by_dirt > 0) & (broken < 2 * by_dirt + 10)
-    explained[doubtful] = pdtrc(broken[doubtful] - 1, by_dirt[doubtful]) > _IMPLAUSIBLE
+    doubtful = ~explained & (by_noise > 0) & (broken < 2 * by_noise + 10)
+    explained[doubtful] = pdtrc(broken[doubtful] - 1, by_noise[doubtful]) > _IMPLAUSIBLE
     return explained
 
 
-def most_tolerated(by_dirt: float) -> int:
-    return int(tolerated(np.arange(1, 10 + 2 * by_dirt), by_dirt).sum())
+def most_tolerated(by_noise: float) -> int:
+    return int(tolerated(np.arange(1, 10 + 2 * by_noise), by_noise).sum())
 
 
 def price(choices: float, chosen: int) -> float:
@@ -85,7 +85,7 @@ def least_evidence(alike: int) -> float:
     return -math.log(0.1 * count * count / (count + 30))
 
 
-def estimate_dirt(counts: ndarray, least: float) -> Dirt:
+def estimate_noise(counts: ndarray, least: float) -> NoiseRate:
     """The share of wrong cells that these candidates for rules show, or `least` if they show no more.
 
     Each has a line of `counts`: its exceptions, those that chance would give, and the rows where one wrong cell would
@@ -105,5 +105,5 @@ def estimate_dirt(counts: ndarray, least: float) -> Dirt:
     shares = np.geomspace(least, max(0.05, least), 30)
     likelihoods = np.array([likelihood(share) for share in shares])
     clean = max(tendencies.sum(axis=1).max(), likelihood(least / 4), likelihood(least / 100))
-    shown = bool(likelihoods.max() > clean + _DIRT_SHOWN)
-    return Dirt(float(shares[likelihoods.argmax()]) if shown else least, shown)
+    evident = bool(likelihoods.max() > clean + _NOISE_EVIDENT)
+    return NoiseRate(float(shares[likelihoods.argmax()]) if evident else least, evident)

@@ -62,7 +62,7 @@ class Literals:
         """As their columns stand in the table."""
         return sorted(literals, key=lambda literal: (self.owner[literal], literal))
 
-    def together(self, a: Any, b: Any) -> tuple[ndarray, ndarray, ndarray, ndarray]:
+    def joint_counts(self, a: Any, b: Any) -> tuple[ndarray, ndarray, ndarray, ndarray]:
         """Of the rows that give both literals: how many have the first, have the second, have both, and there are."""
         (yes, first, tested), i, j = self._products, a >> 1, b >> 1
         among, yes_a, yes_b, yes = tested[i, j], first[i, j], first[j, i], yes[i, j]
@@ -74,9 +74,9 @@ class Literals:
         """In how many rows one wrong cell would bring two literals together."""
         return has_a * self.hit[b] + has_b * self.hit[a]
 
-    def dirt_counts(self, a: ndarray, b: ndarray) -> ndarray:
-        """A line for each pair: how often it is broken, would be by chance, and is exposed to dirt."""
-        has_a, has_b, both, among = self.together(a, b)
+    def noise_counts(self, a: ndarray, b: ndarray) -> ndarray:
+        """A line for each pair: how often it is broken, would be by chance, and is exposed to noise."""
+        has_a, has_b, both, among = self.joint_counts(a, b)
         return np.column_stack([both, has_a * has_b / among.clip(1), self.exposed(a, b, has_a, has_b)])
 
     def blocks(self) -> Iterator[tuple[ndarray, ndarray, ndarray]]:

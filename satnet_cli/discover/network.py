@@ -11,7 +11,7 @@ from operator import and_
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.discover.evidence import Dirt, apart, most_tolerated, tolerated
+from satnet_cli.discover.evidence import NoiseRate, apart, most_tolerated, tolerated
 from satnet_cli.discover.literals import Literals, as_integers
 from satnet_cli.rules.atoms import Is
 
@@ -20,8 +20,8 @@ _ROOM = 3  # rows that a context must be expected to test
 
 
 class Network:
-    def __init__(self, literals: Literals, dirt: Dirt, settled: set[int], related: ndarray) -> None:
-        self.literals, self.dirt, self._related = literals, dirt, related
+    def __init__(self, literals: Literals, noise: NoiseRate, settled: set[int], related: ndarray) -> None:
+        self.literals, self.noise, self._related = literals, noise, related
         self.everything = (1 << literals.total) - 1
         self.open = ~np.isin(literals.owner, list(settled))  # literals that may still be part of a rule
         self.decided = np.zeros_like(self.open)  # by the rest of the row, so that long clauses would only repeat that
@@ -87,8 +87,8 @@ class Network:
 
     def alone(self, a: ndarray, b: ndarray) -> ndarray:
         """The nats for pairs, with each column shuffled alone."""
-        has_a, has_b, both, among = self.literals.together(a, b)
-        return apart(has_a, has_b, both, among, self.literals.exposed(a, b, has_a, has_b), self.dirt)
+        has_a, has_b, both, among = self.literals.joint_counts(a, b)
+        return apart(has_a, has_b, both, among, self.literals.exposed(a, b, has_a, has_b), self.noise)
 
     def weigh(self, clause: Sequence[int]) -> tuple[ndarray, ndarray]:
         """For each literal, the nats that it never joins the others: in all rows, and in those where it was free to."""
@@ -104,21 +104,21 @@ class Network:
             free = (free if _has_room(everywhere, within) else given) & ~self._barred[literal]
             counts += [everywhere, [(x & free).bit_count() for x in (own, rest, own & rest, free)]]
         has_own, has_rest, both, among = np.array(counts, float).T
-        nats = apart(has_own, has_rest, both, among, exposed, self.dirt)
+        nats = apart(has_own, has_rest, both, among, exposed, self.noise)
         return nats[::2], nats[1::2]
 
     def _never_together(self) -> ndarray:
         literals = self.literals
         holds = np.zeros((len(literals), len(literals)), bool)
-        most = most_tolerated(self.dirt.share * literals.total * (_BAD_LUCK if self.dirt.shown else 1))
+        most = most_tolerated(self.noise.share * literals.total * (_BAD_LUCK if self.noise.evident else 1))
         for own, others, both in literals.blocks():
             i, j = np.divmod(np.flatnonzero(both <= most), len(others))
             a, b = own[i], others[j]
-            has_a, has_b, broken, among = literals.together(a, b)
+            has_a, has_b, broken, among = literals.joint_counts(a, b)
             expected = has_a * has_b / (among + 1)
-            # This is lenient with dirt, so that one unlucky pair does not spoil a large set. Each rule is tested too.
-            exposed = literals.exposed(a, b, has_a, has_b) * (_BAD_LUCK if self.dirt.shown else 1)
-            explained = tolerated(broken, self.dirt.explains(exposed, expected))
+            # This is lenient with noise, so that one unlucky pair does not spoil a large set. Each rule is tested too.
+            exposed = literals.exposed(a, b, has_a, has_b) * (_BAD_LUCK if self.noise.evident else 1)
+            explained = tolerated(broken, self.noise.explains(exposed, expected))
             # Columns that are seldom given together have had no chance to meet.
             tested = 4 * has_a * has_b >= literals.counts[a] * literals.counts[b] * (among / literals.total) ** 2
             fewer = (2 * broken <= expected) | (broken <= 2)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.variables import YES_NO, Rows
-from satnet_cli.discover.evidence import Dirt, estimate_dirt
+from satnet_cli.discover.evidence import NoiseRate, estimate_noise
 from satnet_cli.discover.literals import Literals
 from satnet_cli.discover.proposers import constants
 from satnet_cli.discover.proposers.pairs import Pairs
@@ -17,9 +17,9 @@ _MOST_PAIRS, _FEWEST_FOR_GROUPS = 500, 10
 _FEWEST_FOR_A_CAUSE, _GATHERED = 12, 8  # rows, and times as dense as in the whole table
 
 
-def allowance(rows: Rows) -> Dirt:
-    """What is allowed for in a table that shows no dirt."""
-    return Dirt(_ALLOWED_FOR / len(rows.variables))
+def allowance(rows: Rows) -> NoiseRate:
+    """What is allowed for in a table that shows no noise."""
+    return NoiseRate(_ALLOWED_FOR / len(rows.variables))
 
 
 def have_a_cause(exceptions: ndarray, rows: Rows) -> bool:
@@ -32,21 +32,21 @@ def have_a_cause(exceptions: ndarray, rows: Rows) -> bool:
     return False
 
 
-def measure_dirt(study: Study) -> Dirt:
+def measure_noise(study: Study) -> NoiseRate:
     least, shared = allowance(study.rows).share, study.shared
     pairs = np.triu_indices(len(shared.columns), 1)
-    dirt = estimate_dirt(np.stack([shared.agree, shared.expected, 2 * shared.expected], axis=2)[pairs], least)
-    if dirt.shown:
-        return dirt
-    dirt = estimate_dirt(_strongest_pairs(study.literals), least)
-    if dirt.shown or sum(variable.kind == YES_NO for variable in study.rows.variables) < _FEWEST_FOR_GROUPS:
-        return dirt
-    return estimate_dirt(_of_a_lenient_search(study, least), least)
+    noise = estimate_noise(np.stack([shared.agree, shared.expected, 2 * shared.expected], axis=2)[pairs], least)
+    if noise.evident:
+        return noise
+    noise = estimate_noise(_strongest_pairs(study.literals), least)
+    if noise.evident or sum(variable.kind == YES_NO for variable in study.rows.variables) < _FEWEST_FOR_GROUPS:
+        return noise
+    return estimate_noise(_of_a_lenient_search(study, least), least)
 
 
 def _of_a_lenient_search(study: Study, least: float) -> ndarray:
-    """The counts of its rules. Pairs may be too few to show dirt, or too rare, where groups and constants do."""
-    lenient = Study(study.rows, study.rng, Dirt(_SUSPECTED * least, True))
+    """The counts of its rules. Pairs may be too few to show noise, or too rare, where groups and constants do."""
+    lenient = Study(study.rows, study.rng, NoiseRate(_SUSPECTED * least, True))
     lenient.literals, total = study.literals, len(study.rows)
     counts = [(judge(own.constraint, study.rows).breaks.sum(), total / 2, total) for own in constants.propose(lenient)]
     search = Pairs(lenient)
@@ -73,4 +73,4 @@ def _strongest_pairs(literals: Literals) -> ndarray:
         if not used & {a // 2, b // 2}:
             used |= {a // 2, b // 2}
             chosen.append((a, b))
-    return literals.dirt_counts(*np.array(chosen[:_MOST_PAIRS], int).reshape(-1, 2).T)
+    return literals.noise_counts(*np.array(chosen[:_MOST_PAIRS], int).reshape(-1, 2).T)

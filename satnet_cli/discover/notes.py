@@ -14,16 +14,16 @@ class Outcome(NamedTuple):
     searched: int  # rows, without copies
     rules: int  # that were learned
     known: int  # that were given
-    dropped: int  # rules that the knob left out
+    dropped: int  # rules that the false-alarm target left out
     copies: float  # the share of the rows that were left out as copies
     wrong: float  # the share of the rows that break a rule and seem to be mistakes
-    knob: float
+    target: float
     calibration: Calibration
 
     def notes(self) -> Iterator[str]:
         if not self.rules:
             yield self._why_none()
-        elif self._at_most() > 2 * self.knob and self.searched < _FEW_ROWS:
+        elif self._at_most() > 2 * self.target and self.searched < _FEW_ROWS:
             yield (
                 f"{self.searched:,} examples are too few to be sure: rules may be missing, and up to "
                 f"{self._at_most():.0%} of unseen rows could break one. More examples would help."
@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
             )
         if self.dropped:
             yield (
-                f"Weaker rules were left out to keep false alarms within {percent(self.knob)}. More examples, or a "
+                f"Weaker rules were left out to keep false alarms within {percent(self.target)}. More examples, or a "
                 "higher --false-alarms, would keep more."
             )
 

@@ -11,7 +11,7 @@ from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.discover.calibration import Calibration, affordable, breaking, calibrate
 from satnet_cli.discover.copies import without_copies
 from satnet_cli.discover.lines import merged
-from satnet_cli.discover.noise_rate import allowance, have_a_cause, measure_dirt
+from satnet_cli.discover.noise_rate import allowance, have_a_cause, measure_noise
 from satnet_cli.discover.notes import Outcome
 from satnet_cli.discover.proposers import (
     bounds,
@@ -35,7 +35,7 @@ from satnet_cli.support.errors import InputError
 DEFAULT_FALSE_ALARMS = 0.02
 MOST_COLUMNS, MOST_VALUES, MOST_CELLS = 5_000, 200_000, 200_000_000
 MOST_SEARCHED = 20_000  # rows. Any others only count for and against the rules that these give.
-_FOR_EXCEPTIONS = 0.6  # of the knob. The rest is for rows that the examples gave no warning of.
+_FOR_EXCEPTIONS = 0.6  # of the false-alarm target. The rest is for rows that the examples gave no warning of.
 _SECOND_OPINION = 10  # nats, for a rule from the weights that a search of the same rows passed over
 _NONE_FROM_WEIGHTS = "The weights propose no rule that the examples bear out. Train for longer, or use --recipe auto."
 
@@ -72,6 +72,8 @@ def find_rules(
     rows: Rows,
     *,
     known: Sequence[Found] = (),
+    struck: Sequence[Constraint] = (),
+    order: int | None = None,
     false_alarms: float = DEFAULT_FALSE_ALARMS,
     seed: int = 0,
     progress: Callable[[str], None] = lambda text: None,
@@ -96,8 +98,8 @@ def add_from_weights(
 ) -> RuleSet:
     """Add what the strongest couplings propose and the rows confirm. `bits[i]` is bit i's variable and value."""
     spent = ruleset.false_alarms  # None if nothing was searched for yet
-    knob, proposers = max(0, false_alarms - (spent or 0)), {"weights": Weights(couplings, bits)}
-    search = _Search(rows, ruleset.constraints, proposers, knob, seed)
+    target, proposers = max(0, false_alarms - (spent or 0)), {"weights": Weights(couplings, bits)}
+    search = _Search(rows, ruleset.constraints, proposers, target, seed)
     found, outcome = search.run(-np.inf if spent is None else _SECOND_OPINION)
     if spent is None:
         notes = tuple(outcome.notes()) if found else (_NONE_FROM_WEIGHTS,)
@@ -113,12 +115,12 @@ class _Search:
         rows: Rows,
         known: Sequence[Constraint],
         proposers: Mapping[str, Proposer],
-        knob: float,
+        target: float,
         seed: int,
         progress: Callable[[str], None] = lambda text: None,
     ) -> None:
         self.rows, self.known, self.proposers = rows, list(known), proposers
-        self.knob, self.seed, self.progress = knob, seed, progress
+        self.target, self.seed, self.progress = target, seed, progress
         rng = np.random.default_rng(seed)
         distinct, copies = without_copies(rows[np.sort(rng.permutation(len(rows))[: 5 * MOST_SEARCHED])])
         chosen = rng.permutation(len(distinct))[:MOST_SEARCHED]
@@ -130,17 +132,17 @@ class _Search:
         study, calibration = self.study, Calibration(bar, 0.0, 0)
         proposals: list[Proposal] = []
         if len(study.rows) > 1:
-            study.dirt, study.bar = measure_dirt(study), bar
+            study.noise, study.bar = measure_noise(study), bar
             proposals = self._proposals(study, self.copies)
-        unproved = [proposal.constraint for proposal in proposals if not proposal.dirty]
-        if study.dirt.shown and have_a_cause(breaking(unproved, study.rows), study.rows):
+        unproved = [proposal.constraint for proposal in proposals if not proposal.noisy]
+        if study.noise.evident and have_a_cause(breaking(unproved, study.rows), study.rows):
             self.study = study = Study(study.rows, study.rng, allowance(study.rows), bar, notes=study.notes)
             proposals = self._proposals(study, self.copies)
         dropped = len(study.kept[len(self.known) :]) - len(proposals)
         if kept := self._pruned(proposals):
             self.progress("checking the rules on rows that were held out")
             excused = self._wrong(proposals) | breaking(self.known, study.rows)
-            calibration = calibrate(lambda part: self._again(part, bar), study.rows, proposals, excused, self.knob)
+            calibration = calibrate(lambda part: self._again(part, bar), study.rows, proposals, excused, self.target)
         if too_weak := sum(proposal.evidence <= calibration.bar for proposal in proposals):
             # A rule that falls may have stood in for sound ones, so the search is run again.
             kept = self._pruned(self._again(np.arange(len(study.rows)), calibration.bar))
@@ -151,11 +153,11 @@ class _Search:
         total = max(1.0, self.copies.sum())
         copies, wrong = 1 - len(study.rows) / total, self.copies[self._wrong(kept)].sum() / total
         counts = len(study.rows), len(found), len(self.known), dropped + too_weak
-        return found, Outcome(*counts, copies, wrong, self.knob, calibration)
+        return found, Outcome(*counts, copies, wrong, self.target, calibration)
 
     def _again(self, part: ndarray, bar: float) -> list[Proposal]:
         first = self.study
-        study = Study(first.rows[part], np.random.default_rng(self.seed), first.dirt, bar, logic=first.logic)
+        study = Study(first.rows[part], np.random.default_rng(self.seed), first.noise, bar, logic=first.logic)
         return self._proposals(study, self.copies[part])
 
     def _proposals(self, study: Study, copies: ndarray) -> list[Proposal]:
@@ -169,23 +171,28 @@ class _Search:
                 continue
             study.keep([proposal._replace(source=source) for proposal in propose(study)])
         proposals = study.kept[len(self.known) :]
-        return proposals if study.dirt.shown else affordable(proposals, study.rows, copies, _FOR_EXCEPTIONS * self.knob)
+        return (
+            proposals
+            if study.noise.evident
+            else affordable(proposals, study.rows, copies, _FOR_EXCEPTIONS * self.target)
+        )
 
     def _wrong(self, proposals: Sequence[Proposal]) -> ndarray:
         """The rows that break a rule because they are wrong."""
-        return breaking([p.constraint for p in proposals if p.dirty or self.study.dirt.shown], self.study.rows)
+        return breaking([p.constraint for p in proposals if p.noisy or self.study.noise.evident], self.study.rows)
 
     def _pruned(self, proposals: list[Proposal]) -> list[Proposal]:
         """Without the rules that follow from those given, and from simpler ones."""
         logic = self.study.logic
-        whole = [proposal for proposal in proposals if proposal.whole]
-        if self.known and whole:
-            whole = list(compress(whole, logic.new_ones(self.known, [p.constraint for p in whole], adding=False)))
-        rest = sorted((p for p in proposals if not p.whole), key=_simplest_first)
+        essential = [proposal for proposal in proposals if proposal.essential]
+        if self.known and essential:
+            new = logic.new_ones(self.known, [p.constraint for p in essential], adding=False)
+            essential = list(compress(essential, new))
+        rest = sorted((p for p in proposals if not p.essential), key=_simplest_first)
         if rest:
-            given = self.known + [proposal.constraint for proposal in whole]
+            given = self.known + [proposal.constraint for proposal in essential]
             rest = list(compress(rest, logic.new_ones(given, [p.constraint for p in rest], adding=True)))
-        return whole + rest
+        return essential + rest
 
 
 def _simplest_first(proposal: Proposal) -> tuple[int, float]:

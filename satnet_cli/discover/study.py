@@ -10,7 +10,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.variables import Rows
-from satnet_cli.discover.evidence import Dirt, least_evidence
+from satnet_cli.discover.evidence import NoiseRate, least_evidence
 from satnet_cli.discover.feasible_values import choices_left
 from satnet_cli.discover.literals import Literals
 from satnet_cli.discover.network import Network
@@ -21,15 +21,15 @@ from satnet_cli.rules.kinds import AllDifferent, Constraint, Dependency
 
 Ranked = TypeVar("Ranked", bound=tuple[Any, ...])
 
-_VERY_DIRTY = 0.015
+_VERY_NOISY = 0.015
 
 
 class Proposal(NamedTuple):
     constraint: Constraint
     evidence: float  # from `evidence.nats`, less the price of the search
-    dirty: bool = False  # the proposer has shown that rows that break it are wrong, so they are no false alarms
+    noisy: bool = False  # the proposer has shown that rows that break it are wrong, so they are no false alarms
     source: str = ""  # filled in by the search
-    whole: bool = False  # worth stating even if other rules that were found imply it
+    essential: bool = False  # worth stating even if other rules that were found imply it
 
 
 @dataclass
@@ -38,8 +38,8 @@ class Study:
 
     rows: Rows  # with no more copies of a row than chance explains
     rng: np.random.Generator
-    dirt: Dirt = field(default_factory=Dirt)
-    bar: float = -np.inf  # the evidence that the knob asks for, once that is known
+    noise: NoiseRate = field(default_factory=NoiseRate)
+    bar: float = -np.inf  # the evidence that the false-alarm target asks for, once that is known
     kept: list[Proposal] = field(default_factory=list)  # the user's rules, and those of earlier proposers
     notes: list[str] = field(default_factory=list)  # sentences for the user
     settled: set[int] = field(default_factory=set)  # columns that are constant, or copies of others
@@ -53,9 +53,9 @@ class Study:
 
     def keep(self, proposals: Iterable[Proposal]) -> None:
         for proposal in (proposal for proposal in proposals if proposal.evidence > self.bar):
-            self.kept.append(proposal._replace(whole=proposal.whole or proposal.dirty))
+            self.kept.append(proposal._replace(essential=proposal.essential or proposal.noisy))
             # Further rules about cells that are so often wrong would be rules about the mistakes.
-            if proposal.dirty and judge(proposal.constraint, self.rows).breaks.mean() > _VERY_DIRTY:
+            if proposal.noisy and judge(proposal.constraint, self.rows).breaks.mean() > _VERY_NOISY:
                 self.settled.update(proposal.constraint.scope if isinstance(proposal.constraint, Dependency) else ())
 
     def best_of(self, found: Iterable[Ranked], alike: int = 0) -> list[Ranked]:
@@ -90,7 +90,7 @@ class Study:
 
     def network_after(self, more: Sequence[Proposal]) -> Network:
         """Start the network from what the rules kept so far, and some more, say of pairs of literals."""
-        self._network = Network(self.literals, self.dirt, self.settled, self._related)
+        self._network = Network(self.literals, self.noise, self.settled, self._related)
         rules = [p.constraint for p in (*self.kept, *more) if not self.settled.issuperset(p.constraint.scope)]
         if rules:
             self._network.start_from(self.logic.consequences(rules, self.literals.atoms))

@@ -1,6 +1,6 @@
-"""Which value is true, when several witnesses report on the same things, and some err or copy one another.
+"""Truth discovery: which value is true, when several providers report on the same things, and some err or copy one another.
 
-`claims[item, witness]` is the code that a witness gives for an item, or -1. A vote weighs by its witness's accuracy,
+`claims[item, provider]` is the code that a provider gives for an item, or -1. A vote weighs by its provider's accuracy,
 and is shared among those who make the same mistakes.
 """
 
@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-MOST_WITNESSES = 200
+MOST_PROVIDERS = 200
 
 _ROUNDS = 12
-_FALSE_VALUES = 10  # that a witness who errs might give
+_FALSE_VALUES = 10  # that a provider who errs might give
 _LEAST_WEIGHT = 0.05
 _NUMBERS_A_PART = 4_000_000
 
 
 class Trust(NamedTuple):
-    weights: ndarray  # (witnesses,): the nats that a lone vote is worth
-    copying: ndarray  # (witnesses, witnesses): how often two agree, where one of them is wrong
+    weights: ndarray  # (providers,): the nats that a lone vote is worth
+    copying: ndarray  # (providers, providers): how often two agree, where one of them is wrong
 
     def scores(self, claims: ndarray) -> ndarray:
         """For each claim, the votes for its value."""

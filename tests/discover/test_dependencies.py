@@ -46,7 +46,7 @@ def test_a_chain_is_stated_without_its_consequence(rng):
     columns = {"shop": shop, "town": shop // 4, "land": shop // 12, "other": rng.integers(9, size=500)}
     _, proposals = learned(**columns)
     assert list(proposals) == ["shop decides town", "town decides land"]
-    assert not any(proposal.dirty for proposal in proposals.values())
+    assert not any(proposal.noisy for proposal in proposals.values())
     known = Proposal(proposals["shop decides town"].constraint, np.inf)
     assert list(learned([known], **columns)[1]) == ["town decides land"]
 
@@ -63,20 +63,20 @@ def test_two_sources(rng):
 def test_misspelled_keys_and_values_are_mended(rng, keys):
     shop = rng.integers(keys, size=1000)
     clean = {"code": words(rng, keys)[shop], "name": words(rng, keys)[shop], "town": words(rng, 10)[shop % 10]}
-    dirty = {name: misspelled(rng, column, 0.05) for name, column in clean.items()}
-    rows, proposals = learned(**dirty)
-    assert all(proposal.dirty for proposal in proposals.values())
+    spoiled = {name: misspelled(rng, column, 0.05) for name, column in clean.items()}
+    rows, proposals = learned(**spoiled)
+    assert all(proposal.noisy for proposal in proposals.values())
     for name, column in repaired(rows, proposals).items():
-        wrong = dirty[name] != clean[name]
+        wrong = spoiled[name] != clean[name]
         assert (column == clean[name])[wrong].mean() > 0.85 and (column == clean[name])[~wrong].all()
 
 
 def test_scattered_swaps_are_mistakes(rng):
     shop = rng.integers(40, size=800)
     clean = {"code": words(rng, 40)[shop], "name": words(rng, 40)[shop], "town": words(rng, 10)[shop % 10]}
-    dirty = {name: np.where(rng.random(800) < 0.03, rng.permutation(own), own) for name, own in clean.items()}
-    for name, column in repaired(*learned(**dirty)).items():
-        assert (column != clean[name]).sum() < (dirty[name] != clean[name]).sum() / 2
+    spoiled = {name: np.where(rng.random(800) < 0.03, rng.permutation(own), own) for name, own in clean.items()}
+    for name, column in repaired(*learned(**spoiled)).items():
+        assert (column != clean[name]).sum() < (spoiled[name] != clean[name]).sum() / 2
 
 
 def test_a_key_with_two_true_values_is_left_out_of_the_map(rng):
@@ -107,7 +107,7 @@ def test_a_tendency_is_no_dependency(rng):
 
 
 def reports(rng, items):
-    """The truth, and the claims of five careful witnesses, two careless ones, and six copies of a poor one."""
+    """The truth, and the claims of five careful providers, two careless ones, and six copies of a poor one."""
     truth = rng.integers(1000, size=items)
     own = [
         np.where(rng.random(items) < share, truth, rng.integers(1000, size=items)) for share in [0.92] * 5 + [0.5] * 3
@@ -115,16 +115,16 @@ def reports(rng, items):
     return truth, np.transpose(own + own[-1:] * 5)
 
 
-def test_copies_do_not_outvote_careful_witnesses(rng):
+def test_copies_do_not_outvote_careful_providers(rng):
     truth, claims = reports(rng, 200)
     assert np.mean([np.bincount(row).argmax() for row in claims] == truth) < 0.8
     assert (truths(claims, rng) == truth).mean() > 0.97
 
 
-def test_reports_of_many_witnesses_are_mended(rng):
+def test_reports_of_many_providers_are_mended(rng):
     truth, claims = reports(rng, 80)
-    item, witness = np.divmod(np.arange(claims.size), claims.shape[1])
-    rows, proposals = learned(item=item, witness=witness, value=claims.ravel())
+    item, provider = np.divmod(np.arange(claims.size), claims.shape[1])
+    rows, proposals = learned(item=item, provider=provider, value=claims.ravel())
     mended = repaired(rows, proposals)
-    assert proposals["item decides value"].dirty and (mended["item"] == item.astype(str)).all()
+    assert proposals["item decides value"].noisy and (mended["item"] == item.astype(str)).all()
     assert (mended["value"] == truth[item].astype(str)).mean() > 0.95

@@ -64,11 +64,11 @@ def test_the_order_of_columns_changes_nothing():
     assert share_implied(first, second) == share_implied(second, first) == 1
 
 
-def test_the_knob_holds_on_unseen_rows():
+def test_the_false_alarm_rate_holds_on_unseen_rows():
     rng = np.random.default_rng(0)
     causes = rng.normal(size=(5300, 2)) @ rng.normal(size=(2, 16))
     rows = bits(causes + 0.4 * rng.normal(size=causes.shape) > 0.5)  # strong tendencies, and no rule
-    loose, strict = (find_rules(rows[:300], false_alarms=knob) for knob in (0.2, 0.01))
+    loose, strict = (find_rules(rows[:300], false_alarms=target) for target in (0.2, 0.01))
     assert len(strict) < len(loose) and strict.false_alarms <= 0.01 and "were left out" in strict.notes[-1]
     assert breaks(strict, rows[300:]).mean() < 0.025
     assert breaks(loose, rows[300:]).mean() == pytest.approx(loose.false_alarms, abs=0.04)

@@ -58,7 +58,7 @@ def _lower_bound(study: Study, numbers: ndarray, inside: ndarray) -> tuple[float
     if len(places) < _LEAST_GROUP:
         return None
     best = None
-    for broken in range(min(len(places) // 20, 1 + study.dirt.spare(2 * len(numbers))) + 1):
+    for broken in range(min(len(places) // 20, 1 + study.noise.spare(2 * len(numbers))) + 1):
         own = places[broken:]
         start = int(np.searchsorted(numbers, numbers[own[0]]))
         end = np.searchsorted(numbers, numbers[own[max(_EDGE, len(own) // 10)]], side="right")
@@ -70,7 +70,7 @@ def _lower_bound(study: Study, numbers: ndarray, inside: ndarray) -> tuple[float
         ):
             continue
         expected = start * min(density, len(places) / len(numbers))
-        evidence = float(nats(start, expected, broken, study.dirt.explains(start + len(own), expected)))
+        evidence = float(nats(start, expected, broken, study.noise.explains(start + len(own), expected)))
         if best is None or evidence > best[0]:
             # Rows just below the group may belong with it, by the gaps between its own.
             below = numbers[max(0, start - int(3 / density) * (density < 1) - 1)]

@@ -50,6 +50,6 @@ def _tested(network: Network, literal: int, group: ndarray) -> tuple[float, list
         return -np.inf, []
     taken = reduce(or_, map(sets.__getitem__, unmet)) & rows
     both, exposed = (taken & sets[literal]).bit_count(), own + taken.bit_count()
-    return float(apart(own, taken.bit_count(), both, among, exposed, network.dirt)) - price(
+    return float(apart(own, taken.bit_count(), both, among, exposed, network.noise)) - price(
         len(allowed), len(unmet)
     ), unmet

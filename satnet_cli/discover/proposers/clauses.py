@@ -60,7 +60,7 @@ class _Grower:
         distinct, self.context_of = _distinct(contexts)
         self.contexts = distinct.astype(np.float32)
         self.given = given.astype(np.float32) if literals.has_blanks else None
-        self.spare = study.dirt.spare(self.truth.shape[1])
+        self.spare = study.noise.spare(self.truth.shape[1])
 
     def clauses(self) -> Iterator[tuple[int, ...]]:
         growing, scores = self._starts()

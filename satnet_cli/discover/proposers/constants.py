@@ -19,20 +19,20 @@ def propose(study: Study) -> Iterator[Proposal]:
     listed = [index for index in study.columns if not rows.variables[index].ranged]
     counts = {index: np.bincount(rows.codes[:, index] + 2, minlength=3)[2:] for index in listed}
     others = {index: int(own.sum() - own.max()) for index, own in counts.items() if own.any()}
-    spare = study.dirt.spare(len(rows))
+    spare = study.noise.spare(len(rows))
     constant = [index for index, count in others.items() if count <= spare]
     # Where as many columns have another value just once or twice, those that have none are merely rare.
     nearly = sum(spare < count <= spare + 3 for count in others.values()) / 3
     misspelt = [index for index in others if index not in constant and _has_only_typos(study, index, counts[index])]
     chosen = (constant if len(constant) > 3 * nearly else []) + misspelt
     for index in chosen:
-        tested, dirty = counts[index].sum(), index in misspelt
-        by_dirt = others[index] if dirty else study.dirt.share * tested
-        evidence = float(nats(tested, tested / 2, others[index], by_dirt, len(rows.variables)))
+        tested, noisy = counts[index].sum(), index in misspelt
+        by_noise = others[index] if noisy else study.noise.share * tested
+        evidence = float(nats(tested, tested / 2, others[index], by_noise, len(rows.variables)))
         if study.accepts(evidence, len(chosen) - 1):
             study.settled.add(index)
             if len(rows.variables[index].values) > 1 or tested > 30:
-                yield Proposal(Implication((), (Is(index, (int(counts[index].argmax()),)),)), evidence, dirty)
+                yield Proposal(Implication((), (Is(index, (int(counts[index].argmax()),)),)), evidence, noisy)
 
 
 def _has_only_typos(study: Study, index: int, counts: np.ndarray) -> bool:

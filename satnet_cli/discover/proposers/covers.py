@@ -20,7 +20,7 @@ def propose(study: Study) -> Iterator[Proposal]:
     options = bits[np.array([literals.variables[owner].kind == YES_NO for owner in literals.owner[bits]], bool)]
     options = options[np.argsort(-literals.counts[options], kind="stable")]
     found = [cover for parent in [None, *bits.tolist()] for cover in _covers_of(study, parent, options)]
-    for evidence, clause, parent in study.best_of(found, sum(rule.whole for rule in study.kept)):
+    for evidence, clause, parent in study.best_of(found, sum(rule.essential for rule in study.kept)):
         network.forbid(clause)
         yield Proposal(forbidding(literals, clause), evidence)
         if parent is not None:
@@ -40,7 +40,7 @@ def _covers_of(study: Study, parent: int | None, options: ndarray) -> Iterator[t
     is_part = network.excluded[np.ix_(options, options ^ 1)].sum(axis=1) > 1
     direct, options = int((~is_part).sum()), options[np.argsort(is_part, kind="stable")][:_MOST_CANDIDATES]
     has = ~literals.truth[options ^ 1][:, np.flatnonzero(rows)[:_MOST_ROWS]]  # a blank breaks no rule
-    spare = study.dirt.spare(4 * literals.total)
+    spare = study.noise.spare(4 * literals.total)
     if (~has.any(axis=0)).sum() > spare:
         return
     taken: set[int] = set()

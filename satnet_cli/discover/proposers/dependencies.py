@@ -1,7 +1,7 @@
 """Proposes that one or two columns decide another, even in a table with mistakes.
 
 A tendency also makes a map with exceptions. So exceptions pass for mistakes only if they are misspellings, if they are
-few and follow no pattern, or if a column of witnesses explains them, some of whom are nearly always right.
+few and follow no pattern, or if a column of providers explains them, some of whom are nearly always right.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,11 +18,11 @@ from satnet_cli.data.variables import Rows
 from satnet_cli.discover.evidence import nats
 from satnet_cli.discover.maps import Map, keys_of
 from satnet_cli.discover.study import Proposal, Study
-from satnet_cli.discover.truth_discovery import MOST_WITNESSES, truths
+from satnet_cli.discover.truth_discovery import MOST_PROVIDERS, truths
 from satnet_cli.rules.kinds import Dependency
 
 _FEWEST_KEYS = 4  # smaller maps read better as clauses
-_FEWEST_KEYS_FOR_DIRT, _FEWEST_KEYS_TO_SKIP_SOME = 8, 20
+_FEWEST_KEYS_FOR_NOISE, _FEWEST_KEYS_TO_SKIP_SOME = 8, 20
 _MOST_MISSPELLED, _MOST_OTHER_MISTAKES, _MOST_SKIPPED = 0.3, 0.1, 0.1  # as shares of the rows
 _MOST_OF_CHANCE = 0.2  # exceptions, as a share of those that chance would make
 
@@ -40,7 +40,7 @@ _FEWEST_CLAIMS = 20
 class _Candidate(NamedTuple):
     found: Map
     evidence: float
-    dirty: bool
+    noisy: bool
     doubts: float  # the share of rows that break it for no clear reason, or that it skips
 
 
@@ -56,13 +56,13 @@ def propose(study: Study) -> Iterator[Proposal]:
     maps = [Map.by_vote(rows, *pair) for pair in _screened(screen, singles, listed, _LOOSE)]
     judged = {found: _judged(found, searched) for found in maps}
     candidates = [candidate for candidate in judged.values() if candidate is not None]
-    witnessed = list(_witnessed(study, [found for found in maps if judged[found] is None], searched))
-    reliable = sorted(set(listed) - {candidate.found.target for candidate in witnessed})
-    candidates = [candidate for candidate in candidates if candidate.found.sources[0] in reliable] + witnessed
+    reported = list(_by_truth_discovery(study, [found for found in maps if judged[found] is None], searched))
+    reliable = sorted(set(listed) - {candidate.found.target for candidate in reported})
+    candidates = [candidate for candidate in candidates if candidate.found.sources[0] in reliable] + reported
     undecided = sorted(set(listed) - {candidate.found.target for candidate in candidates})
     candidates += _of_two_sources(rows, screen, reliable, undecided)
-    for found, evidence, dirty, _ in _needed(candidates, study):
-        yield Proposal(found.constraint(), evidence, dirty)
+    for found, evidence, noisy, _ in _needed(candidates, study):
+        yield Proposal(found.constraint(), evidence, noisy)
 
 
 def _of_two_sources(rows: Rows, screen: ndarray, sources: list[int], targets: list[int]) -> Iterator[_Candidate]:
@@ -129,49 +129,49 @@ def _judged(whole: Map, searched: int, chance: float = 1.0) -> _Candidate | None
     if evidence <= 0 or found.is_patterned(found.wrong & counted, 0) or found.is_patterned(found.misspelled, 0.5):
         return None
     # Among a few values, a rare but true one looks just like a mistake.
-    varied = found.tested_keys >= _FEWEST_KEYS_FOR_DIRT and expected > _VARIED * tested
-    dirty = misspelled > broken or (broken and varied)
-    return _Candidate(found, evidence, bool(dirty), broken / tested + skipped)
+    varied = found.tested_keys >= _FEWEST_KEYS_FOR_NOISE and expected > _VARIED * tested
+    noisy = misspelled > broken or (broken and varied)
+    return _Candidate(found, evidence, bool(noisy), broken / tested + skipped)
 
 
-def _witnessed(study: Study, noisy: list[Map], searched: int) -> Iterator[_Candidate]:
-    """Maps that are often broken, where each key is reported once by each of several witnesses."""
+def _by_truth_discovery(study: Study, loose: list[Map], searched: int) -> Iterator[_Candidate]:
+    """Maps that are often broken, where each key is reported once by each of several providers."""
     rows = study.rows
-    noisy = [found for found in noisy if found.wrong.any() and found.by_chance(found.tested) > _VARIED]
-    for source in dict.fromkeys(found.sources[0] for found in noisy):
-        if (witness := _witness_of(rows, source)) is None:
+    loose = [found for found in loose if found.wrong.any() and found.by_chance(found.tested) > _VARIED]
+    for source in dict.fromkeys(found.sources[0] for found in loose):
+        if (provider := _provider_of(rows, source)) is None:
             continue
-        maps = [found for found in noisy if found.sources == (source,) and found.target != witness]
+        maps = [found for found in loose if found.sources == (source,) and found.target != provider]
         if not maps:
             continue
-        claims = np.full((len(maps), len(rows.variables[source].values), len(rows.variables[witness].values)), -1)
+        claims = np.full((len(maps), len(rows.variables[source].values), len(rows.variables[provider].values)), -1)
         for own, found in zip(claims, maps, strict=True):
-            named = (witnesses := rows.codes[found.positions, witness]) >= 0
-            own[found.keys[named], witnesses[named]] = found.actual[named]
+            named = (providers := rows.codes[found.positions, provider]) >= 0
+            own[found.keys[named], providers[named]] = found.actual[named]
         settled = truths(claims.reshape(-1, claims.shape[2]), study.rng).reshape(claims.shape[:2])
         for found, values in zip(maps, settled, strict=True):
             found = replace(found, values=values[: len(found.values)])
-            if found.tested_keys >= _FEWEST_KEYS_TO_SKIP_SOME and _differ_in_trust(found, witness):
+            if found.tested_keys >= _FEWEST_KEYS_TO_SKIP_SOME and _differ_in_trust(found, provider):
                 tested, broken = found.tested.sum() - found.tested_keys, found.wrong.sum()
                 evidence = float(nats(tested, tested * found.by_chance(found.tested), broken, broken, searched))
                 if evidence > 0:
                     yield _Candidate(found, evidence, True, broken / tested)
 
 
-def _witness_of(rows: Rows, source: int) -> int | None:
+def _provider_of(rows: Rows, source: int) -> int | None:
     """The column with the fewest values of those that hardly ever repeat for one key."""
     sizes = {i: len(v.values) for i, v in enumerate(rows.variables) if i != source and not v.ranged}
-    for index in sorted((index for index in sizes if 3 <= sizes[index] <= MOST_WITNESSES), key=sizes.__getitem__):
+    for index in sorted((index for index in sizes if 3 <= sizes[index] <= MOST_PROVIDERS), key=sizes.__getitem__):
         pairs = keys_of(rows.codes, (source, index))
         if pairs.max() + 1 >= 0.95 * len(rows):
             return index
     return None
 
 
-def _differ_in_trust(found: Map, witness: int) -> bool:
-    """Whether some witnesses are reliable and others are not. One that never agrees is reporting something else."""
-    witnesses = found.rows.codes[found.positions[found.tested], witness] + 2
-    told, right = np.bincount(witnesses), np.bincount(witnesses, ~found.wrong[found.tested])
+def _differ_in_trust(found: Map, provider: int) -> bool:
+    """Whether some providers are reliable and others are not. One that never agrees is reporting something else."""
+    providers = found.rows.codes[found.positions[found.tested], provider] + 2
+    told, right = np.bincount(providers), np.bincount(providers, ~found.wrong[found.tested])
     agreeing = (told >= _FEWEST_CLAIMS) & (right > 0.1 * told)
     told, right = told[agreeing], right[agreeing]
     if len(told) < 3 or (right >= _RELIABLE * told).sum() < 2 or (told - right).sum() < found.wrong.sum() / 4:
@@ -188,7 +188,7 @@ def _needed(candidates: list[_Candidate], study: Study) -> list[_Candidate]:
         sources, target = candidate.found.sources, candidate.found.target
         others = known + [(c.found.sources, c.found.target) for c in kept if c is not candidate]
         rivals = sum(own == target for _, own in others)
-        if rivals > candidate.dirty and (len(sources) > 1 or target in _reached(sources, others)):
+        if rivals > candidate.noisy and (len(sources) > 1 or target in _reached(sources, others)):
             kept = [other for other in kept if other is not candidate]
     return sorted(kept, key=lambda c: (c.found.sources, c.found.target))
 

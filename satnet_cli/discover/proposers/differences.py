@@ -25,9 +25,9 @@ def propose(study: Study) -> Iterator[Proposal]:
 
 def all_different(study: Study, allowed: ndarray) -> Iterator[Proposal]:
     """Among the `allowed` pairs of the shared columns."""
-    shared, by_dirt = study.shared, study.dirt.explains(2 * study.shared.expected, study.shared.expected)
-    holds = allowed & tolerated(shared.agree, by_dirt) & (2 * shared.agree <= shared.expected)
-    gains = np.where(holds, nats(shared.tested, shared.expected, shared.agree, by_dirt), 0).clip(0)
+    shared, by_noise = study.shared, study.noise.explains(2 * study.shared.expected, study.shared.expected)
+    holds = allowed & tolerated(shared.agree, by_noise) & (2 * shared.agree <= shared.expected)
+    gains = np.where(holds, nats(shared.tested, shared.expected, shared.agree, by_noise), 0).clip(0)
     gains[shared.expected == 0] = 0
     found: list[tuple[list[int], float]] = []
     if gains.any() and gains[gains > 0].min() < _SURE:
@@ -45,7 +45,7 @@ def all_different(study: Study, allowed: ndarray) -> Iterator[Proposal]:
         columns = sorted(shared.columns[member] for member in members)
         if len(np.setdiff1d(shared.values[members], -1)) == len(columns):
             study.sums.append(dict.fromkeys(columns, 1))
-        yield Proposal(AllDifferent(tuple(map(Sum.of, columns))), evidence, whole=True)
+        yield Proposal(AllDifferent(tuple(map(Sum.of, columns))), evidence, essential=True)
 
 
 def _permutations(study: Study, holds: ndarray) -> Iterator[tuple[list[int], float]]:
@@ -68,7 +68,7 @@ def _never_all_equal(study: Study) -> Iterator[Proposal]:
     shared, values = study.shared, study.shared.values[:, :2000].astype(np.int32)
     count, given = len(values), (values >= 0).astype(np.float32)
     meet = shared.alike & ~study.related_among(shared.columns) & ~np.isin(shared.columns, list(study.settled))
-    meet &= ~tolerated(shared.agree, study.dirt.explains(2 * shared.expected, shared.expected))
+    meet &= ~tolerated(shared.agree, study.noise.explains(2 * shared.expected, shared.expected))
     found = []
     for first in range(count):
         others = np.flatnonzero(meet[first] & meet[:, first] & (np.arange(count) > first))
@@ -82,10 +82,10 @@ def _never_all_equal(study: Study) -> Iterator[Proposal]:
         rows = (given[others] * given[first] @ given[others].T)[j, k]
         expected = rows * low * middle
         by_chance = rows * shared.chance[pairs[0]] * shared.chance[pairs[1]]
-        by_dirt = study.dirt.explains(3 * by_chance, by_chance)
+        by_noise = study.noise.explains(3 * by_chance, by_chance)
         alone, in_context = (
-            nats(rows, by_chance, threes[j, k], by_dirt),
-            nats(rows * middle, expected, threes[j, k], by_dirt),
+            nats(rows, by_chance, threes[j, k], by_noise),
+            nats(rows * middle, expected, threes[j, k], by_noise),
         )
         evidence = judged(alone, in_context, price(count, 3))
         found += [(evidence[at], first, others[j[at]], others[k[at]]) for at in np.flatnonzero(evidence > -5)]

@@ -101,13 +101,13 @@ def _tested(study: Study, terms: dict[int, int], choices: int) -> Proposal:
     broken = int(judge(relation, study.rows).breaks.sum())
     shuffled = study.rng.permuted(np.tile(parts, (max(1, 2000 // tested), 1)), axis=0).sum(axis=1).round(digits)
     expected = tested * np.count_nonzero(shuffled != total) / (len(shuffled) + 1)
-    by_dirt = study.dirt.explains(tested * len(terms), expected)
+    by_noise = study.noise.explains(tested * len(terms), expected)
     if expected > max(0.9 * tested, 50) and broken <= _MOST_WRONG * expected:
-        by_dirt = max(by_dirt, broken)
+        by_noise = max(by_noise, broken)
     # Wrong cells miss the total by any amount, where a term that was left out misses it by the same few.
-    dirty = len(totals) - 1 > 0.7 * broken > 2 and expected > 0.9 * tested
+    noisy = len(totals) - 1 > 0.7 * broken > 2 and expected > 0.9 * tested
     cost = price(choices, len(terms)) + np.log(2 * np.abs(list(terms.values()))).sum()
-    return Proposal(relation, float(nats(tested, expected, broken, by_dirt) - cost), bool(dirty), whole=True)
+    return Proposal(relation, float(nats(tested, expected, broken, by_noise) - cost), bool(noisy), essential=True)
 
 
 def _relation(terms: dict[int, int], total: float) -> Relation:

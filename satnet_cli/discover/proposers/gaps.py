@@ -59,11 +59,11 @@ def _weighed(study: Study, seen: ndarray, shuffled: ndarray) -> tuple[ndarray, n
     padded = np.pad(seen, [(0, 0), (_REACH, _REACH)])
     beside = np.lib.stride_tricks.sliding_window_view(padded, _REACH, axis=1).max(axis=2)
     expected = np.minimum(shuffled, np.minimum(beside[:, : -_REACH - 1], beside[:, _REACH + 1 :]))
-    by_dirt = study.dirt.explains(4 * shuffled, shuffled)
-    empty = tolerated(seen, by_dirt) & (2 * seen <= shuffled)
+    by_noise = study.noise.explains(4 * shuffled, shuffled)
+    empty = tolerated(seen, by_noise) & (2 * seen <= shuffled)
     gains = np.zeros(seen.shape)
     tested, telling = np.broadcast_to(seen.sum(axis=1, keepdims=True), seen.shape), empty & (expected > 0.1)
-    gains[telling] = nats(tested[telling], expected[telling], seen[telling], by_dirt[telling])
+    gains[telling] = nats(tested[telling], expected[telling], seen[telling], by_noise[telling])
     return empty, gains.clip(0)
 
 
@@ -115,7 +115,7 @@ def _differences(study: Study, columns: list[int], numbers: ndarray) -> Iterator
         others = np.arange(at)
         for rows in (50, sums.shape[1]):  # the first look rules out most
             equal = (sums[others, :rows] == sums[at, :rows]).sum(axis=1)
-            others, equal = (own[equal <= 1 + study.dirt.spare(rows / 2)] for own in (others, equal))
+            others, equal = (own[equal <= 1 + study.noise.spare(rows / 2)] for own in (others, equal))
         empty[at, others] = equal == 0
         others = others[expected[at, others] > 1]
         if len(others):

@@ -22,10 +22,10 @@ class Groups:
     def __init__(self, study: Study) -> None:
         self.study, self.network, self.literals = study, study.network, study.literals
         self.found = self._tries = 0
-        self.counts: list[tuple[float, float, float]] = []  # as `estimate_dirt` takes them
+        self.counts: list[tuple[float, float, float]] = []  # as `estimate_noise` takes them
         self._by_size = np.argsort(-self.literals.counts, kind="stable")
         self._is_yes_no = np.array([self.literals.variables[own].kind == YES_NO for own in self.literals.owner], bool)
-        spare = study.dirt.spare(_LARGE * self.literals.total)
+        spare = study.noise.spare(_LARGE * self.literals.total)
         self._partitions = Partitions(self.literals.sets, self.network.holds, spare)
 
     def around(self, a: int, b: int) -> list[Proposal]:
@@ -62,7 +62,7 @@ class Groups:
             self.study.sums.append({int(literals.owner[member]): (-1) ** member for member in members})
         premises = () if denial is None else (plain(literals.atom(denial ^ 1), literals.variables),)
         atoms = tuple(plain(literals.atom(option), literals.variables) for option in options)
-        proposals = [Proposal(OneOf(atoms, True, premises), evidence, whole=True)]
+        proposals = [Proposal(OneOf(atoms, True, premises), evidence, essential=True)]
         if denial is not None:
             alone = network.alone(np.array(options), np.array(denial)) - price(network.open.sum(), 2)
             for option, own in zip(options, alone.tolist(), strict=True):
@@ -78,7 +78,7 @@ class Groups:
 
     def _evidence(self, options: list[int], denial: int | None) -> float:
         """Against options that are chosen independently, in the rows that have their parent."""
-        literals, network, dirt = self.literals, self.network, self.study.dirt
+        literals, network, noise = self.literals, self.network, self.study.noise
         truth = literals.truth[options]
         rows = (truth | literals.truth[np.array(options) ^ 1]).all(axis=0)
         if denial is not None:
@@ -88,7 +88,7 @@ class Groups:
         expected = tested * (1 - np.prod(1 - shares) * (shares / (1 - shares)).sum())
         choices = (network.open if denial is None else network.holds[denial] & network.open).sum()
         broken, exposed = int((truth.sum(axis=0) != 1).sum()), tested * (len(options) + 1)
-        evidence = float(nats(tested, expected, broken, dirt.explains(exposed, expected))) - price(
+        evidence = float(nats(tested, expected, broken, noise.explains(exposed, expected))) - price(
             choices, len(options)
         )
         if evidence > 0:

@@ -48,10 +48,10 @@ def _tested(study: Study, low: np.ndarray, high: np.ndarray) -> tuple[float, str
     gaps, times = np.unique((high - low)[high > low].round(9), return_counts=True)
     if expected < _LEAST_CHANCE * tested or len(gaps) < 2:
         return -np.inf, ""
-    by_dirt = max(study.dirt.explains(2 * expected, expected), broken * (broken <= _MOST_WRONG * expected - 1))
+    by_noise = max(study.noise.explains(2 * expected, expected), broken * (broken <= _MOST_WRONG * expected - 1))
     # Rows that pass the bound as often as they come near it are the tail of a tendency.
     near = np.count_nonzero((high >= low) & (high - low <= np.median((low - high)[low > high]))) if broken else 0
-    if broken > study.dirt.share * tested and near < 4 * broken:
+    if broken > study.noise.share * tested and near < 4 * broken:
         return -np.inf, ""
     strict = not (low == high).any() and times[0] >= _TIES and gaps[0] <= np.diff(gaps).min()
-    return float(nats(tested, expected, broken, by_dirt)), "<" if strict else "<="
+    return float(nats(tested, expected, broken, by_noise)), "<" if strict else "<="

@@ -34,8 +34,8 @@ class Pairs:
 
     @property
     def counts(self) -> ndarray:
-        """Of the pairs found, as `estimate_dirt` takes them."""
-        return self.literals.dirt_counts(*np.array(self._stated, int).reshape(-1, 2).T)
+        """Of the pairs found, as `estimate_noise` takes them."""
+        return self.literals.noise_counts(*np.array(self._stated, int).reshape(-1, 2).T)
 
     def strongest_first(self) -> Iterator[Proposal]:
         """A pair that follows from others is weaker than they are, so by its turn it is known."""
@@ -77,7 +77,7 @@ class Pairs:
         own = np.where((own > 0.2) & (own < self.price + least_evidence(self.pairs)), own, 0)
         gains[firsts // 2, seconds // 2] = gains[seconds // 2, firsts // 2] = own
         holds, alike = network.holds[::2, ::2] & network.open[::2], 0
-        doubtful = (own == 0) & (self.literals.together(firsts, seconds)[2] > 0)  # seen together, if only once
+        doubtful = (own == 0) & (self.literals.joint_counts(firsts, seconds)[2] > 0)  # seen together, if only once
         a, b = firsts[doubtful] // 2, seconds[doubtful] // 2
         holds[a, b] = holds[b, a] = False
         for bits, evidence in cliques(holds, gains, network.open.sum() / 2):

@@ -72,7 +72,7 @@ class Weights:
             if isinstance(atom, Is) and (place := self._places.get((atom.variable, atom.codes[0]))) is not None:
                 places[2 * bit : 2 * bit + 2], signs[2 * bit : 2 * bit + 2] = place, (1, -1)
         a, b = np.divmod(np.flatnonzero(network.holds), len(literals))
-        has_a, has_b, _, among = literals.together(a, b)
+        has_a, has_b, _, among = literals.joint_counts(a, b)
         telling = (a < b) & (has_a * has_b >= _LEAST_EXPECTED * among) & (signs[a] * signs[b] != 0)
         x, y = study.rng.integers(max(1, len(literals)), size=(2, _BACKGROUND * bool(len(literals))))
         never = network.holds[x, y] | network.holds[x ^ 1, y] | network.holds[x, y ^ 1] | network.holds[x ^ 1, y ^ 1]
