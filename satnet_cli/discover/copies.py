@@ -4,8 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.variables import Rows
-
-_ALLOWED = 3  # times as many copies as independent columns would give
+from satnet_cli.discover import thresholds
 
 
 def without_copies(rows: Rows) -> tuple[Rows, ndarray]:
@@ -21,7 +20,7 @@ def without_copies(rows: Rows) -> tuple[Rows, ndarray]:
         _, values, counts = np.unique(own, return_inverse=True, return_counts=True)
         likelihood += np.log(counts[values[firsts]] / len(rows))
     drawn = times // np.gcd.reduce(times)  # the whole table may have been pasted in several times
-    allowed = np.minimum(drawn, np.floor(_ALLOWED * drawn.sum() * np.exp(likelihood)).clip(1))
+    allowed = np.minimum(drawn, np.floor(thresholds.COPIES_BY_CHANCE * drawn.sum() * np.exp(likelihood)).clip(1))
     order = np.argsort(groups, kind="stable")
     place = np.arange(len(rows)) - np.searchsorted(groups[order], groups[order])
     kept = np.sort(order[place < allowed[groups[order]]])

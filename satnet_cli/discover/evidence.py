@@ -7,10 +7,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.special import gammaln, pdtrc, xlogy
 
-_IMPLAUSIBLE = 1e-3
-# To tell wrong cells from tendencies takes rules that chance would break this often, and this many nats.
-_TELLING, _NOISE_EVIDENT = 20, 5
-_ROOM_FOR_EXCEPTIONS = 50
+from satnet_cli.discover import thresholds
 
 
 class NoiseRate(NamedTuple):
@@ -22,24 +19,33 @@ class NoiseRate(NamedTuple):
 
         Unless noise was shown, only a rule that chance would break often gets the benefit of the doubt.
         """
-        return self.share * exposed * (self.evident | (expected >= _ROOM_FOR_EXCEPTIONS))
+        return self.share * exposed * (self.evident | (expected >= thresholds.ROOM_FOR_EXCEPTIONS))
 
     def spare(self, exposed: float) -> int:
         """The most exceptions that a search should pass over."""
         return most_tolerated(self.share * exposed) if self.evident else 0
 
 
-def nats(tested: Any, expected: Any, broken: Any, by_noise: Any, searched: Any = 1) -> Any:
+def nats(tested: Any, expected: Any, broken: Any, by_noise: Any, searched: Any = 1, own_noise: float = 0) -> Any:
     """How much likelier the examples are with a rule than without it, as a logarithm. Takes numbers or arrays.
 
     Of `tested` rows, `broken` break the rule. Chance would have made that `expected`, and wrong cells alone `by_noise`.
     The rule was the pick of `searched` like it, which has a price. A rule with too many exceptions gets -inf.
+    Its columns may be noisier than the table, up to `own_noise` of chance. Having fitted that rate has a price too.
     """
     tested = np.maximum(tested, 1.0, dtype=float)
     chance = np.clip(expected / tested, 1e-12, 1 - 1e-12)
-    noise = np.clip(by_noise / tested, 1e-12, chance)
-    gain = xlogy(broken, noise / chance) + (tested - broken) * (np.log1p(-noise) - np.log1p(-chance))
-    return np.where(tolerated(broken, by_noise), gain - np.log(searched), -np.inf)
+
+    def gain(exceptions: Any) -> Any:
+        noise = np.clip(exceptions / tested, 1e-12, chance)
+        return xlogy(broken, noise / chance) + (tested - broken) * (np.log1p(-noise) - np.log1p(-chance))
+
+    evidence = np.where(tolerated(broken, by_noise), gain(by_noise), -np.inf)
+    if own_noise:  # Laplace's approximation, with every rate up to the most as likely as any other
+        most = own_noise * expected
+        fitted = gain(broken) - np.log(np.maximum(most / np.sqrt(2 * np.pi * (broken + 1)), 1))
+        evidence = np.maximum(evidence, np.where(broken <= most - 1, fitted, -np.inf))
+    return evidence - np.log(searched)
 
 
 def apart(first: Any, second: Any, both: Any, among: Any, exposed: Any, noise: NoiseRate) -> Any:
@@ -62,7 +68,7 @@ def tolerated(broken: Any, by_noise: Any) -> Any:
     broken, by_noise = np.broadcast_arrays(broken, by_noise)
     explained = np.array(broken == 0)
     doubtful = ~explained & (by_noise > 0) & (broken < 2 * by_noise + 10)
-    explained[doubtful] = pdtrc(broken[doubtful] - 1, by_noise[doubtful]) > _IMPLAUSIBLE
+    explained[doubtful] = pdtrc(broken[doubtful] - 1, by_noise[doubtful]) > thresholds.IMPLAUSIBLE
     return explained
 
 
@@ -82,7 +88,7 @@ def least_evidence(alike: int) -> float:
     Noise passes a bar of t nats about exp(-t) times. That may be a tenth of a long list, and next to none of a short.
     """
     count = alike + 1
-    return -math.log(0.1 * count * count / (count + 30))
+    return -math.log(thresholds.FALSE_DISCOVERY_RATE * count * count / (count + thresholds.LONG_LIST))
 
 
 def estimate_noise(counts: ndarray, least: float) -> NoiseRate:
@@ -92,7 +98,7 @@ def estimate_noise(counts: ndarray, least: float) -> NoiseRate:
     make one. Wrong cells give all rules exceptions in proportion to the last, and far fewer than chance would.
     Tendencies have any number: mostly few, or mostly many.
     """
-    broken, expected, exposed = counts[(counts[:, 1] >= _TELLING) & (counts[:, 0] <= counts[:, 1] / 4)].T
+    broken, expected, exposed = counts[(counts[:, 1] >= thresholds.TELLING) & (counts[:, 0] <= counts[:, 1] / 4)].T
     most = expected / 4 + 1
     few = -np.log((broken + 1) * (np.log(most) + np.euler_gamma))
     tendencies = np.array([few, -np.log(most), np.log(3 * (broken + 0.5) ** 2 / most**3)])
@@ -102,8 +108,8 @@ def estimate_noise(counts: ndarray, least: float) -> NoiseRate:
         rule = np.where(mean <= expected / 8, xlogy(broken, mean) - mean - gammaln(broken + 1), -np.inf)
         return max(np.logaddexp(rule + np.log(w), tendencies + np.log1p(-w)).sum(axis=1).max() for w in (0.5, 0.95))
 
-    shares = np.geomspace(least, max(0.05, least), 30)
+    shares = np.geomspace(least, max(thresholds.MOST_NOISE, least), 30)
     likelihoods = np.array([likelihood(share) for share in shares])
     clean = max(tendencies.sum(axis=1).max(), likelihood(least / 4), likelihood(least / 100))
-    evident = bool(likelihoods.max() > clean + _NOISE_EVIDENT)
+    evident = bool(likelihoods.max() > clean + thresholds.NOISE_EVIDENT)
     return NoiseRate(float(shares[likelihoods.argmax()]) if evident else least, evident)

@@ -11,14 +11,13 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.variables import YES_NO, Rows
+from satnet_cli.discover import thresholds
 from satnet_cli.rules.atoms import Atom, Compare, Is
 from satnet_cli.rules.backends.numpy import truth
 from satnet_cli.rules.sums import Sum
 
 MOST_BITS = 5000
 _MOST_VALUES = 100  # of one column. The others are too rare for their absence to mean anything.
-_LEAST_ROWS = 3
-_FEW, _MOST_LABELS = 12, 32
 
 
 def as_integers(truth: ndarray) -> list[int]:
@@ -111,8 +110,12 @@ class Literals:
 def is_measure(rows: Rows, index: int) -> bool:
     """Whether a column's numbers are amounts, not labels. Amounts are many, or their counts rise and fall gently."""
     variable = rows.variables[index]
-    if variable.ranged or not variable.numeric or not _FEW < len(variable.values) <= _MOST_LABELS:
-        return variable.ranged or (variable.numeric and len(variable.values) > _MOST_LABELS)
+    if (
+        variable.ranged
+        or not variable.numeric
+        or not thresholds.FEW_NUMBERS < len(variable.values) <= thresholds.MOST_LABELS
+    ):
+        return variable.ranged or (variable.numeric and len(variable.values) > thresholds.MOST_LABELS)
     counts = np.log1p(_counts(rows, index))
     return bool(counts.std() > 0.5 and np.diff(counts).std() < 0.75 * counts.std())
 
@@ -133,4 +136,6 @@ def _statements(rows: Rows, index: int) -> list[tuple[Atom, int]]:
         return [(Is(index, (1,)), 1)]
     counts = _counts(rows, index)
     common = np.sort(np.argsort(-counts, kind="stable")[:_MOST_VALUES])
-    return [(Is(index, (int(code),)), max(1, len(counts) - 1)) for code in common if counts[code] >= _LEAST_ROWS]
+    return [
+        (Is(index, (int(code),)), max(1, len(counts) - 1)) for code in common if counts[code] >= thresholds.LEAST_ROWS
+    ]

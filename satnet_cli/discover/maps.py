@@ -10,11 +10,8 @@ from rapidfuzz.distance import OSA
 from scipy.special import bdtrc
 
 from satnet_cli.data.variables import Rows
+from satnet_cli.discover import thresholds
 from satnet_cli.rules.kinds import Dependency
-
-_MISSPELLED = 0.5  # the most that may differ, as a share of the characters
-_RARER = 3  # times, than the value that it misspells
-_SURPRISE = 0.01
 
 
 def keys_of(codes: ndarray, sources: Sequence[int]) -> ndarray:
@@ -88,9 +85,9 @@ class Map:
 
     def misspells(self, written: ndarray, meant: ndarray) -> ndarray:
         variable, totals = self.rows.variables[self.target], np.bincount(self.actual)
-        found = (_RARER * totals[written] <= totals[meant]) & (not variable.numeric)
+        found = (thresholds.RARER * totals[written] <= totals[meant]) & (not variable.numeric)
         spellings = ((variable.keys[a], variable.keys[b]) for a, b in zip(written[found], meant[found], strict=True))
-        found[found] = [OSA.normalized_distance(a, b) <= _MISSPELLED for a, b in spellings]
+        found[found] = [OSA.normalized_distance(a, b) <= thresholds.MISSPELLING for a, b in spellings]
         return found
 
     def by_chance(self, among: ndarray) -> float:
@@ -103,7 +100,9 @@ class Map:
         other = self.wrong & ~self.misspelled
         counts = np.bincount(self.keys[other], minlength=len(self.values))
         elsewhere = (other.sum() - counts + 1) / (self.tested.sum() - self.sizes * (counts > 0) + 2)
-        contested = (counts > 1) & (_tail(counts, self.sizes, elsewhere) < _SURPRISE / max(self.tested_keys, 1))
+        contested = (counts > 1) & (
+            _tail(counts, self.sizes, elsewhere) < thresholds.SURPRISE / max(self.tested_keys, 1)
+        )
         return replace(self, values=np.where(contested, -1, self.values)) if contested.any() else self
 
     def is_patterned(self, exceptions: ndarray, share: float) -> bool:
@@ -116,7 +115,7 @@ class Map:
         for index in others:
             column = self.rows.codes[tested, index] + 2
             sizes, counts = np.bincount(column), np.bincount(column, marked).astype(int)
-            surprising = _tail(counts, sizes, marked.mean()) < _SURPRISE / searched
+            surprising = _tail(counts, sizes, marked.mean()) < thresholds.SURPRISE / searched
             if (surprising & (counts > 1) & (counts > share * sizes)).any():
                 return True
         return False

@@ -11,12 +11,10 @@ from operator import and_
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.evidence import NoiseRate, apart, most_tolerated, tolerated
 from satnet_cli.discover.literals import Literals, as_integers
 from satnet_cli.rules.atoms import Is
-
-_BAD_LUCK = 3
-_ROOM = 3  # rows that a context must be expected to test
 
 
 class Network:
@@ -110,14 +108,14 @@ class Network:
     def _never_together(self) -> ndarray:
         literals = self.literals
         holds = np.zeros((len(literals), len(literals)), bool)
-        most = most_tolerated(self.noise.share * literals.total * (_BAD_LUCK if self.noise.evident else 1))
+        most = most_tolerated(self.noise.share * literals.total * (thresholds.BAD_LUCK if self.noise.evident else 1))
         for own, others, both in literals.blocks():
             i, j = np.divmod(np.flatnonzero(both <= most), len(others))
             a, b = own[i], others[j]
             has_a, has_b, broken, among = literals.joint_counts(a, b)
             expected = has_a * has_b / (among + 1)
             # This is lenient with noise, so that one unlucky pair does not spoil a large set. Each rule is tested too.
-            exposed = literals.exposed(a, b, has_a, has_b) * (_BAD_LUCK if self.noise.evident else 1)
+            exposed = literals.exposed(a, b, has_a, has_b) * (thresholds.BAD_LUCK if self.noise.evident else 1)
             explained = tolerated(broken, self.noise.explains(exposed, expected))
             # Columns that are seldom given together have had no chance to meet.
             tested = 4 * has_a * has_b >= literals.counts[a] * literals.counts[b] * (among / literals.total) ** 2
@@ -131,4 +129,4 @@ def _has_room(everywhere: list[int], within: list[int]) -> bool:
     """False if a literal is so nearly constant in its context that nothing could show there."""
     own, rest, _, rows = within
     share = max(everywhere[1] / max(1, everywhere[3] - everywhere[0]), rest / max(1, rows - own))
-    return share * min(own, rows - own) >= _ROOM or min(own, rows - own) >= 0.05 * rows > 0
+    return share * min(own, rows - own) >= thresholds.ROOM or min(own, rows - own) >= 0.05 * rows > 0

@@ -4,6 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.variables import YES_NO, Rows
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.evidence import NoiseRate, estimate_noise
 from satnet_cli.discover.literals import Literals
 from satnet_cli.discover.proposers import constants
@@ -11,25 +12,12 @@ from satnet_cli.discover.proposers.pairs import Pairs
 from satnet_cli.discover.study import Study
 from satnet_cli.rules.backends.numpy import judge
 
-_ALLOWED_FOR = 0.005  # the share of rows that any table may have a wrong cell in
-_SUSPECTED = 6  # times that
 _MOST_PAIRS, _FEWEST_FOR_GROUPS = 500, 10
-_FEWEST_FOR_A_CAUSE, _GATHERED = 12, 8  # rows, and times as dense as in the whole table
 
 
 def allowance(rows: Rows) -> NoiseRate:
     """What is allowed for in a table that shows no noise."""
-    return NoiseRate(_ALLOWED_FOR / len(rows.variables))
-
-
-def have_a_cause(exceptions: ndarray, rows: Rows) -> bool:
-    """Whether these rows gather at one value of some column. Then they are a special case, and not mistakes."""
-    for column in rows.codes.T + 2 if exceptions.sum() >= _FEWEST_FOR_A_CAUSE else ():
-        counts = np.bincount(column[exceptions])
-        share = counts.max() / counts.sum()
-        if share >= 0.4 and share >= _GATHERED * np.mean(column == counts.argmax()):
-            return True
-    return False
+    return NoiseRate(thresholds.NOISY_ROWS_ALLOWED / len(rows.variables))
 
 
 def measure_noise(study: Study) -> NoiseRate:
@@ -46,7 +34,7 @@ def measure_noise(study: Study) -> NoiseRate:
 
 def _of_a_lenient_search(study: Study, least: float) -> ndarray:
     """The counts of its rules. Pairs may be too few to show noise, or too rare, where groups and constants do."""
-    lenient = Study(study.rows, study.rng, NoiseRate(_SUSPECTED * least, True))
+    lenient = Study(study.rows, study.rng, NoiseRate(thresholds.NOISE_SUSPECTED * least, True))
     lenient.literals, total = study.literals, len(study.rows)
     counts = [(judge(own.constraint, study.rows).breaks.sum(), total / 2, total) for own in constants.propose(lenient)]
     search = Pairs(lenient)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from scipy.special import betaincinv
 
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.calibration import Calibration
-
-_FEW_ROWS = 200
 
 
 class Outcome(NamedTuple):
@@ -23,7 +22,7 @@ class Outcome(NamedTuple):
     def notes(self) -> Iterator[str]:
         if not self.rules:
             yield self._why_none()
-        elif self._at_most() > 2 * self.target and self.searched < _FEW_ROWS:
+        elif self._at_most() > 2 * self.target and self.searched < thresholds.FEW_ROWS:
             yield (
                 f"{self.searched:,} examples are too few to be sure: rules may be missing, and up to "
                 f"{self._at_most():.0%} of unseen rows could break one. More examples would help."
@@ -50,7 +49,7 @@ class Outcome(NamedTuple):
         none = "No further rules were found" if self.known else "No rules were found"
         if self.dropped:
             return f"{none} that unseen rows keep often enough."
-        if self.searched < _FEW_ROWS:
+        if self.searched < thresholds.FEW_ROWS:
             examples = f"{self.searched:,} distinct example{'s' * (self.searched != 1)}"
             return f"{none}. With {examples}, a rule is hard to tell from chance. More examples would help."
         if self.known:

@@ -8,10 +8,11 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.variables import Rows, Variable
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.calibration import Calibration, affordable, breaking, calibrate
 from satnet_cli.discover.copies import without_copies
 from satnet_cli.discover.lines import merged
-from satnet_cli.discover.noise_rate import allowance, have_a_cause, measure_noise
+from satnet_cli.discover.noise_rate import measure_noise
 from satnet_cli.discover.notes import Outcome
 from satnet_cli.discover.proposers import (
     bounds,
@@ -32,11 +33,9 @@ from satnet_cli.rules.kinds import AllDifferent, Constraint
 from satnet_cli.rules.ruleset import Found, RuleSet
 from satnet_cli.support.errors import InputError
 
-DEFAULT_FALSE_ALARMS = 0.02
+DEFAULT_FALSE_ALARMS = thresholds.DEFAULT_FALSE_ALARMS
 MOST_COLUMNS, MOST_VALUES, MOST_CELLS = 5_000, 200_000, 200_000_000
 MOST_SEARCHED = 20_000  # rows. Any others only count for and against the rules that these give.
-_FOR_EXCEPTIONS = 0.6  # of the false-alarm target. The rest is for rows that the examples gave no warning of.
-_SECOND_OPINION = 10  # nats, for a rule from the weights that a search of the same rows passed over
 _NONE_FROM_WEIGHTS = "The weights propose no rule that the examples bear out. Train for longer, or use --recipe auto."
 
 # In this order, each finds only what those before it leave open.
@@ -100,7 +99,7 @@ def add_from_weights(
     spent = ruleset.false_alarms  # None if nothing was searched for yet
     target, proposers = max(0, false_alarms - (spent or 0)), {"weights": Weights(couplings, bits)}
     search = _Search(rows, ruleset.constraints, proposers, target, seed)
-    found, outcome = search.run(-np.inf if spent is None else _SECOND_OPINION)
+    found, outcome = search.run(-np.inf if spent is None else thresholds.SECOND_OPINION)
     if spent is None:
         notes = tuple(outcome.notes()) if found else (_NONE_FROM_WEIGHTS,)
     else:
@@ -133,10 +132,6 @@ class _Search:
         proposals: list[Proposal] = []
         if len(study.rows) > 1:
             study.noise, study.bar = measure_noise(study), bar
-            proposals = self._proposals(study, self.copies)
-        unproved = [proposal.constraint for proposal in proposals if not proposal.noisy]
-        if study.noise.evident and have_a_cause(breaking(unproved, study.rows), study.rows):
-            self.study = study = Study(study.rows, study.rng, allowance(study.rows), bar, notes=study.notes)
             proposals = self._proposals(study, self.copies)
         dropped = len(study.kept[len(self.known) :]) - len(proposals)
         if kept := self._pruned(proposals):
@@ -174,7 +169,7 @@ class _Search:
         return (
             proposals
             if study.noise.evident
-            else affordable(proposals, study.rows, copies, _FOR_EXCEPTIONS * self.target)
+            else affordable(proposals, study.rows, copies, thresholds.FOR_EXCEPTIONS * self.target)
         )
 
     def _wrong(self, proposals: Sequence[Proposal]) -> ndarray:

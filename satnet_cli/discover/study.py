@@ -10,6 +10,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.variables import Rows
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.evidence import NoiseRate, least_evidence
 from satnet_cli.discover.feasible_values import choices_left
 from satnet_cli.discover.literals import Literals
@@ -20,8 +21,6 @@ from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.kinds import AllDifferent, Constraint, Dependency
 
 Ranked = TypeVar("Ranked", bound=tuple[Any, ...])
-
-_VERY_NOISY = 0.015
 
 
 class Proposal(NamedTuple):
@@ -55,7 +54,7 @@ class Study:
         for proposal in (proposal for proposal in proposals if proposal.evidence > self.bar):
             self.kept.append(proposal._replace(essential=proposal.essential or proposal.noisy))
             # Further rules about cells that are so often wrong would be rules about the mistakes.
-            if proposal.noisy and judge(proposal.constraint, self.rows).breaks.mean() > _VERY_NOISY:
+            if proposal.noisy and judge(proposal.constraint, self.rows).breaks.mean() > thresholds.VERY_NOISY:
                 self.settled.update(proposal.constraint.scope if isinstance(proposal.constraint, Dependency) else ())
 
     def best_of(self, found: Iterable[Ranked], alike: int = 0) -> list[Ranked]:

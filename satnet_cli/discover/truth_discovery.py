@@ -1,4 +1,4 @@
-"""Truth discovery: which value is true, when several providers report on the same things, and some err or copy one another.
+"""Truth discovery: which value is true, when providers report on the same things, and some err or copy others.
 
 `claims[item, provider]` is the code that a provider gives for an item, or -1. A vote weighs by its provider's accuracy,
 and is shared among those who make the same mistakes.

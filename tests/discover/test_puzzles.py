@@ -64,7 +64,8 @@ def test_rare_ones_show_as_whole_groups():
     chosen = np.random.default_rng(0).permutation(orderings(7))[:40]
     ruleset = find_rules(bits((chosen[:, :, None] == np.arange(7)).reshape(-1, 49)))
     cells = np.arange(49).reshape(7, 7)
-    assert scopes(ruleset) == sorted([*cells.tolist(), *cells.T.tolist()])
+    lines = [*cells.tolist(), *cells.T.tolist()]
+    assert len(ruleset) >= 13 and all(scope in lines for scope in scopes(ruleset))  # any 13 imply the last
 
 
 def test_known_rules_come_first_and_are_not_found_again():

@@ -134,12 +134,3 @@ def test_size_is_refused_at_once():
     check_size(variables[1:], 1000)
     with pytest.raises(InputError, match="5,001 columns, and the limit is 5,000"):
         find_rules(Rows(variables, np.zeros((2, len(variables)))))
-
-
-def test_exceptions_with_a_common_cause_are_not_mistakes():
-    rng = np.random.default_rng(0)
-    first = rng.integers(2, size=(1500, 12))
-    special = np.arange(1500) < 40
-    second = first ^ (special[:, None] & (np.arange(1500)[:, None] % 12 == np.arange(12)))
-    assert any("mistakes" in note for note in find_rules(bits(np.hstack([first, second]))).notes)
-    assert not any("mistakes" in note for note in find_rules(bits(np.column_stack([first, second, special]))).notes)

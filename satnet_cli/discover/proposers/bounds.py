@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.evidence import nats
 from satnet_cli.discover.lines import plain
 from satnet_cli.discover.literals import is_measure
@@ -17,9 +18,7 @@ from satnet_cli.rules.atoms import Compare
 from satnet_cli.rules.kinds import Implication
 from satnet_cli.rules.sums import Sum
 
-_LEAST_GROUP, _MOST_WORK = 30, 100_000_000
-_EDGE, _DENSE = 10, 0.6  # the rows at a group's edge, or a tenth if that is more, and how dense they must be
-_LEAST_OUTSIDE = 0.03
+_MOST_WORK = 100_000_000
 
 
 def propose(study: Study) -> Iterator[Proposal]:
@@ -28,7 +27,7 @@ def propose(study: Study) -> Iterator[Proposal]:
     measures = [index for index in study.columns if is_measure(rows, index)]
     is_label = np.isin(literals.owner, list(set(study.columns) - set(measures)))
     is_value = (np.arange(len(literals)) % 2 == 0) | (literals.hit[np.arange(len(literals)) & ~1] == 1)
-    groups = np.flatnonzero(is_label & is_value & (literals.counts >= _LEAST_GROUP))
+    groups = np.flatnonzero(is_label & is_value & (literals.counts >= thresholds.LEAST_GROUP))
     if len(groups) * len(measures) * len(rows) > _MOST_WORK:
         groups = groups[np.argsort(-literals.counts[groups], kind="stable")][
             : _MOST_WORK // (len(measures) * len(rows))
@@ -55,17 +54,17 @@ def propose(study: Study) -> Iterator[Proposal]:
 def _lower_bound(study: Study, numbers: ndarray, inside: ndarray) -> tuple[float, float, bool] | None:
     """From rising numbers and which are of the group: the nats, the bound, and whether the bound itself is out."""
     places = np.flatnonzero(inside)
-    if len(places) < _LEAST_GROUP:
+    if len(places) < thresholds.LEAST_GROUP:
         return None
     best = None
     for broken in range(min(len(places) // 20, 1 + study.noise.spare(2 * len(numbers))) + 1):
         own = places[broken:]
         start = int(np.searchsorted(numbers, numbers[own[0]]))
-        end = np.searchsorted(numbers, numbers[own[max(_EDGE, len(own) // 10)]], side="right")
+        end = np.searchsorted(numbers, numbers[own[max(thresholds.EDGE_ROWS, len(own) // 10)]], side="right")
         density, overall = np.searchsorted(own, end) / (end - start), len(own) / (own[-1] + 1 - start)
         if (
-            start < _LEAST_OUTSIDE * len(numbers)
-            or density < _DENSE * overall
+            start < thresholds.LEAST_OUTSIDE * len(numbers)
+            or density < thresholds.EDGE_DENSITY * overall
             or np.searchsorted(places, start) < broken
         ):
             continue

@@ -7,12 +7,11 @@ from operator import or_
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.evidence import apart, price
 from satnet_cli.discover.lines import forbidding
 from satnet_cli.discover.network import Network
 from satnet_cli.discover.study import Proposal, Study
-
-_LEAST_EXPECTED = 1.0  # for an option to be among those ruled out
 
 
 def propose(study: Study) -> Iterator[Proposal]:
@@ -45,7 +44,7 @@ def _tested(network: Network, literal: int, group: ndarray) -> tuple[float, list
     rows &= network.contexts[literal // 2]
     own, among = (sets[literal] & rows).bit_count(), rows.bit_count()
     unmet = [option for option in allowed if network.holds[literal, option]]
-    unmet = [option for option in unmet if own * (sets[option] & rows).bit_count() >= _LEAST_EXPECTED * among]
+    unmet = [option for option in unmet if own * (sets[option] & rows).bit_count() >= thresholds.LEAST_EXPECTED * among]
     if len(unmet) < 2 or len(unmet) == len(allowed):
         return -np.inf, []
     taken = reduce(or_, map(sets.__getitem__, unmet)) & rows

@@ -1,17 +1,15 @@
 """Columns that always have one value."""
 
 from collections.abc import Iterator
-from difflib import SequenceMatcher
 
 import numpy as np
+from rapidfuzz.distance import OSA
 
-from satnet_cli.data.variables import YES_NO
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.evidence import nats
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Is
 from satnet_cli.rules.kinds import Implication
-
-_MOST_TYPOS = 0.1
 
 
 def propose(study: Study) -> Iterator[Proposal]:
@@ -27,8 +25,8 @@ def propose(study: Study) -> Iterator[Proposal]:
     chosen = (constant if len(constant) > 3 * nearly else []) + misspelt
     for index in chosen:
         tested, noisy = counts[index].sum(), index in misspelt
-        by_noise = others[index] if noisy else study.noise.share * tested
-        evidence = float(nats(tested, tested / 2, others[index], by_noise, len(rows.variables)))
+        by_noise, own_noise = study.noise.share * tested, thresholds.OWN_NOISE_OF_MAPS * noisy
+        evidence = float(nats(tested, tested / 2, others[index], by_noise, len(rows.variables), own_noise))
         if study.accepts(evidence, len(chosen) - 1):
             study.settled.add(index)
             if len(rows.variables[index].values) > 1 or tested > 30:
@@ -39,8 +37,7 @@ def _has_only_typos(study: Study, index: int, counts: np.ndarray) -> bool:
     """Whether the other values are many, each rare, and spelled nearly like the common one."""
     variable, usual = study.rows.variables[index], int(counts.argmax())
     others = [code for code in np.flatnonzero(counts) if code != usual]
-    if variable.kind == YES_NO or variable.numeric or not others or counts[others].sum() > _MOST_TYPOS * counts.sum():
+    if variable.numeric or not others or counts[others].max() > max(1, 0.45 * counts[others].sum()):
         return False
-    alike = [SequenceMatcher(None, variable.keys[usual], variable.keys[code]).ratio() >= 0.5 for code in others[:200]]
-    scattered = counts[others].max() <= max(1, min(0.025 * counts.sum(), 0.45 * counts[others].sum()))
-    return bool(scattered and np.mean(alike) >= 0.9)
+    distances = [OSA.normalized_distance(variable.keys[usual], variable.keys[code]) for code in others[:200]]
+    return bool(np.quantile(distances, 0.9) <= thresholds.MISSPELLING)

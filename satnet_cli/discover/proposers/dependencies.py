@@ -15,26 +15,18 @@ from numpy import ndarray
 from scipy.special import chdtrc
 
 from satnet_cli.data.variables import Rows
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.evidence import nats
 from satnet_cli.discover.maps import Map, keys_of
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.discover.truth_discovery import MOST_PROVIDERS, truths
 from satnet_cli.rules.kinds import Dependency
 
-_FEWEST_KEYS = 4  # smaller maps read better as clauses
-_FEWEST_KEYS_FOR_NOISE, _FEWEST_KEYS_TO_SKIP_SOME = 8, 20
-_MOST_MISSPELLED, _MOST_OTHER_MISTAKES, _MOST_SKIPPED = 0.3, 0.1, 0.1  # as shares of the rows
-_MOST_OF_CHANCE = 0.2  # exceptions, as a share of those that chance would make
-
 _SCREENED_ROWS, _SCREENED_CELLS = 20_000, 50_000_000
 _PAIRED_CELLS = 2_000_000  # rows times pairs of sources
 _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 30, 1000
 _MOST_PAIRED, _MOST_MAPS = 32, 400
 _LOOSE, _CLOSE = 0.2, 0.7  # how far from chance to always two rows with one key must agree, to be looked at
-
-_VARIED = 0.7  # a target is varied if chance would get it wrong this often
-_RELIABLE = 0.85
-_FEWEST_CLAIMS = 20
 
 
 class _Candidate(NamedTuple):
@@ -48,25 +40,26 @@ def propose(study: Study) -> Iterator[Proposal]:
     rows = study.rows
     listed = [i for i, v in enumerate(rows.variables) if not v.ranged and len(v.values) > 1]
     sizes = {index: len(rows.variables[index].values) for index in listed}
-    singles = [(index,) for index in listed if sizes[index] >= _FEWEST_KEYS]
-    if not singles or len(rows) < 2 * _FEWEST_KEYS:
+    singles = [(index,) for index in listed if sizes[index] >= thresholds.FEWEST_KEYS]
+    if not singles or len(rows) < 2 * thresholds.FEWEST_KEYS:
         return
     screen = np.ascontiguousarray(rows.codes[study.rng.permutation(len(rows))[:_SCREENED_ROWS]])
     searched = len(singles) * len(listed)
     maps = [Map.by_vote(rows, *pair) for pair in _screened(screen, singles, listed, _LOOSE)]
-    judged = {found: _judged(found, searched) for found in maps}
+    judged = {found: _judged(study, found, searched) for found in maps}
     candidates = [candidate for candidate in judged.values() if candidate is not None]
     reported = list(_by_truth_discovery(study, [found for found in maps if judged[found] is None], searched))
     reliable = sorted(set(listed) - {candidate.found.target for candidate in reported})
     candidates = [candidate for candidate in candidates if candidate.found.sources[0] in reliable] + reported
     undecided = sorted(set(listed) - {candidate.found.target for candidate in candidates})
-    candidates += _of_two_sources(rows, screen, reliable, undecided)
+    candidates += _of_two_sources(study, screen, reliable, undecided)
     for found, evidence, noisy, _ in _needed(candidates, study):
         yield Proposal(found.constraint(), evidence, noisy)
 
 
-def _of_two_sources(rows: Rows, screen: ndarray, sources: list[int], targets: list[int]) -> Iterator[_Candidate]:
+def _of_two_sources(study: Study, screen: ndarray, sources: list[int], targets: list[int]) -> Iterator[_Candidate]:
     """These must do better than either source alone."""
+    rows = study.rows
 
     @cache
     def broken_alone(source: int, target: int) -> float:
@@ -75,11 +68,11 @@ def _of_two_sources(rows: Rows, screen: ndarray, sources: list[int], targets: li
 
     sizes = {index: len(rows.variables[index].values) for index in sources}
     widest = sorted(sorted(sources, key=lambda index: -sizes[index])[:_MOST_PAIRED])
-    pairs = [(a, b) for a, b in combinations(widest, 2) if max(sizes[a], sizes[b]) >= _FEWEST_KEYS]
+    pairs = [(a, b) for a, b in combinations(widest, 2) if max(sizes[a], sizes[b]) >= thresholds.FEWEST_KEYS]
     for pair, target in _screened(screen[: _PAIRED_CELLS // max(len(pairs), 1)], pairs, targets, _CLOSE):
         found = Map.by_vote(rows, pair, target)
         alone = min(broken_alone(source, target) for source in pair) - found.misspelled.mean()
-        if candidate := _judged(found, len(pairs) * len(targets), alone):
+        if candidate := _judged(study, found, len(pairs) * len(targets), alone):
             yield candidate
 
 
@@ -106,30 +99,35 @@ def _screened(
     return [(sources, target) for _, sources, target in sorted(found)[:_MOST_MAPS]]
 
 
-def _judged(whole: Map, searched: int, chance: float = 1.0) -> _Candidate | None:
+def _judged(study: Study, whole: Map, searched: int, chance: float = 1.0) -> _Candidate | None:
     """`chance` is how often a simpler rule is wrong, which this one has to beat."""
     unexplained = (whole.wrong & ~whole.misspelled).sum() + whole.unsettled
-    if unexplained > (_MOST_OTHER_MISTAKES + _MOST_SKIPPED) * len(whole.keys) or whole.tested_keys < _FEWEST_KEYS:
+    if (
+        unexplained > (thresholds.MOST_OTHER_MISTAKES + thresholds.MOST_SKIPPED) * len(whole.keys)
+        or whole.tested_keys < thresholds.FEWEST_KEYS
+    ):
         return None
     found = whole.without_contested()
     skipped = (whole.tested & ~found.tested).sum() / whole.tested.sum()
-    if skipped > _MOST_SKIPPED * (whole.tested_keys >= _FEWEST_KEYS_TO_SKIP_SOME):
+    if skipped > thresholds.MOST_SKIPPED * (whole.tested_keys >= thresholds.MANY_KEYS):
         return None
     counted = found.tested & ~found.misspelled
     # Each key's first row only sets its value.
     tested = counted.sum() - found.tested_keys + whole.unsettled
     broken, misspelled = (found.wrong & counted).sum() + whole.unsettled, found.misspelled.sum()
     expected = tested * min(found.by_chance(counted), chance)
+    if broken > thresholds.MOST_OTHER_MISTAKES * tested or misspelled > thresholds.MOST_MISSPELLED * tested:
+        return None
+    by_noise = study.noise.explains(tested * (len(found.sources) + 1), expected)
+    evidence = float(nats(tested, expected, broken, by_noise, searched, thresholds.OWN_NOISE_OF_MAPS))
     if (
-        broken > min(_MOST_OTHER_MISTAKES * tested, _MOST_OF_CHANCE * expected)
-        or misspelled > _MOST_MISSPELLED * tested
+        not study.accepts(evidence, 0)
+        or found.is_patterned(found.wrong & counted, 0)
+        or found.is_patterned(found.misspelled, 0.5)
     ):
         return None
-    evidence = float(nats(tested, expected, broken, broken, searched))
-    if evidence <= 0 or found.is_patterned(found.wrong & counted, 0) or found.is_patterned(found.misspelled, 0.5):
-        return None
     # Among a few values, a rare but true one looks just like a mistake.
-    varied = found.tested_keys >= _FEWEST_KEYS_FOR_NOISE and expected > _VARIED * tested
+    varied = found.tested_keys >= thresholds.FEWEST_KEYS_FOR_NOISE and expected > thresholds.VARIED * tested
     noisy = misspelled > broken or (broken and varied)
     return _Candidate(found, evidence, bool(noisy), broken / tested + skipped)
 
@@ -137,7 +135,7 @@ def _judged(whole: Map, searched: int, chance: float = 1.0) -> _Candidate | None
 def _by_truth_discovery(study: Study, loose: list[Map], searched: int) -> Iterator[_Candidate]:
     """Maps that are often broken, where each key is reported once by each of several providers."""
     rows = study.rows
-    loose = [found for found in loose if found.wrong.any() and found.by_chance(found.tested) > _VARIED]
+    loose = [found for found in loose if found.wrong.any() and found.by_chance(found.tested) > thresholds.VARIED]
     for source in dict.fromkeys(found.sources[0] for found in loose):
         if (provider := _provider_of(rows, source)) is None:
             continue
@@ -151,10 +149,10 @@ def _by_truth_discovery(study: Study, loose: list[Map], searched: int) -> Iterat
         settled = truths(claims.reshape(-1, claims.shape[2]), study.rng).reshape(claims.shape[:2])
         for found, values in zip(maps, settled, strict=True):
             found = replace(found, values=values[: len(found.values)])
-            if found.tested_keys >= _FEWEST_KEYS_TO_SKIP_SOME and _differ_in_trust(found, provider):
+            if found.tested_keys >= thresholds.MANY_KEYS and _differ_in_trust(found, provider):
                 tested, broken = found.tested.sum() - found.tested_keys, found.wrong.sum()
-                evidence = float(nats(tested, tested * found.by_chance(found.tested), broken, broken, searched))
-                if evidence > 0:
+                evidence = float(nats(tested, tested * found.by_chance(found.tested), broken, 0, searched, own_noise=1))
+                if study.accepts(evidence, 0):
                     yield _Candidate(found, evidence, True, broken / tested)
 
 
@@ -172,9 +170,9 @@ def _differ_in_trust(found: Map, provider: int) -> bool:
     """Whether some providers are reliable and others are not. One that never agrees is reporting something else."""
     providers = found.rows.codes[found.positions[found.tested], provider] + 2
     told, right = np.bincount(providers), np.bincount(providers, ~found.wrong[found.tested])
-    agreeing = (told >= _FEWEST_CLAIMS) & (right > 0.1 * told)
+    agreeing = (told >= thresholds.FEWEST_CLAIMS) & (right > 0.1 * told)
     told, right = told[agreeing], right[agreeing]
-    if len(told) < 3 or (right >= _RELIABLE * told).sum() < 2 or (told - right).sum() < found.wrong.sum() / 4:
+    if len(told) < 3 or (right >= thresholds.RELIABLE * told).sum() < 2 or (told - right).sum() < found.wrong.sum() / 4:
         return False
     rate = right.sum() / told.sum()
     return bool(chdtrc(len(told) - 1, ((right - rate * told) ** 2 / (told * rate * (1 - rate))).sum()) < 1e-6)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.cliques import Partitions, cliques
 from satnet_cli.discover.evidence import judged, nats, price, tolerated
 from satnet_cli.discover.literals import as_integers
@@ -13,7 +14,6 @@ from satnet_cli.rules.atoms import Atom, Compare, Same
 from satnet_cli.rules.kinds import AllDifferent, Implication
 from satnet_cli.rules.sums import Sum
 
-_SURE = 25  # nats. When pairs show this much, they need no help from whole permutations.
 _MOST_STEPS, _MOST_FOR_THREES = 30_000, 130
 
 
@@ -30,8 +30,10 @@ def all_different(study: Study, allowed: ndarray) -> Iterator[Proposal]:
     gains = np.where(holds, nats(shared.tested, shared.expected, shared.agree, by_noise), 0).clip(0)
     gains[shared.expected == 0] = 0
     found: list[tuple[list[int], float]] = []
-    if gains.any() and gains[gains > 0].min() < _SURE:
-        found += [(members, evidence) for members, evidence in _permutations(study, holds) if evidence > 3]
+    if gains.any() and gains[gains > 0].min() < thresholds.SURE_PAIR:
+        found += [
+            (members, evidence) for members, evidence in _permutations(study, holds) if study.accepts(evidence, 0)
+        ]
     for members, _ in found:
         gains[np.ix_(members, members)] = 0
     alike, holds = 0, holds & shared.alike

@@ -7,6 +7,7 @@ from numpy import ndarray
 from scipy.linalg import orth
 
 from satnet_cli.data.variables import YES_NO
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.evidence import nats, price
 from satnet_cli.discover.nullspace import null_space, sparse_vectors
 from satnet_cli.discover.study import Proposal, Study
@@ -16,10 +17,8 @@ from satnet_cli.rules.kinds import Dependency, Relation
 from satnet_cli.rules.sums import Sum
 
 MOST_COLUMNS, _MOST_ROWS = 1000, 2000
-_CONFIRMING = 3  # rows beyond those that fix the space. With fewer, any table has equalities.
 _MOST_FOR_SUBSETS, _SUBSETS = 64, 12
 _PIVOTS = 40
-_MOST_WRONG = 0.05
 
 
 def propose_sums(study: Study) -> Iterator[Proposal]:
@@ -50,7 +49,7 @@ def _among(study: Study, columns: list[int]) -> Iterator[Proposal]:
         space = null_space(part)
         embedded = np.zeros((len(space), len(columns)))
         embedded[:, chosen] = space / part.std(axis=0)
-        if len(part) <= part.shape[1] - len(space) + _CONFIRMING or not any(map(known.lacks, embedded)):
+        if len(part) <= part.shape[1] - len(space) + thresholds.CONFIRMING or not any(map(known.lacks, embedded)):
             continue
         # A few rows keep many equalities by accident. Those that are true are short, and need little search.
         for weights in sparse_vectors(space, part.std(axis=0), study.rng, _PIVOTS if at == 0 else _PIVOTS // 10):
@@ -88,7 +87,7 @@ def _parts(numbers: ndarray, rng: np.random.Generator) -> Iterator[tuple[ndarray
 
 def _is_mostly_constant(totals: ndarray) -> bool:
     totals = totals[~np.isnan(totals)]
-    return bool(np.isclose(totals, np.median(totals), atol=1e-3).mean() >= 1 - 2 * _MOST_WRONG)
+    return bool(np.isclose(totals, np.median(totals), atol=1e-3).mean() >= 1 - 2 * thresholds.OWN_NOISE)
 
 
 def _tested(study: Study, terms: dict[int, int], choices: int) -> Proposal:
@@ -102,12 +101,13 @@ def _tested(study: Study, terms: dict[int, int], choices: int) -> Proposal:
     shuffled = study.rng.permuted(np.tile(parts, (max(1, 2000 // tested), 1)), axis=0).sum(axis=1).round(digits)
     expected = tested * np.count_nonzero(shuffled != total) / (len(shuffled) + 1)
     by_noise = study.noise.explains(tested * len(terms), expected)
-    if expected > max(0.9 * tested, 50) and broken <= _MOST_WRONG * expected:
-        by_noise = max(by_noise, broken)
+    own_noise = thresholds.OWN_NOISE * (expected > max(0.9 * tested, thresholds.ROOM_FOR_EXCEPTIONS))
     # Wrong cells miss the total by any amount, where a term that was left out misses it by the same few.
-    noisy = len(totals) - 1 > 0.7 * broken > 2 and expected > 0.9 * tested
+    noisy = len(totals) - 1 > thresholds.SCATTERED * broken > 2 and own_noise
     cost = price(choices, len(terms)) + np.log(2 * np.abs(list(terms.values()))).sum()
-    return Proposal(relation, float(nats(tested, expected, broken, by_noise) - cost), bool(noisy), essential=True)
+    return Proposal(
+        relation, float(nats(tested, expected, broken, by_noise, 1, own_noise) - cost), bool(noisy), essential=True
+    )
 
 
 def _relation(terms: dict[int, int], total: float) -> Relation:

@@ -1,22 +1,20 @@
 """Differences of whole numbers that never occur: `a + 1 != b + 2` and `b - a != d - c`, lifted to `all different`."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy import ndarray
 from scipy.fft import irfft, next_fast_len, rfft
 
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.cliques import cliques
-from satnet_cli.discover.evidence import nats, price, tolerated
+from satnet_cli.discover.evidence import nats, tolerated
 from satnet_cli.discover.study import Proposal, Study
-from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.kinds import AllDifferent
 from satnet_cli.rules.sums import Sum
 
 _WIDEST, _MOST_ROWS = 250, 1000
 _MOST_SHIFTED, _MOST_FOR_DIFFERENCES = 4000, 32
-_REACH = 3  # how far to each side of a gap the counts say what chance would have put there
 
 
 def propose(study: Study) -> Iterator[Proposal]:
@@ -56,9 +54,11 @@ def _histograms(values: ndarray, top: int) -> ndarray:
 
 def _weighed(study: Study, seen: ndarray, shuffled: ndarray) -> tuple[ndarray, ndarray]:
     """For each place of some histograms: whether it is empty, and the nats for that."""
-    padded = np.pad(seen, [(0, 0), (_REACH, _REACH)])
-    beside = np.lib.stride_tricks.sliding_window_view(padded, _REACH, axis=1).max(axis=2)
-    expected = np.minimum(shuffled, np.minimum(beside[:, : -_REACH - 1], beside[:, _REACH + 1 :]))
+    padded = np.pad(seen, [(0, 0), (thresholds.GAP_REACH, thresholds.GAP_REACH)])
+    beside = np.lib.stride_tricks.sliding_window_view(padded, thresholds.GAP_REACH, axis=1).max(axis=2)
+    expected = np.minimum(
+        shuffled, np.minimum(beside[:, : -thresholds.GAP_REACH - 1], beside[:, thresholds.GAP_REACH + 1 :])
+    )
     by_noise = study.noise.explains(4 * shuffled, shuffled)
     empty = tolerated(seen, by_noise) & (2 * seen <= shuffled)
     gains = np.zeros(seen.shape)
@@ -158,19 +158,5 @@ def _lifted(
         if study.accepts(evidence, alike):
             worth[stated] = 0
             gains[:] = worth[statements]
-            different = AllDifferent(tuple(sorted(rule(members), key=lambda own: own.scope)))
-            evidence = min(evidence, _as_arithmetic(study, different) - price(len(holds), len(members)))
-            if study.accepts(evidence, alike):
-                alike += len(stated) if vouching else 1
-                yield Proposal(different, evidence)
-
-
-def _as_arithmetic(study: Study, rule: AllDifferent) -> float:
-    """The nats against the same rows with their numbers swapped about. A rule may only reflect which are equal."""
-    rows = study.rows[:_MOST_ROWS]
-    numbers = np.array([rows.numbers(index) for index in rule.scope])
-    values, places = np.unique(np.nan_to_num(numbers, nan=np.nanmin(numbers)), return_inverse=True)
-    swapped = study.rng.permuted(np.tile(values, (len(rows), 1)), axis=1)[np.arange(len(rows)), places]
-    relabelled = replace(rows, exact=dict(zip(rule.scope, np.where(np.isnan(numbers), np.nan, swapped), strict=True)))
-    expected, broken = (int(judge(rule, own).breaks.sum()) for own in (relabelled, rows))
-    return float(nats(len(rows), expected * len(rows) / (len(rows) + 1), broken, broken))
+            alike += len(stated) if vouching else 1
+            yield Proposal(AllDifferent(tuple(sorted(rule(members), key=lambda own: own.scope))), evidence)

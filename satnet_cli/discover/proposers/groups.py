@@ -1,7 +1,5 @@
 """Options of which every row has exactly one, or every row that has their parent."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy import ndarray
 
@@ -12,7 +10,7 @@ from satnet_cli.discover.lines import forbidding, plain
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.kinds import OneOf
 
-_MOST_TRIES, _STEPS_EACH, _STEPS_UNAIDED = 20_000, 150, 6000
+_MOST_TRIES, _STEPS_EACH = 20_000, 150
 _LARGE = 20  # members, for how many rows a search may leave uncovered
 
 
@@ -36,15 +34,6 @@ class Groups:
         candidates = self._by_size[(self.network.holds[a] & self.network.holds[b] & self.network.open)[self._by_size]]
         places = self.literals.sets[a ^ 1] & self.literals.sets[b ^ 1] & self._without_blanks(candidates)
         return self._tested([a, b, *next(self._partitions.of(places, candidates, _STEPS_EACH), [])])
-
-    def unaided(self) -> Iterator[Proposal]:
-        """Groups of options so rare that no pair of them stands out."""
-        network = self.network
-        wanted = network.open & self._is_yes_no & (network.holds > network.excluded)[:, ::2].any(axis=1)
-        candidates = self._by_size[wanted[self._by_size] & (self._by_size % 2 == 0)]
-        for members in self._partitions.of(self._without_blanks(candidates), candidates, _STEPS_UNAIDED):
-            if (~network.excluded[np.ix_(members, members)]).sum() > len(members):
-                yield from self._tested(members)
 
     def _tested(self, members: list[int]) -> list[Proposal]:
         network, literals = self.network, self.literals

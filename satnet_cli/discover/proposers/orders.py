@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from satnet_cli.data.variables import YES_NO
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.evidence import nats, price
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Compare
@@ -13,9 +14,6 @@ from satnet_cli.rules.sums import Sum
 
 MOST_COLUMNS = 1000
 _FIRST_LOOK = 100  # rows that rule out most pairs
-_MOST_WRONG = 0.05  # of the exceptions that chance would give
-_LEAST_CHANCE = 0.02  # below this, the two columns are simply of different sizes
-_TIES = 8  # that must be missing before `<=` becomes `<`
 
 
 def propose(study: Study) -> Iterator[Proposal]:
@@ -27,7 +25,7 @@ def propose(study: Study) -> Iterator[Proposal]:
         return
     numbers = np.array([study.rows.numbers(index) for index in columns])
     first = numbers[:, :_FIRST_LOOK]
-    hopeful = np.array([(line > first).sum(axis=1) for line in first]) <= _MOST_WRONG * first.shape[1] + 1
+    hopeful = np.array([(line > first).sum(axis=1) for line in first]) <= thresholds.OWN_NOISE * first.shape[1] + 1
     hopeful &= np.fmax.reduce(numbers, axis=1)[:, None] > np.fmin.reduce(numbers, axis=1)
     hopeful &= ~study.related_among(columns)
     found = [(*_tested(study, numbers[a], numbers[b]), a, b) for a, b in np.argwhere(hopeful).tolist()]
@@ -46,12 +44,12 @@ def _tested(study: Study, low: np.ndarray, high: np.ndarray) -> tuple[float, str
     low, high, tested = low[given], high[given], max(1, given.sum())
     expected, broken = np.searchsorted(np.sort(high), low).sum() / (tested + 1), (low > high).sum()
     gaps, times = np.unique((high - low)[high > low].round(9), return_counts=True)
-    if expected < _LEAST_CHANCE * tested or len(gaps) < 2:
+    if expected < thresholds.LEAST_OVERLAP * tested or len(gaps) < 2:
         return -np.inf, ""
-    by_noise = max(study.noise.explains(2 * expected, expected), broken * (broken <= _MOST_WRONG * expected - 1))
+    by_noise = study.noise.explains(2 * expected, expected)
     # Rows that pass the bound as often as they come near it are the tail of a tendency.
     near = np.count_nonzero((high >= low) & (high - low <= np.median((low - high)[low > high]))) if broken else 0
     if broken > study.noise.share * tested and near < 4 * broken:
         return -np.inf, ""
-    strict = not (low == high).any() and times[0] >= _TIES and gaps[0] <= np.diff(gaps).min()
-    return float(nats(tested, expected, broken, by_noise)), "<" if strict else "<="
+    strict = not (low == high).any() and times[0] >= thresholds.MISSING_TIES and gaps[0] <= np.diff(gaps).min()
+    return float(nats(tested, expected, broken, by_noise, own_noise=thresholds.OWN_NOISE)), "<" if strict else "<="

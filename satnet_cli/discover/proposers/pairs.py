@@ -20,7 +20,6 @@ _HOPELESS = 6  # nats below its price, at which a pair is not worth a closer loo
 def propose(study: Study) -> Iterator[Proposal]:
     search = Pairs(study)
     yield from search.strongest_first()
-    yield from search.groups.unaided()
     yield from search.within_rare_parts()
     yield from search.weak_cliques()
 

@@ -9,12 +9,11 @@ import numpy as np
 from numpy import ndarray
 from scipy.special import bdtrc
 
+from satnet_cli.discover import thresholds
 from satnet_cli.discover.proposers import differences, pairs
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Is
 
-_STRONG = (0.1, 0.01, 0.001)  # shares of the pairs that do meet, whose couplings are as strong
-_BY_LUCK = 3e-4
 _LEAST_EXPECTED, _BACKGROUND = 3, 100_000
 
 
@@ -91,11 +90,15 @@ def _least_strong(holding: ndarray, others: ndarray) -> float:
     `holding` are those of pairs that never meet. Random weights would make them no stronger than the others, and as
     often of the wrong sign.
     """
-    bars = np.quantile(np.abs(others), 1 - np.array(_STRONG)) if len(others) else np.zeros(len(_STRONG))
-    for share, bar in zip(_STRONG, bars, strict=True):
+    bars = (
+        np.quantile(np.abs(others), 1 - np.array(thresholds.STRONG_COUPLINGS))
+        if len(others)
+        else np.zeros(len(thresholds.STRONG_COUPLINGS))
+    )
+    for share, bar in zip(thresholds.STRONG_COUPLINGS, bars, strict=True):
         right, wrong = np.count_nonzero(holding > bar), np.count_nonzero(holding < -bar)
         by_luck = max((share if len(others) else 1) / 2, wrong / max(1, len(holding)))
         clearly_more = right > 3 * by_luck * len(holding) or not (len(others) or wrong)
-        if right and clearly_more and bdtrc(right - 1, len(holding), by_luck) < _BY_LUCK:
+        if right and clearly_more and bdtrc(right - 1, len(holding), by_luck) < thresholds.BY_LUCK:
             return float(np.median(np.abs(others))) if len(others) else 0.0
     return np.inf
