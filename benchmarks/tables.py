@@ -17,7 +17,7 @@ from measure import installed, markdown, satnet
 from satnet_cli import Run, load_run, train
 from satnet_cli.data.made_up import configuration_lines
 from satnet_cli.discover.cuts import readings
-from satnet_cli.fit.predictor.calibration import calibration_error
+from satnet_cli.reason.accuracy import calibration_error
 
 SEEDS = range(5)
 UCI = ("monks-1", "monks-2", "monks-3", "tic-tac-toe", "car", "mushroom", "house-votes-84")
@@ -36,9 +36,9 @@ def figures(run: Run, seed: int) -> list[float]:
     """The peers get the run's own rows and columns. The tree gets categories one-hot."""
     found, trees, ensemble = dict(run.metrics), installed("sklearn.tree"), installed("sklearn.ensemble")
     if trees and ensemble:
-        task, splits = run._trained.task, run._trained.splits
+        task, examples = run._stored.table, run._stored.examples
         columns = [(index, column) for index, column in enumerate(task.columns) if index != task.target]
-        parts = splits.seen.rows, splits.test.rows
+        parts = examples.rows[examples.learned].without_novel(), examples.test.answers.without_novel()
         X, test_X = (np.column_stack([readings(rows, index) for index, _ in columns]) for rows in parts)
         y, test_y = (rows.codes[:, task.target] for rows in parts)
         named = [not column.numeric and len(column.values) < 256 for _, column in columns]

@@ -22,6 +22,7 @@ _HOMES = {
     "RuleClassifier": "api.classifier",
     "Formula": "maxsat.formula",
     "read_dimacs": "maxsat.dimacs",
+    "MaxSATSolver": "maxsat.incremental",
     "solve_maxsat": "maxsat.solve",
 }
 __all__ = list(_HOMES)

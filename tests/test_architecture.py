@@ -19,7 +19,7 @@ MAY_IMPORT = {
     "layer": {"maxsat", "rules", "discover"},
     "discover": {"maxsat", "rules"},
     "reason": {"maxsat", "rules", "discover"},
-    "fit": {"maxsat", "rules", "discover", "reason"},
+    "fit": {"maxsat", "rules", "discover", "reason", "paper", "store"},
 }
 
 

@@ -18,7 +18,7 @@ def test_runs_open_and_resume(task):
     run = load_run(shutil.copytree(STORED / task, task))
     stored = run.metrics
     assert run.evaluate()["accuracy"] == pytest.approx(stored["accuracy"], abs=0.04) and run.rules()
-    assert json.loads(Path(task, "rules.json").read_text())["format"] == 2
+    assert json.loads(Path(task, "rules.json").read_text())["format"] == 3
     assert str(load_run(task).rules()) == str(run.rules())
     checks = train(task, out=task, resume=True, epochs=9).metrics["checks"]
     assert checks[: len(stored["checks"])] == stored["checks"]

@@ -17,13 +17,12 @@ from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.sources import open_table
 from satnet_cli.data.variables import CATEGORIES, MISSING, Rows, Variable
 from satnet_cli.discover.search import check_size
-from satnet_cli.fit.predictor.decision_list import decision_list
-from satnet_cli.fit.predictor.descent import Budget, default_budget
-from satnet_cli.fit.predictor.fit_target import fit_target
+from satnet_cli.fit.predictor.descent import default_budget
 from satnet_cli.fit.predictor.layout import Layout, sharing
-from satnet_cli.model import Knowledge
+from satnet_cli.fit.predictor.predictor import fit_predictor
 from satnet_cli.store.settings import Settings
 from satnet_cli.support.errors import InputError
+from satnet_cli.support.reporter import Reporter
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin
@@ -91,15 +90,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):
         check_size(rows.variables, len(rows))
         layout = Layout(rows.variables, sharing(rows, target))
         settings = self._settings(default_budget(layout.size, len(rows), has_target=True))
-        sizes = settings.aux, settings.m, settings.epochs, settings.batch_size, settings.lr, settings.seed
-        self._weights = weights = fit_target(layout, rows, target, Budget(*sizes))
-        self._ruleset = decision_list(
-            rows,
-            target,
-            lambda some: weights.preferences(some)[target],
-            weights.held_out_chances,
-            **settings.for_discovery,
-        )
+        self._weights, self._ruleset = fit_predictor(layout, rows, target, settings, Reporter())
         return self
 
     def predict_proba(self, X: Any) -> ndarray:
@@ -117,7 +108,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):
     @property
     def rules_(self) -> Rules:
         check_is_fitted(self)
-        return Rules(Knowledge(self._ruleset))
+        return Rules(self._ruleset)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_ruleset")

@@ -1,28 +1,26 @@
 """Rules, from Python."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy import ndarray
 
 from satnet_cli.api import notebook
-from satnet_cli.api.rule_user import RuleUser
+from satnet_cli.api.notations import notation_of
+from satnet_cli.data.notation import Notation
 from satnet_cli.data.options import Format
-from satnet_cli.model import Knowledge
-from satnet_cli.reason.request import Answered, Request
+from satnet_cli.model import Model
+from satnet_cli.reason.request import Request
 from satnet_cli.rules.backends.minizinc import minizinc_lines
 from satnet_cli.rules.cnf import Clause
 from satnet_cli.rules.dimacs import dimacs_lines
-from satnet_cli.rules.ruleset import GIVEN
+from satnet_cli.rules.ruleset import GIVEN, RuleSet
 from satnet_cli.rules.text import RulesFile
 from satnet_cli.support.errors import InputError
-from satnet_cli.support.files import PathLike, Source
-
-if TYPE_CHECKING:
-    from satnet_cli.reason.proof import Proof
+from satnet_cli.support.files import PathLike
 
 
 class _WhenAsked:
@@ -53,11 +51,15 @@ class Rule:
         return self.text
 
 
-class Rules(Sequence[Rule], RuleUser):
+class Rules(Sequence[Rule], Model):
     """A list of rules, which prints as a rules file. Get one from `Run.rules` or `read_rules`."""
 
-    def __init__(self, knowledge: Knowledge) -> None:
-        self._knowledge, self._ruleset = knowledge, knowledge.ruleset
+    def __init__(self, ruleset: RuleSet, file: RulesFile | None = None) -> None:
+        self._ruleset, self._file = ruleset, file
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without what was worked out on the way."""
+        return Rules, (replace(self._ruleset), self._file and replace(self._file))
 
     def __len__(self) -> int:
         return len(self._ruleset)
@@ -84,8 +86,12 @@ class Rules(Sequence[Rule], RuleUser):
         return self._ruleset.examples
 
     @property
-    def knowledge(self) -> Knowledge:
-        return self._knowledge
+    def ruleset(self) -> RuleSet:
+        return self._ruleset
+
+    @cached_property
+    def notation(self) -> Notation:
+        return notation_of(self._ruleset.notation, self._file and self._file.source)
 
     def clauses(self) -> list[Clause]:
         """The rules in conjunctive normal form, with one value for each column. Variables past `names` are helpers."""
@@ -100,12 +106,7 @@ class Rules(Sequence[Rule], RuleUser):
 
     def complete(self, rows: Any, **options: Any) -> Any:
         """The same rows with their blanks filled. In a list, one that cannot keep the rules becomes None."""
-        return self._knowledge.complete(rows, Request(form=Format(**options)))
-
-    def answer(self, source: Source, request: Request) -> Iterator[Answered]:
-        if request.decode not in ("auto", "exact"):
-            raise InputError(f"--decode {request.decode} needs a run's weights. Leave it out, or give --run.")
-        return self._knowledge.answer(source, request)
+        return self._complete(rows, Request(form=Format(**options)))
 
     def export(self, form: str = "text") -> str:
         """As `text`, `json`, `cnf` or `minizinc`."""
@@ -118,12 +119,6 @@ class Rules(Sequence[Rule], RuleUser):
         if form not in ("cnf", "minizinc"):
             raise InputError(f"rules are written as text, json, cnf or minizinc, not {form!r}.")
         return "".join(dimacs_lines(self._ruleset) if form == "cnf" else minizinc_lines(self._ruleset))
-
-    def prove(self, against: PathLike, time_limit: float = 600) -> "list[Proof]":
-        """Whether these rules imply those of a rules file or a CNF, and whether those imply these."""
-        from satnet_cli.reason.proof import compare
-
-        return list(compare(self._ruleset, against, time_limit))
 
     @cached_property
     def _linear_parts(self) -> tuple[ndarray, ndarray, list[Clause]]:
@@ -143,4 +138,4 @@ class Rules(Sequence[Rule], RuleUser):
 def read_rules(path: PathLike) -> Rules:
     """Read a rules file, or DIMACS CNF."""
     file = RulesFile.read(path)
-    return Rules(Knowledge(file.parse(), file))
+    return Rules(file.parse(), file)

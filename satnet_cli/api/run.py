@@ -1,64 +1,88 @@
 """A trained run, from Python."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from satnet_cli.api import notebook
-from satnet_cli.api.rule_user import RuleUser
+from satnet_cli.api.notations import notation_of
 from satnet_cli.api.rules import Rules
+from satnet_cli.api.table_run import TableRun
+from satnet_cli.data.notation import Notation
 from satnet_cli.data.options import Format
-from satnet_cli.model import Knowledge
-from satnet_cli.paper.trained import Trained
-from satnet_cli.reason.request import Answered, Request
-from satnet_cli.store.folder import CURVE, METRICS, RULES, RunFolder
+from satnet_cli.data.variables import Rows
+from satnet_cli.model import Model
+from satnet_cli.paper.layer_run import LayerRun
+from satnet_cli.reason.preferences import Preferences
+from satnet_cli.reason.request import DECODERS, Answered, Request
+from satnet_cli.rules.ruleset import RuleSet
+from satnet_cli.store.folder import METRICS, RULES, RunFolder, json_file
+from satnet_cli.store.run import StoredRun
 from satnet_cli.store.run_names import latest_run, new_run_path, remember_latest
-from satnet_cli.support.files import PathLike, Source
+from satnet_cli.support.files import PathLike
 
 if TYPE_CHECKING:
     from satnet_cli.layer.module import SATNet
 
 
-class Run(RuleUser):
-    """Rules and weights, with the examples that they were learned from. Get one from `train` or `load_run`."""
+def open_run(folder: RunFolder) -> TableRun | LayerRun:
+    return LayerRun(folder) if StoredRun(folder).trains_layer else TableRun(folder)
 
-    def __init__(self, path: PathLike | Trained) -> None:
-        self._trained = path if isinstance(path, Trained) else Trained(RunFolder(path))
-        _ = self._trained.weights  # a run that lacks them is refused at once
+
+class Run(Model):
+    """A model and its folder, with the examples that it was learned from. Get one from `train` or `load_run`."""
+
+    def __init__(self, path: PathLike | TableRun | LayerRun) -> None:
+        self._stored = path if isinstance(path, TableRun | LayerRun) else open_run(RunFolder(path))
+        self._stored.require_trained()
 
     def __repr__(self) -> str:
-        return f"Run({str(self.path)!r})" if self._trained.folder.is_saved else f"<unsaved {self.task} Run>"
+        return f"Run({str(self.path)!r})" if self._stored.folder.is_saved else f"<unsaved {self.task} Run>"
 
     def _repr_html_(self) -> str:
-        ruleset = self._trained.ruleset if self._trained.folder.has(RULES) else None
-        return notebook.run_html(repr(self), self.metrics, ruleset)
+        return notebook.run_html(repr(self), self.metrics, self.ruleset if self._stored.folder.has(RULES) else None)
 
     @property
     def path(self) -> Path:
-        return self._trained.folder.path
+        return self._stored.folder.path
 
     @property
     def task(self) -> str:
-        return self._trained.task_name
+        return self._stored.task_name
 
     @property
     def layer(self) -> "SATNet":
-        return self._trained.layer_model.layer
+        return self._stored.layer
 
     @property
     def metrics(self) -> dict[str, Any]:
         """What `satnet train --json` printed. Empty while the training is unfinished."""
-        folder = self._trained.folder
-        return folder.read_json(METRICS) if folder.has(METRICS) else {}
+        return self._stored.metrics
 
     @property
-    def knowledge(self) -> Knowledge:
-        return self._trained.knowledge
+    def ruleset(self) -> RuleSet:
+        return self._stored.ruleset
+
+    @cached_property
+    def notation(self) -> Notation:
+        return notation_of(self.ruleset.notation)
+
+    @property
+    def scorer(self) -> Preferences | None:
+        return self._stored.scorer
+
+    @property
+    def training_rows(self) -> Rows | None:
+        return self._stored.training_rows
+
+    @property
+    def _target(self) -> int | None:
+        return self._stored.target
 
     def rules(self) -> Rules:
-        """The hard rules. On their own they work without the weights, and so without torch."""
+        """The run's rules alone, without its examples or any weights that are no rules."""
         return self._rules
 
     def complete(
@@ -66,47 +90,56 @@ class Run(RuleUser):
     ) -> Any:
         """Fill in a table, or a list of puzzles, bit strings or pictures. In a list, None where the check fails."""
         request = Request(decode, seed, confidence, form=Format(**options))
-        return self._trained.task.complete(self._trained, examples, request)
+        if isinstance(self._stored, LayerRun) and self._stored.task.answers_itself:
+            return self._stored.task.complete(self._stored, examples, request)
+        return self._complete(examples, request)
 
-    def answer(self, source: Source, request: Request) -> Iterator[Answered]:
-        if not self._trained.has_layer or not self._trained.ruleset:
+    def answer(self, rows: Any, request: Request) -> Iterator[Answered]:
+        if self._stored.settings.model != "satnet" or not self.ruleset:
             warnings.warn("this run has no rules, so its answers cannot be checked against any.", stacklevel=2)
-        return self._trained.task.answer(self._trained, source, request)
+        if isinstance(self._stored, LayerRun) and self._stored.task.answers_itself:
+            return self._stored.task.answer(self._stored, rows, request)
+        return super().answer(rows, request)
 
-    def evaluate(self, data: Any = None, decode: str | None = None, seed: int = 0, **options: Any) -> dict[str, Any]:
+    def decoded(self, rows: Rows, fill: Sequence[int], request: Request) -> Rows:
+        if isinstance(self._stored, LayerRun):
+            return self._stored.task.decoded(self._stored, rows, request)
+        return super().decoded(rows, fill, request)
+
+    def evaluate(
+        self, data: Any = None, decode: str | None = None, seed: int = 0, *, asked: Any = None, **options: Any
+    ) -> dict[str, Any]:
         """What `satnet eval --json` prints, for labelled examples or the run's own test examples."""
-        from satnet_cli.paper.evaluation import evaluate
-
-        return evaluate(self._trained, data, decode, seed, Format(**options))
+        methods = DECODERS if decode == "all" else [Request(decode or self._stored.default_decoder, seed).decode]
+        reports, compared = self._stored.evaluate(data, asked, methods, seed, Format(**options))
+        return reports[0] | ({"decoders": reports, "gap_examples": compared} if decode == "all" else {})
 
     def objective(self) -> Iterator[str]:
         """The layer's whole objective, as the lines of a WCNF file."""
         from satnet_cli.paper.objective import objective_wcnf
 
-        return objective_wcnf(self._trained.layer_model.couplings(), self._trained.task.schema.names)
+        return objective_wcnf(self._stored.couplings(), self._stored.schema.names)
 
     def draw_couplings(self, path: PathLike) -> None:
         from satnet_cli.paper.picture import draw_couplings
 
-        draw_couplings(self._trained.layer_model.visible_couplings(), self._trained.task.schema, path)
+        draw_couplings(self._stored.visible_couplings(), self._stored.schema, path)
 
     def save(self, path: PathLike | None = None, overwrite: bool = False) -> Path:
         """Copy the run into a folder, by default a new one under `runs/`, which becomes its own."""
-        folder, metrics = RunFolder(new_run_path(self.task) if path is None else path), self.metrics
+        folder = RunFolder(new_run_path(self.task) if path is None else path)
         if folder.path.resolve() != self.path.resolve():
             folder.check_free(overwrite)
-            self._trained.folder.copy_to(folder)
-            if metrics:
-                folder.write_json(METRICS, metrics | {"run": str(folder.path)})
-            if metrics and not folder.has(CURVE):
-                folder.draw_curve(metrics)
-            self._trained.folder = folder
+            report = {METRICS: json_file(self.metrics | {"run": str(folder.path)})} if self.metrics else {}
+            with folder.locked():
+                folder.create(self._stored.folder.contents() | report).commit()
+            self._stored.folder = folder
         remember_latest(folder.path)
         return folder.path
 
     @cached_property
     def _rules(self) -> Rules:
-        return Rules(Knowledge(self._trained.ruleset))
+        return Rules(self.ruleset)
 
 
 def load_run(path: PathLike | None = None) -> Run:

@@ -3,12 +3,13 @@
 import json
 import sys
 from collections.abc import Iterator
+from dataclasses import asdict
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from satnet_cli.cli.console import drop_output, emit, say, warn
+from satnet_cli.cli.console import drop_output, emit, say
 from satnet_cli.cli.options import (
     Dates,
     Decimal,
@@ -22,16 +23,15 @@ from satnet_cli.cli.options import (
     SheetName,
     open_rules,
 )
-from satnet_cli.support.errors import counted, printable
+from satnet_cli.support.errors import counted
 
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from satnet_cli.api.rule_user import RuleUser
     from satnet_cli.data.options import Format
     from satnet_cli.data.sheet import Sheet
+    from satnet_cli.model import Model
     from satnet_cli.reason.check import Finding
-    from satnet_cli.reason.repair import Change, LeftAlone
 
 EXAMPLE = "Example: satnet check orders.csv\n\nExample: satnet check orders.csv --rules rules.txt --repair > mended.csv"
 
@@ -55,19 +55,23 @@ def check(
     from satnet_cli.support.files import open_source
 
     form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals)
-    user = open_rules(run_path, rules, file)
+    model = open_rules(run_path, rules, file)
     with open_source(file) as source:
-        raise Exit((mend_rows if repair else check_rows)(user, source, form, json_output, output))
+        if repair:
+            from satnet_cli.cli.repair import mend_rows
+
+            raise Exit(mend_rows(model, source, form, json_output, output))
+        raise Exit(check_rows(model, source, form, json_output, output))
 
 
-def check_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, output: "Path | None" = None) -> int:
+def check_rows(model: "Model", data: Any, form: "Format", json_output: bool, output: "Path | None" = None) -> int:
     count = bad = 0
     terminal = output is None and sys.stdout.isatty()
 
     def chunks() -> Iterator[str]:
         nonlocal count, bad
         listed = []
-        for sheet, findings in user.knowledge.check(data, form):
+        for sheet, findings in model.findings(data, **asdict(form)):
             count, bad = count + len(sheet.rows), bad + len({finding.row for finding in findings})
             if json_output:
                 listed += [{"line": sheet.lines[finding.row], "rule": finding.text} for finding in findings]
@@ -76,14 +80,13 @@ def check_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, o
         if json_output:
             yield json.dumps({"examples": count, "broken": listed}) + "\n"
 
-    _warn_of_no_rules(user)
     try:
         emit(chunks(), output, flush=True)
     except BrokenPipeError:
         # Whoever stops reading has still been given a finding, and a pipeline must not take that for a pass.
         drop_output()
         return int(bad > 0)
-    rules = len(user.knowledge.ruleset)
+    rules = len(model.ruleset)
     say(f"Checked {counted(count, 'row')} against {counted(rules, 'rule')}: {bad:,} failed.")
     return int(bad > 0)
 
@@ -104,35 +107,3 @@ def _csv_text(sheet: "Sheet", findings: "list[Finding]", terminal: bool) -> str:
     return header + "".join(
         f"{sheet.lines[row]}{mark}{_rule_cell(text, mark, terminal)}{mark}{rows[row]}\n" for row, text, _ in findings
     )
-
-
-def mend_rows(user: "RuleUser", data: Any, form: "Format", json_output: bool, output: "Path | None") -> int:
-    _warn_of_no_rules(user)
-    edited, changes, left = user.knowledge.mend(data, form)
-    lines = edited.sheet.lines
-    if json_output:
-        report = {
-            "examples": len(lines),
-            "changes": [
-                {"line": lines[c.row], "column": c.column, "old": c.old, "new": c.new, "rules": c.rules}
-                for c in changes
-            ],
-            "left": [{"line": lines[x.row], "columns": x.columns, "reason": x.reason, "rules": x.rules} for x in left],
-            "rows": edited.same_kind(),
-        }
-        emit([json.dumps(report), "\n"], output)
-    else:
-        emit([edited.text(output is None and sys.stdout.isatty())], output)
-        notes: list[Change | LeftAlone] = [*changes, *left]
-        notes.sort(key=lambda note: note.row)
-        if notes:
-            say("\n".join(printable(f"line {lines[note.row]}: {note}") for note in notes))
-    unmended, cells = len({each.row for each in left}), len(changes)
-    summary = f"Changed {counted(cells, 'cell')} in {len({c.row for c in changes}):,} of {counted(len(lines), 'row')}."
-    say(summary + f" Left {unmended:,} that still break{'s' * (unmended == 1)} a rule." * bool(left))
-    return int(bool(left))
-
-
-def _warn_of_no_rules(user: "RuleUser") -> None:
-    if not user.knowledge.ruleset:
-        warn("there are no rules, so only the cells' values are checked.")

@@ -29,6 +29,7 @@ _DECODE = (
 def evaluate(
     run_path: RunArgument = None,
     data: Annotated[str | None, Option(metavar="FILE|-", help="Examples, in place of the run's test examples.")] = None,
+    asked: Annotated[str | None, Option(metavar="FILE", help="The questions that --data answers.")] = None,
     decode: Annotated[str | None, Option(metavar="D", help=_DECODE)] = None,
     seed: Seed = 0,
     json_output: Json = False,
@@ -41,7 +42,7 @@ def evaluate(
 ) -> None:
     """Report a run's accuracy."""
     form = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet, "dates": dates}
-    report = open_run(run_path).evaluate(data, decode, seed, **form, keep_totals=keep_totals)
+    report = open_run(run_path).evaluate(data, decode, seed, asked=asked, **form, keep_totals=keep_totals)
     if json_output:
         print_json(report)
     elif decode == "all":

@@ -45,7 +45,7 @@ def extract_clauses(
         rules = run.rules()
 
     if not rules:
-        why = " ".join(rules.knowledge.ruleset.notes) or "The run is untrained, or the data has none."
+        why = " ".join(rules.ruleset.notes) or "The run is untrained, or the data has none."
         warn(f"there is no rule to show. {why}")
     if form != "wcnf" and (form or output or not against):
         emit([rules.export(form or "text")] if rules or form not in (None, "text") else [], output)

@@ -6,17 +6,17 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
-from satnet_cli.api.rule_user import RuleUser
 from satnet_cli.cli.console import emit, print_json, say, warn
 from satnet_cli.cli.grids import print_grids
 from satnet_cli.data.options import Format
+from satnet_cli.model import Model
 from satnet_cli.reason.request import Request
 from satnet_cli.support.errors import printable
 from satnet_cli.support.files import Source
 
 
-def round_examples(user: RuleUser, source: Source, request: Request, json_output: bool) -> int:
-    parts, started = user.answer(source, request), time.perf_counter()
+def round_examples(model: Model, source: Source, request: Request, json_output: bool) -> int:
+    parts, started = model.answer(source, request), time.perf_counter()
     results: list[Any] = []
     solved, extras, count, failed = Counter[str](), dict[str, Any](), 0, False
     for part in parts:
@@ -44,9 +44,9 @@ def round_examples(user: RuleUser, source: Source, request: Request, json_output
     return int(failed)
 
 
-def explain_examples(user: RuleUser, source: Source, form: Format, json_output: bool) -> int:
+def explain_examples(model: Model, source: Source, form: Format, json_output: bool) -> int:
     explained, impossible = [], False
-    for line, explanation in user.knowledge.explain(source, form):
+    for line, explanation in model.explanations(source, **asdict(form)):
         impossible |= explanation.conflict is not None
         if json_output:
             explained.append({"line": line, **asdict(explanation)})

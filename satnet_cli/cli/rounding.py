@@ -93,14 +93,14 @@ def round_input(
 
         form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals)
         request = Request("exact" if exact else decode, seed, confidence, draw, form, sys.stdout.isatty())
-        user = open_rules(run_path, rules, file)
+        model = open_rules(run_path, rules, file)
         if check:
             refuse("--check", explain=explain, draw=draw)
-            raise Exit(check_rows(user, source, form, json_output))
+            raise Exit(check_rows(model, source, form, json_output))
         if explain:
             refuse("--explain", draw=draw, decode=None if decode in ("auto", "exact") else decode)
-            raise Exit(explain_examples(user, source, form, json_output))
-        raise Exit(round_examples(user, source, request, json_output))
+            raise Exit(explain_examples(model, source, form, json_output))
+        raise Exit(round_examples(model, source, request, json_output))
 
 
 def _require_a_run(source: Source) -> None:

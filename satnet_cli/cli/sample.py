@@ -23,8 +23,8 @@ def sample(
     """Print new, distinct examples that keep the rules."""
     from satnet_cli.data.cells import fold
 
-    knowledge = open_rules(run_path, rules).knowledge
-    names, fixed = {fold(variable.name) for variable in knowledge.ruleset.variables}, dict[str, str]()
+    model = open_rules(run_path, rules)
+    names, fixed = {fold(variable.name) for variable in model.ruleset.variables}, dict[str, str]()
     for text in given or ():
         # A name may itself hold the sign.
         splits = [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
@@ -33,9 +33,9 @@ def sample(
         name, value = next((split for split in reversed(splits) if fold(split[0]) in names), splits[0])
         if fixed.setdefault(fold(name), value) != value:
             raise InputError(f"--given has two values for {excerpt(name)}. Give one.")
-    samples = knowledge.sample(count, fixed, seed)
+    samples = model.samples(count, fixed, seed)
     if len(samples.rows):
-        emit([knowledge.notation.new_text(samples.rows, output is None and sys.stdout.isatty())], output)
+        emit([model.notation.new_text(samples.rows, output is None and sys.stdout.isatty())], output)
     if samples.note:
         say(samples.note, "yellow")
     raise Exit(int(not len(samples.rows)))

@@ -11,6 +11,8 @@ from satnet_cli.cli.report import print_report, print_rules
 
 EXAMPLE = "Example: satnet train table examples.csv\n\nExample: satnet train sudoku"
 _FALSE_ALARMS = "The share of unseen valid examples that may break a rule: 0.02. More finds more rules."
+_TARGET = "Predict this column. Several are learned as decisions, made together."
+_ASKED = "The same rows with blanks where a choice was made. Learns the preferences behind the choices."
 
 
 def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
@@ -48,7 +50,10 @@ def train(
     permute: Annotated[int | None, _option(_GENERATED, "SEED", "Permute all of a board's bits.")] = None,
     digits: Annotated[str | None, _option(_GENERATED, "FROM", "Pictures: mnist, drawn or a folder.")] = None,
     labels: Annotated[str | None, _option(_GENERATED, "WHICH", "Visual Sudoku's labels: all or blanks.")] = None,
-    target: Annotated[str | None, _option(_TABLE, "COLUMN", "Predict this column. Else fill in any.")] = None,
+    target: Annotated[list[str] | None, _option(_TABLE, "COLUMN", _TARGET)] = None,
+    asked: Annotated[str | None, _option(_TABLE, "FILE", _ASKED)] = None,
+    invalid: Annotated[str | None, _option(_TABLE, "FILE", "Rows that must break a hard rule.")] = None,
+    order: Annotated[str | None, _option(_TABLE, "COLUMN", "This tells later rows from earlier ones.")] = None,
     no_header: Annotated[bool, _option(_TABLE, "", "Name the columns 1, 2, ...", "--no-header")] = False,
     ignore: Annotated[list[str] | None, _option(_TABLE, "COLUMN", "Leave this out. Repeatable.")] = None,
     categorical: Annotated[list[str] | None, _option(_TABLE, "COLUMN", "Read as categories. Repeatable.")] = None,
@@ -68,6 +73,8 @@ def train(
     options = {name: value for name, value in locals().items() if value is not False}
     for name in ("task", "data", "test", "out", "resume", "overwrite", "device", "json_output"):
         options.pop(name, None)
+    if target and len(target) == 1:
+        options["target"] = target[0]
 
     from satnet_cli.api.training import train_reporting
     from satnet_cli.cli.progress import Display

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.questions import joined
 from satnet_cli.data.variables import Rows
 
 
@@ -85,7 +86,7 @@ class Examples:
         names = ["bits", "given", "labelled"] + ["shown"] * (self.shown is not None)
         arrays = {name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in names}
         return replace(
-            self, **arrays, rows=None if self.rows is None or other.rows is None else _joined(self.rows, other.rows)
+            self, **arrays, rows=None if self.rows is None or other.rows is None else joined([self.rows, other.rows])
         )
 
     @property
@@ -102,13 +103,6 @@ class Examples:
         return replace(self, given=self.given & ~hidden[:, schema.unit_of])
 
 
-def _joined(first: Rows, second: Rows) -> Rows:
-    exact = {
-        index: np.concatenate([first.numbers(index), second.numbers(index)]) for index in {*first.exact, *second.exact}
-    }
-    return Rows(first.variables, np.concatenate([first.codes, second.codes]), exact)
-
-
 class Splits(NamedTuple):
     train: Examples
     validation: Examples
@@ -118,12 +112,3 @@ class Splits(NamedTuple):
     def seen(self) -> Examples:
         """All that the learner may use."""
         return self.train + self.validation
-
-
-def split_rows(count: int, seed: int, hold_out_test: bool) -> tuple[ndarray, ndarray, ndarray]:
-    """Row numbers for training, validation (a tenth, at most 500) and testing (a tenth, at most 1,000)."""
-    rows = np.random.default_rng(seed).permutation(count)
-    tenth = max(count // 10, 1)
-    tested = min(tenth, 1000) if hold_out_test else 0
-    held = tested + min(tenth, 500)
-    return np.sort(rows[held:]), np.sort(rows[tested:held]), np.sort(rows[:tested])

@@ -9,22 +9,21 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.options import Format
+from satnet_cli.data.splitting import check_enough, split_rows
 from satnet_cli.data.variables import Rows, Variable, rows_of_bits
 from satnet_cli.discover.search import add_from_weights, find_rules
 from satnet_cli.layer.inference import Solver
-from satnet_cli.model import Knowledge
 from satnet_cli.paper.decoders.decoding import Answers, Decoder
-from satnet_cli.paper.examples import Examples, Schema, Splits, split_rows
+from satnet_cli.paper.examples import Examples, Schema, Splits
 from satnet_cli.paper.learn.models import LayerModel, Model
 from satnet_cli.paper.learn.stage import Stage
+from satnet_cli.reason.preferences import Preferences
 from satnet_cli.reason.request import Answered, Request
 from satnet_cli.rules.cnf import Places
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.store.settings import Settings
 from satnet_cli.support.errors import InputError, flag
 from satnet_cli.support.files import Source
-
-FEWEST_EXAMPLES = 5
 
 
 class Learned(Protocol):
@@ -40,7 +39,7 @@ class Learned(Protocol):
     def ruleset(self) -> RuleSet: ...
 
     @property
-    def knowledge(self) -> Knowledge: ...
+    def scorer(self) -> Preferences: ...
 
     def decoder(self, seed: int) -> Decoder: ...
 
@@ -53,6 +52,7 @@ class Task(ABC):
     example_word: ClassVar[str]
     unit_word: ClassVar[str]
     models: ClassVar[tuple[str, ...]] = ("satnet",)
+    answers_itself: ClassVar[bool] = True  # False if its examples are rows, which the model completes
     # (data, test, seed, reporter, **the task's own options) -> the task and its examples
     prepare: ClassVar[Callable[..., tuple[Any, Splits]]]
 
@@ -90,9 +90,9 @@ class Task(ABC):
         return self.schema.units
 
     @property
-    def fillable(self) -> Sequence[int]:
-        """The variables whose blanks are filled in."""
-        return range(len(self.variables))
+    def target(self) -> int | None:
+        """The only variable whose blanks are filled in, if there is one."""
+        return None
 
     def rows_of(self, examples: Examples) -> Rows:
         """Every labelled cell."""
@@ -103,6 +103,12 @@ class Task(ABC):
     @abstractmethod
     def read(self, data: Any, form: Format) -> Examples:
         """Labelled examples to evaluate on."""
+
+    def read_asked(self, data: Any, asked: Any, form: Format) -> Examples:
+        """The same, where `asked` may hold their questions."""
+        if asked is not None:
+            raise InputError(f"--asked does not apply to the {self.name} task. Leave it out.")
+        return self.read(data, form)
 
     # Its training
 
@@ -171,13 +177,17 @@ class Task(ABC):
         parts = (scores[:, list(places)] for places in self.places)
         return [np.hstack([1 - p, p]) if p.shape[1] == 1 else p / p.sum(axis=1, keepdims=True) for p in parts]
 
-    @abstractmethod
     def complete(self, run: Learned, examples: Any, request: Request) -> Any:
-        """What `Run.complete` returns."""
+        """What `Run.complete` returns, for a task that `answers_itself`."""
+        raise NotImplementedError
 
-    @abstractmethod
     def answer(self, run: Learned, source: Source, request: Request) -> Iterator[Answered]:
-        """What `satnet round` shows."""
+        """What `satnet round` shows, for such a task."""
+        raise NotImplementedError
+
+    def decoded(self, run: Learned, rows: Rows, request: Request) -> Rows:
+        """The rows filled in by one of the paper's decoders, for any other task."""
+        raise NotImplementedError
 
 
 def as_list(examples: Any) -> Sequence[Any]:
@@ -190,12 +200,6 @@ def make_splits(examples: Examples, test: Examples | None, seed: int, source: ob
     check_enough(len(examples), source)
     train, validation, held_out = split_rows(len(examples), seed, hold_out_test=test is None)
     return Splits(examples[train], examples[validation], examples[held_out] if test is None else test)
-
-
-def check_enough(count: int, source: object) -> None:
-    if count < FEWEST_EXAMPLES:
-        place = "standard input" if source == "-" else source
-        raise InputError(f"training needs at least {FEWEST_EXAMPLES} examples, not {count}. Give more.", place)
 
 
 def only_when_generating(**options: object) -> None:

@@ -31,6 +31,11 @@ class Request:
         if not 0 <= self.seed < 2**63:
             raise InputError(f"--seed must be a whole number from 0 to {2**63 - 1}, not {self.seed}.")
 
+    @property
+    def by_rules(self) -> bool:
+        """Whether the decoder keeps the hard rules, and is not merely checked against them."""
+        return self.decode in ("auto", "exact")
+
     def refuse(self, subject: str, *options: str) -> None:
         """An option that would be ignored is an error."""
         for name in options:
@@ -38,7 +43,7 @@ class Request:
                 raise InputError(f"{flag(name)} does not apply to {subject}. Leave it out.")
 
     def failure(self, source: object, line: int | None = None, reason: str | None = None) -> str:
-        if self.decode not in ("auto", "exact"):
+        if not self.by_rules:
             reason = f"the answer of {self.decode} breaks the learned rules. Try --decode auto"
         return f"{source}{f', line {line}' if line else ''}: {reason or 'no solution exists under the rules'}."
 

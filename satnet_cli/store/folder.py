@@ -1,4 +1,8 @@
-"""A run's folder. Every file is replaced whole, so a kill at any moment leaves a run that opens."""
+"""A run's folder. Every file is replaced whole, so a kill at any moment leaves a run that opens.
+
+A run that replaces another is trained in the subfolder `.next`. Once whole, that is renamed `.ready`, from where it is
+read until all of its files have been copied up. So the folder always holds one whole run, the old or the new.
+"""
 
 import json
 import os
@@ -6,24 +10,21 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 from numpy import ndarray
 
 from satnet_cli import __version__
-from satnet_cli.data.variables import Rows, Variable
-from satnet_cli.paper.examples import Examples, Splits
 from satnet_cli.store.tensor_file import FORMAT, check_format, pack, unpack
 from satnet_cli.support.errors import InputError
 from satnet_cli.support.files import PathLike, write_file
 
 DESCRIPTION, RULES, METRICS, CURVE = "run.json", "rules.json", "metrics.json", "curve.png"
 EXAMPLES, WEIGHTS, CHECKPOINT = "examples.safetensors", "weights.safetensors", "checkpoint.safetensors"
-_CONTENTS = (METRICS, RULES, WEIGHTS, CHECKPOINT, CURVE, EXAMPLES)
-_MASKS = ("bits", "given", "labelled")
+FILES = (DESCRIPTION, EXAMPLES, CURVE, CHECKPOINT, WEIGHTS, RULES, METRICS)
+_NEXT, _READY = ".next", ".ready"
 
 
 def _remove_own(path: Path, process: int) -> None:
@@ -32,8 +33,8 @@ def _remove_own(path: Path, process: int) -> None:
 
 
 class RunFolder:
-    def __init__(self, path: PathLike) -> None:
-        self.path, self.is_saved = Path(path), True
+    def __init__(self, path: PathLike, staged: bool = False) -> None:
+        self.path, self.is_saved, self.staged = Path(path), True, staged
 
     @classmethod
     def unsaved(cls) -> Self:
@@ -43,65 +44,76 @@ class RunFolder:
         weakref.finalize(folder, _remove_own, folder.path.parent, os.getpid())
         return folder
 
+    @property
+    def files(self) -> Path:
+        """Where the run's files are now."""
+        if self.staged:
+            return self.path / _NEXT
+        return self.path / _READY if os.path.isdir(self.path / _READY) else self.path
+
+    @property
+    def holds_run(self) -> bool:
+        """Other programs write a run.json too."""
+        with suppress(OSError, ValueError, TypeError, LookupError):
+            description = json.loads((self.files / DESCRIPTION).read_bytes())
+            return all(description[key] is not None for key in ("format", "satnet", "task", "settings"))
+        return False
+
+    def has(self, name: str) -> bool:
+        return os.path.isfile(self.files / name)
+
+    def check_free(self, overwrite: bool) -> None:
+        if self.holds_run:
+            if not overwrite:
+                raise InputError("already holds a run. Add --resume or --overwrite, or change --out.", self.path)
+        elif os.path.exists(self.path) and (not self.path.is_dir() or set(os.listdir(self.path)) - {".lock", _NEXT}):
+            raise InputError("exists and is not a run. Give --out a new or empty folder.", self.path)
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Keeps other trainings out. The system drops the lock when its process ends, however that happens."""
         from filelock import FileLock, Timeout
 
-        try:
-            (lock := FileLock(self.path / ".lock", timeout=0)).acquire()
-        except Timeout:
-            raise InputError("another process is training this run. Wait for it, or stop it.", self.path) from None
-        except OSError as error:
-            raise InputError(f"cannot be written ({error.strerror}). Change --out.", self.path) from None
+        with self._writing():
+            try:
+                (lock := FileLock(self.path / ".lock", timeout=0)).acquire()
+            except Timeout:
+                raise InputError("another process is training this run. Wait for it, or stop it.", self.path) from None
+            self._copy_up()
         try:
             yield
         finally:
             lock.release()
 
-    def copy_to(self, other: "RunFolder") -> None:
-        """The description comes first and the report last, as in a training."""
-        for name in _CONTENTS:
-            (other.path / name).unlink(missing_ok=True)
-        for name in filter(self.has, (DESCRIPTION, *reversed(_CONTENTS))):
-            write_file(other.path / name, self._read(name))
+    def create(self, files: dict[str, bytes]) -> "RunFolder":
+        """Start a new run from these files. Where there is an old one, it lasts until the result's `commit`."""
+        staged, replacing = RunFolder(self.path, staged=True), self.holds_run
+        with self._writing():
+            shutil.rmtree(staged.files, ignore_errors=True)
+            for name in sorted(files, key=DESCRIPTION.__eq__):  # last, since it makes the folder a run
+                write_file(staged.files / name, files[name])
+        if replacing:
+            return staged
+        staged.commit()
+        return self
 
-    def draw_curve(self, metrics: dict[str, Any]) -> None:
-        from satnet_cli.paper.learn.curve import draw_curve
+    def commit(self) -> None:
+        """Put a staged run in the place of the old one. Files in the folder that are not a run's are left alone."""
+        if self.staged:
+            with self._writing():
+                self.files.rename(self.path / _READY)
+                self.staged = False
+                self._copy_up()
 
-        draw_curve(metrics["checks"], "{task}: {model}, {recipe} recipe".format(**metrics), self.path / CURVE)
+    def contents(self) -> dict[str, bytes]:
+        return {name: self._read(name) for name in filter(self.has, FILES)}
 
-    def has(self, name: str) -> bool:
-        return os.path.isfile(self.path / name)
-
-    def check_free(self, overwrite: bool) -> None:
-        if self.has(DESCRIPTION):
-            if not overwrite:
-                raise InputError("already holds a run. Add --resume or --overwrite, or change --out.", self.path)
-        elif os.path.exists(self.path) and (not self.path.is_dir() or any(self.path.iterdir())):
-            raise InputError("exists and is not a run. Give --out a new or empty folder.", self.path)
-
-    def create(self, description: dict[str, Any], splits: Splits) -> None:
-        """Become a new run. Files in the folder that are not a run's are left alone."""
-        try:
-            if self.has(DESCRIPTION):
-                for name in _CONTENTS:
-                    (self.path / name).unlink(missing_ok=True)
-            if self.path.exists():
-                self._fill(description, splits)
-                return
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=self.path.parent))
-            try:
-                RunFolder(scratch / "run")._fill(description, splits)
-                (scratch / "run").rename(self.path)
-            finally:
-                shutil.rmtree(scratch)
-        except OSError as error:
-            raise InputError(f"cannot be written ({error.strerror}). Change --out.", self.path) from None
+    def remove(self, name: str) -> None:
+        with self._writing():
+            (self.files / name).unlink(missing_ok=True)
 
     def write_json(self, name: str, value: dict[str, Any]) -> None:
-        write_file(self.path / name, json.dumps({"format": FORMAT, "satnet": __version__, **value}, indent=1) + "\n")
+        write_file(self.files / name, json_file(value))
 
     def read_json(self, name: str) -> dict[str, Any]:
         if not self.has(DESCRIPTION):
@@ -114,46 +126,46 @@ class RunFolder:
         return value
 
     def write_arrays(self, name: str, arrays: dict[str, ndarray], description: dict[str, Any] | None = None) -> None:
-        write_file(self.path / name, pack(arrays, description))
+        write_file(self.files / name, pack(arrays, description))
 
     def read_arrays(self, name: str) -> tuple[dict[str, ndarray], dict[str, Any]]:
         return unpack(self._read(name), self.path / name)
 
-    def read_splits(self, variables: tuple[Variable, ...] = ()) -> Splits:
-        arrays, widths = self.read_arrays(EXAMPLES)
-
-        def examples(split: str) -> Examples:
-            masks = (np.unpackbits(arrays[f"{split}.{mask}"], 1, widths[split]).view(bool) for mask in _MASKS)
-            bits, given, labelled = masks
-            pictures = arrays.get(f"{split}.pictures", arrays.get("train.pictures"))
-            rows, prefix = None, f"{split}.exact."
-            if f"{split}.codes" in arrays:
-                exact = {int(name[len(prefix) :]): array for name, array in arrays.items() if name.startswith(prefix)}
-                rows = Rows(variables, arrays[f"{split}.codes"], exact)
-            return Examples(bits, given, labelled, arrays.get(f"{split}.shown"), pictures, rows)
-
-        return Splits(*map(examples, Splits._fields))
-
     def damaged(self, name: str) -> InputError:
         return InputError("is damaged or missing. Restore it from a copy, or train again.", self.path / name)
 
+    @contextmanager
+    def reading(self, name: str) -> Iterator[None]:
+        """Whatever goes wrong in making sense of this file means that it is damaged."""
+        try:
+            yield
+        except (LookupError, TypeError, ValueError, AttributeError):
+            raise self.damaged(name) from None
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"cannot be written ({error.strerror}). Change --out.", self.path) from None
+
     def _read(self, name: str) -> bytes:
         try:
-            return (self.path / name).read_bytes()
+            return (self.files / name).read_bytes()
         except OSError:
             raise self.damaged(name) from None
 
-    def _fill(self, description: dict[str, Any], splits: Splits) -> None:
-        arrays, widths = dict[str, ndarray](), {}
-        for split, examples in splits._asdict().items():
-            widths[split] = examples.bits.shape[1]
-            arrays |= {f"{split}.{mask}": np.packbits(getattr(examples, mask), axis=1) for mask in _MASKS}
-            if examples.rows is not None:
-                arrays[f"{split}.codes"] = examples.rows.without_novel().codes
-                arrays |= {f"{split}.exact.{index}": numbers for index, numbers in examples.rows.exact.items()}
-            if examples.shown is not None:
-                arrays[f"{split}.shown"] = examples.shown
-                if split == "train" or examples.pictures is not splits.train.pictures:
-                    arrays[f"{split}.pictures"] = examples.pictures
-        self.write_json(DESCRIPTION, description)
-        self.write_arrays(EXAMPLES, arrays, widths)
+    def _copy_up(self) -> None:
+        if (ready := self.path / _READY).is_dir():
+            for name in FILES:
+                if (ready / name).exists():
+                    write_file(self.path / name, (ready / name).read_bytes())
+                else:
+                    (self.path / name).unlink(missing_ok=True)
+            spent = Path(tempfile.mkdtemp(prefix=".spent-", dir=self.path))
+            ready.rename(spent / "run")
+            shutil.rmtree(spent)
+
+
+def json_file(value: dict[str, Any]) -> bytes:
+    return (json.dumps({"format": FORMAT, "satnet": __version__, **value}, indent=1) + "\n").encode()

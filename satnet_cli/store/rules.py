@@ -8,7 +8,7 @@ from satnet_cli.rules.text import RulesFile
 from satnet_cli.store.variables import variable_from_json, variable_to_json
 
 
-def to_json(ruleset: RuleSet) -> dict[str, Any]:
+def rules_to_json(ruleset: RuleSet) -> dict[str, Any]:
     return {
         "examples": ruleset.examples,
         "false_alarms": ruleset.false_alarms,
@@ -23,7 +23,7 @@ def to_json(ruleset: RuleSet) -> dict[str, Any]:
     }
 
 
-def from_json(stored: dict[str, Any]) -> RuleSet:
+def rules_from_json(stored: dict[str, Any]) -> RuleSet:
     text = "\n".join(rule["text"] for rule in stored["rules"])
     ruleset = RulesFile("", text).parse_over([variable_from_json(variable) for variable in stored["variables"]])
     found = (

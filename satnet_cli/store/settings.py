@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
-from satnet_cli.support.errors import InputError, flag
+from satnet_cli.support.errors import InputError, check_range
 
 RECIPES = ("auto", "paper")
 MAX_WEIGHTS = 100_000_000
@@ -17,11 +17,6 @@ _RANGES = {
     "batch_size": (1, 10_000),
     "seed": (0, 2**63 - 1),
 }
-
-
-def check_range(name: str, value: object, low: int, high: int) -> None:
-    if not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"{flag(name)} must be a whole number from {low:,} to {high:,}, not {value}.")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from safetensors.numpy import load, save
 
 from satnet_cli.support.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 
 
 def _checksum(arrays: dict[str, ndarray], description: str) -> str:

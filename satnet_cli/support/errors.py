@@ -1,5 +1,7 @@
 """The error that bad input or usage raises. The command line prints it as one line and exits with status 2."""
 
+from numbers import Integral
+
 
 class InputError(ValueError):
     """Something the user can put right. The message gives the cause and what to do."""
@@ -16,6 +18,11 @@ class TeamError(RuntimeError):
 def flag(argument: str) -> str:
     """The command line's name for a Python argument."""
     return "--len" if argument == "length" else f"--{argument.replace('_', '-')}"
+
+
+def check_range(name: str, value: object, low: int, high: int) -> None:
+    if not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{flag(name)} must be a whole number from {low:,} to {high:,}, not {value}.")
 
 
 def counted(count: int, noun: str) -> str:

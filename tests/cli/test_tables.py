@@ -103,12 +103,10 @@ def test_round_fills_blanks_by_name_and_leaves_the_rest(satnet, cars_run):
 
 @pytest.mark.parametrize("decode", ["auto", "threshold", "hyperplane", "decimate", "exact"])
 def test_complete_gives_text_and_none_for_what_breaks_a_rule(cars_run, decode):
-    rows = [{"engine": "electric", "gearbox": None}, {"roof": "open", "rack": "yes"}]
+    rows = [{**dicts(table(GOOD))[0], "engine": "electric", "gearbox": None}, {"roof": "open", "rack": "yes"}]
     filled, broken = cars_run.complete(iter(rows), decode)
     assert broken is None and rows[0]["gearbox"] is None and cars_run.complete([]) == []
-    assert (filled is None and decode not in ("auto", "exact")) or (
-        is_valid(filled) and isinstance(filled["wheels"], str)
-    )
+    assert filled["gearbox"] == "automatic" and is_valid(filled) and isinstance(filled["wheels"], str)
 
 
 def test_explain(satnet, source):
@@ -188,7 +186,7 @@ def test_a_frame_needs_no_folder_until_it_is_saved():
     run = train("table", pd.read_csv(CARS)[:300].rename(columns={"roof": "<b>$x$"}))
     scratch = run.path
     assert not list(Path().iterdir()) and "&lt;b&gt;" in run._repr_html_() and "$x$" not in run.rules()._repr_html_()
-    assert str(load_run(run.save("kept")).rules()) == str(run.rules()) and Path("kept/curve.png").exists()
+    assert str(load_run(run.save("kept")).rules()) == str(run.rules())
     assert not scratch.exists()
     with pytest.raises(InputError, match="already holds a run"):
         load_run("kept").save(run.save("other").with_name("other"))

@@ -17,7 +17,7 @@ from satnet_cli import InputError, load_run, read_dimacs, train
 from satnet_cli.data.made_up import PLANTED, configuration_lines
 from satnet_cli.data.variables import MISSING, Rows
 from satnet_cli.discover.cuts import readings, round_thresholds
-from satnet_cli.fit.predictor.calibration import calibration_error
+from satnet_cli.reason.accuracy import calibration_error
 from satnet_cli.store.folder import WEIGHTS, RunFolder
 
 SAMPLE = Path(__file__).parents[2] / "datasets" / "configurations.csv"
@@ -63,7 +63,7 @@ def test_confidences_are_near_the_true_chances(lending):
     assert report["calibration_error"] < 0.04 and abs(report["mean_confidence"] - report["accuracy"]) < 0.04
 
 
-def test_blanks_and_strangers_are_averaged_over(lending):
+def test_blanks_and_new_values_are_averaged_over(lending):
     rows = [
         {"age": 50, "job": None, "pay": 10},
         {"age": 50, "job": "diver", "pay": 10},
@@ -135,7 +135,7 @@ def test_the_papers_recipe_gives_a_list_from_its_answers():
 
 
 def test_a_targets_probabilities_are_one_update_of_the_layer(lending):
-    weights, rows = lending._trained.model.weights, lending._trained.splits.test.rows[:20]
+    weights, rows = lending._stored.weights, lending._stored.examples.test.answers[:20]
     S, layout = lending.layer.S.detach().double().numpy(), weights.layout
     values = np.array([readings(rows, index) for index in range(4)])
     truths, nodes = [], []
@@ -155,7 +155,7 @@ def test_a_targets_probabilities_are_one_update_of_the_layer(lending):
 
 
 def test_each_cell_is_judged_by_one_update_without_itself(planted):
-    weights, rows = planted._trained.model.weights, planted._trained.splits.test.rows[:10]
+    weights, rows = planted._stored.weights, planted._stored.examples.test.answers[:10]
     rows = Rows(rows.variables, np.where(np.random.default_rng(0).random((10, 10)) < 0.3, MISSING, rows.codes))
     layout, S = weights.layout, planted.layer.S.detach().double().numpy()
     C, bits = S @ S.T, slice(1, 1 + layout.size)
@@ -172,12 +172,12 @@ def test_each_cell_is_judged_by_one_update_without_itself(planted):
 
 def test_preferences_match_the_generator_for_any_pattern_of_blanks(planted):
     _, *lines = (line.strip().split(",") for line in configuration_lines(30_000, 5))
-    variables = planted._trained.task.variables
+    variables = planted._stored.table.columns
     truth = np.array(
         [[variable.values.index(cell) for variable, cell in zip(variables, row, strict=True)] for row in lines]
     )
     known = np.random.default_rng(0).random((40, 10)) < np.linspace(0, 0.5, 40)[:, None]
-    tables, gaps = planted.knowledge.preferences(Rows(variables, np.where(known, truth[:40], MISSING))), []
+    tables, gaps = planted.scorer(Rows(variables, np.where(known, truth[:40], MISSING))), []
     for row in range(40):
         alike = truth[(truth == truth[row])[:, known[row]].all(axis=1)]
         for index in np.flatnonzero(~known[row]) if len(alike) > 300 else ():
@@ -191,7 +191,7 @@ def test_preferences_match_the_generator_for_any_pattern_of_blanks(planted):
 
 
 def test_the_rules_are_columns_of_the_weights(planted):
-    weights, names = planted._trained.model.weights, planted.rules().names
+    weights, names = planted._stored.weights, planted.rules().names
     coupled = {frozenset(names[bit] for bit in pair) for pair in zip(*weights.pairs.nonzero(), strict=True)}
     assert coupled == set(map(frozenset, PLANTED))
 
@@ -225,7 +225,7 @@ def test_rare_values_share_a_bit():
     run = train("table", rows, categorical=["shop"], epochs=3, aux=8)
     assert run.layer.n == 402 < len(run.rules().names)
     assert run.complete([{"big": True}], "threshold")[0]["shop"] in ("s0", "s1", "s2")
-    assert np.allclose(run.knowledge.preferences(run._trained.splits.test.rows)[0].sum(axis=1), 1, atol=1e-3)
+    assert np.allclose(run.scorer(run._stored.examples.test.answers)[0].sum(axis=1), 1, atol=1e-3)
 
 
 @pytest.mark.parametrize("target", [None, "loan"])
@@ -278,7 +278,7 @@ def test_weights_that_name_a_missing_column_are_refused():
 def test_the_objective_holds_the_layers_couplings(planted):
     Path("layer.wcnf").write_text("".join(planted.objective()))
     clauses, S = list(read_dimacs("layer.wcnf")), planted.layer.S.detach().double().numpy()
-    C, own = S @ S.T, planted._trained.task.schema.unit_of
+    C, own = S @ S.T, planted._stored.schema.unit_of
     C[1 : 1 + len(own), 1 : 1 + len(own)] *= own[:, None] != own
     points = np.hstack([np.ones((20, 1)), np.random.default_rng(0).choice([-1, 1], (20, len(S) - 1))])
     costs = [sum(w for clause, w in clauses if all(x[abs(k)] * k < 0 for k in clause)) for x in points]

@@ -12,7 +12,7 @@ from PIL import Image
 from satnet_cli import InputError, load_run, train
 from satnet_cli.cli.progress import Display
 from satnet_cli.paper.learn import loop
-from satnet_cli.paper.scoring import wilson_interval
+from satnet_cli.reason.accuracy import wilson_interval
 
 QUICK = ["sudoku", "--size", "4", "--count", "400", "--recipe", "paper", "--aux", "4", "--m", "20", "--epochs"]
 
@@ -102,8 +102,8 @@ def test_damage_is_named(small_run, name, damage):
 
 def test_a_newer_format_is_named(small_run):
     path = shutil.copytree(small_run.path, Path("run")) / "run.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 3}))
-    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 4}))
+    with pytest.raises(InputError, match=r"format 4.*Upgrade"):
         load_run("run")
 
 

@@ -83,11 +83,11 @@ def test_the_classifier_learns_through_the_layer(small_run):
 
 
 def test_the_rules_correct_a_misread_digit(run):
-    test = run._trained.splits.test[:1]
+    test = run._stored.splits.test[:1]
     z, cell = np.where(test.bits, 0.995, 0.001) * test.given, np.flatnonzero(test.shown[0] >= 0)[:2]
     first, second = (test.bits[0, 6 * c : 6 * c + 6] for c in cell)
     z[0, 6 * cell[0] : 6 * cell[0] + 6] = 0.7 * second + 0.296 * first + 0.001
-    answers = {method: run._trained.decoder(0).decode(z, test.given, method).bits for method in ("threshold", "exact")}
+    answers = {method: run._stored.decoder(0).decode(z, test.given, method).bits for method in ("threshold", "exact")}
     assert test.right(answers["exact"]).all() and not test.right(answers["threshold"]).any()
 
 
@@ -113,7 +113,7 @@ def test_a_missing_border_does_not_shift_the_grid():
 
 def test_hopeless_readings_are_given_up(sudoku_run):
     z = np.random.default_rng(0).dirichlet(np.full(9, 0.2), 81).reshape(1, -1)
-    assert not sudoku_run._trained.decoder(0).decode(z, z >= 0, "exact", check=True).passed.any()
+    assert not sudoku_run._stored.decoder(0).decode(z, z >= 0, "exact", check=True).passed.any()
 
 
 def test_round_solves_and_draws_a_picture(satnet, run):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -77,10 +78,17 @@ def decision_list(
     return RuleSet(rows.variables, tuple(Found.counted(case, rows, SOURCE) for case in cases), len(rows), None, notes)
 
 
-def list_is_right(ruleset: RuleSet, rows: Rows) -> ndarray | None:
-    """Whether following the learned list gives each row its target. None if there is no such list."""
-    cases = [found.constraint for found in ruleset.found if found.source == SOURCE]
-    return np.any([judge(case, rows).supports for case in cases], axis=0) if cases else None
+def list_report(ruleset: RuleSet, rows: Rows) -> dict[str, float]:
+    """How often following the learned list gives a row its target. Empty if there is no such list."""
+    right = [judge(found.constraint, rows).supports for found in ruleset.found if found.source == SOURCE]
+    return {"list_accuracy": float(np.any(right, axis=0).mean())} if right else {}
+
+
+def list_note(report: dict[str, Any], source: str | None) -> str:
+    """How the list does beside the model, from a report on the test rows, which came from `source`."""
+    data = f"the {report['examples']:,} rows " + ("held out for testing" if source is None else f"of {source}")
+    model = f"the model {report['accuracy']:.1%} by {report['decode']}"
+    return f"On {data}, this list alone gets {report['list_accuracy']:.1%} right, and {model}."
 
 
 def _has_signal(chances: ndarray, answers: ndarray, labels: ndarray, held_out: bool) -> bool:

@@ -8,7 +8,7 @@ S has four kinds of column. The first holds the biases. Each soft auxiliary has 
 couples the bits to that auxiliary and hardly to each other. Each class has one for the conjunctions. Each rule has one.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -88,11 +88,6 @@ class TableWeights:
         S, stand_ins = np.zeros((1 + layout.size, 1), np.float32), np.full((columns, 1), np.nan)
         return cls(layout, target, S, frequencies, np.zeros((0, 5)), trust, often_blank, stand_ins, np.zeros(0))
 
-    @property
-    def arrays(self) -> dict[str, ndarray]:
-        """All but S."""
-        return {each.name: getattr(self, each.name) for each in fields(self)[3:]}
-
     @cached_property
     def means(self) -> ndarray:
         return np.bincount(self.layout.bit_of, self.frequencies).astype(np.float32)
@@ -135,13 +130,6 @@ class TableWeights:
             part = chances[:, group] if self.target is None else chances
             results.append(part[:, own] * frequencies / self.means[group][own] if index in layout.shared else part)
         return results
-
-    def bit_chances(self, rows: Rows) -> ndarray:
-        if self.target is None:
-            return self._informed(rows)
-        chances = np.tile(self.means, (len(rows), 1))
-        chances[:, self.layout.group(self.target)] = self._informed(rows)
-        return chances
 
     def _informed(self, rows: Rows) -> ndarray:
         """The chances of the target's bits, or with no target, of all."""

@@ -68,7 +68,7 @@ class Trainer(Training):
 
     def _run_stage(self, stage: Stage) -> None:
         progress = self.progress
-        if progress.step is None or (stage.again and stage.again(self)):
+        if progress.step is None:
             self.reporter.step(stage.name, 0, 0, None)
             self._reseed()
             if stage.prepare:

@@ -19,8 +19,6 @@ from satnet_cli.paper.objective import coupling_matrix
 class Model(nn.Module):
     """`forward` maps examples to a probability for every bit, reading only what is given."""
 
-    relaxes = True  # whether its answers are meant to minimise a layer's objective
-
     def tensor(self, array: ndarray) -> Tensor:
         return torch.tensor(array, device=next(self.parameters()).device)
 

@@ -26,5 +26,4 @@ class Stage:
     patience: int | None = None  # checks without improvement that end the stage
     until_perfect: bool = False
     keep: Literal["clear gain", "best", "last"] = "best"
-    again: Callable[[Training], bool] | None = None  # whether a resumed training prepares the stage afresh
     wanted: Callable[[Training], bool] | None = None

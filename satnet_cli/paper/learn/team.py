@@ -23,6 +23,7 @@ _LOST = re.compile(
     r"connection (closed|reset|refused)|broken pipe|socket closed|timed out|timeout|remote process exited",
     re.IGNORECASE,
 )
+_FAILED, _TRAIN, _NOT_NEEDED = range(3)
 
 
 @contextmanager
@@ -42,6 +43,7 @@ class Team:
     device: str = "cpu"
     asked: str = "cpu"  # the user's --device
     _group: Any = None
+    _has_spoken: bool = False
     _wire: str = "cpu"  # where tensors must be for `_group` to send them
     _cleanup: ExitStack = field(default_factory=ExitStack)
 
@@ -109,6 +111,21 @@ class Team:
         if self.leads:
             buffer[:] = np.frombuffer(data, np.uint8)
         return self.add_up_array(buffer).tobytes()
+
+    def summon(self) -> None:
+        """The first process calls the others to a training."""
+        self._has_spoken = True
+        self.leaders_number(_TRAIN)
+
+    def dismiss(self, failed: bool) -> None:
+        """The first process lets the others go, if it has not called them."""
+        if not self._has_spoken:
+            self.leaders_number(_FAILED if failed else _NOT_NEEDED)
+
+    def is_summoned(self) -> bool:
+        if (word := self.leaders_number(0)) == _FAILED:
+            raise InputError("the first process could not start. See its message.")
+        return word == _TRAIN
 
     def _meet(self) -> None:
         try:

@@ -1,62 +1,19 @@
-"""A table's recipes: the default fit, the paper's gradient training, and what finishes a run of format 1."""
+"""A table's recipes: the paper's gradient training, and what finishes a run of format 1."""
 
-import time
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
-import numpy as np
 from torch import Tensor
 
-from satnet_cli.fit.predictor.descent import Budget
-from satnet_cli.fit.predictor.fit_cells import fit_cells, rule_columns
-from satnet_cli.fit.predictor.fit_target import fit_target
 from satnet_cli.paper.examples import Examples
 from satnet_cli.paper.learn.recipes import FROM_RANDOM, START, layer_of
 from satnet_cli.paper.learn.stage import Stage
 from satnet_cli.paper.learn.start import start_from_data
 from satnet_cli.paper.learn.training import Training
-from satnet_cli.paper.table.model import FittedModel
 from satnet_cli.store.settings import Settings
-from satnet_cli.store.tensor_file import pack, unpack
 
 FEW_ROWS = 500
 _DROPOUT = 0.05
-
-
-def fit_stage(target: int | None) -> Stage:
-    """One fit, which a resumed training makes again only if it is given other epochs or minutes."""
-    return Stage("fitted weights", _fit, held_out=target is None, keep="last", again=_has_new_allowance)
-
-
-def _allowance(trainer: Training) -> np.ndarray:
-    return np.array([trainer.settings.epochs, trainer.settings.minutes or 0], float)
-
-
-def _has_new_allowance(trainer: Training) -> bool:
-    return not np.array_equal(trainer.state.memory["allowance"], _allowance(trainer))
-
-
-def _fit(trainer: Training) -> None:
-    """Under torchrun the first process fits, and hands the weights to the others."""
-    model, settings, reporter = trainer.model, trainer.settings, trainer.reporter
-    assert isinstance(model, FittedModel)
-    weights, deadline = model.weights, time.perf_counter() + trainer.seconds_left
-    if trainer.team.leads:
-        sizes = settings.aux, settings.m, settings.epochs, settings.batch_size, settings.lr, settings.seed
-        budget, layout = Budget(*sizes, deadline, reporter.step, reporter.note), weights.layout
-        train, validation, seen = trainer.train.rows, trainer.validation.rows, (trainer.train + trainer.validation).rows
-        assert train is not None and validation is not None and seen is not None and trainer.rules is not None
-        if weights.target is None:
-            weights = fit_cells(layout, train, validation, rule_columns(layout, trainer.rules), budget)
-        else:
-            weights = fit_target(layout, seen, weights.target, budget)
-    if trainer.team.size > 1:
-        sent = trainer.team.leaders_bytes(pack({"S": weights.S, **weights.arrays}))
-        arrays: dict[str, Any] = unpack(sent, "the first process")[0]
-        weights = replace(weights, **arrays)
-    model.take(weights)
-    trainer.state.memory["allowance"] = _allowance(trainer)
 
 
 def paper_stage(settings: Settings, target: int | None) -> Stage:

@@ -1,41 +1,28 @@
-"""What a training says of its rules."""
+"""Where the rules that the user gives a training disagree with its examples."""
 
 import os
 import warnings
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
+from satnet_cli.api.rules import Rules
 from satnet_cli.data.cells import listed, nearest, quoted
 from satnet_cli.data.options import Format
-from satnet_cli.data.variables import Variable
-from satnet_cli.model import Knowledge
-from satnet_cli.paper.trained import Trained
-from satnet_cli.rules.ruleset import RuleSet
+from satnet_cli.rules.known import known_rules
+from satnet_cli.rules.text import RulesFile
+from satnet_cli.store.run import Prepared
 from satnet_cli.support.errors import counted
 from satnet_cli.support.files import is_path
 
-_FIRST_RULES, _WHOLE_LIST, _FIRST_LINES = 8, 20, 8
+_WHOLE_LIST, _FIRST_LINES = 20, 8
 
 
-def rules_report(run: Trained) -> dict[str, Any]:
-    """A decision list means nothing in part, so it is given whole."""
-    ruleset, test = run.ruleset, run.splits.test
-    report = {
-        "count": len(ruleset),
-        "kinds": dict(Counter(constraint.kind for constraint in ruleset.constraints).most_common()),
-        "sources": dict(Counter(found.source for found in ruleset.found).most_common()),
-        "first": list(ruleset.texts[: _FIRST_RULES if ruleset.target is None else _WHOLE_LIST]),
-        "false_alarms": ruleset.false_alarms,
-        "notes": list(ruleset.notes),
-    }
-    if run.task.schema_of(test) == run.task.schema:
-        report["test_broken"] = len(set(ruleset.broken(ruleset.adopt(run.task.rows_of(test)))[0].tolist()))
-    return report
-
-
-def report_known(known: RuleSet, own: Sequence[Variable], data: Any, form: Format, note: Callable[[str], None]) -> None:
-    """Where the user's rules and the examples disagree."""
+def report_known(file: RulesFile, prepared: Prepared, data: Any, form: Format, note: Callable[[str], None]) -> None:
+    assert prepared.rows is not None
+    known, own = known_rules(prepared.empty, file, prepared.rows), prepared.empty.variables
+    if not known.found:
+        warnings.warn(f"{file.source} holds no rules.", stacklevel=2)
     note(f"Taking {counted(len(known), 'rule')} as known")
     for variable, seen in zip(known.variables, own, strict=True):
         if added := variable.values[len(seen.values) :]:
@@ -50,7 +37,7 @@ def report_known(known: RuleSet, own: Sequence[Variable], data: Any, form: Forma
     if len(broken) > _WHOLE_LIST:
         warnings.warn(f"the examples break {len(broken) - _WHOLE_LIST:,} more of the given rules.", stacklevel=2)
     if broken and is_path(data) and os.path.isfile(data):  # a pipe cannot be read twice
-        parts = Knowledge(known).check(data, form)
+        parts = Rules(known).findings(data, **asdict(form))
         lines = sorted({sheet.lines[f.row] for sheet, findings in parts for f in findings if f.rule is not None})
         more = ", ... `satnet check --rules` lists them all" * (len(lines) > _FIRST_LINES)
         first = ", ".join(map(str, lines[:_FIRST_LINES]))

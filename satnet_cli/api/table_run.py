@@ -1,0 +1,153 @@
+"""A table's run under the default recipe, opened. Each part is read when first needed, and none needs torch."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy import ndarray
+
+from satnet_cli.data.options import Format
+from satnet_cli.data.questions import Questions, recoded
+from satnet_cli.data.training_table import TableExamples
+from satnet_cli.data.variables import Rows
+from satnet_cli.fit.predictor.layout import Layout, value_counts
+from satnet_cli.paper.examples import Schema
+from satnet_cli.reason.accuracy import accuracy_report, confidence_report
+from satnet_cli.reason.outside_scorer import over_all_values
+from satnet_cli.reason.preferences import Preferences
+from satnet_cli.rules.ruleset import RuleSet
+from satnet_cli.store.folder import DESCRIPTION, EXAMPLES, RULES, WEIGHTS, RunFolder
+from satnet_cli.store.run import StoredRun
+from satnet_cli.store.tables import examples_of_format_2, table_from_json, unpack_examples
+from satnet_cli.support.errors import InputError
+from satnet_cli.support.files import name_of
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+    from satnet_cli.fit.predictor.weights import TableWeights
+    from satnet_cli.layer.module import SATNet
+
+
+class TableRun(StoredRun):
+    def __init__(self, folder: RunFolder) -> None:
+        super().__init__(folder)
+        with folder.reading(DESCRIPTION):
+            self.table, shared = table_from_json(self.options)
+        self.target, self.layout = self.table.target, Layout(self.table.columns, shared)
+        self.default_decoder = "auto" if self.table.holds_decisions else "threshold"
+
+    def require_trained(self) -> None:
+        if not self.folder.has(RULES) or not self.folder.has(WEIGHTS):
+            raise InputError("has not finished training. Train it, with --resume.", self.folder.path)
+
+    @cached_property
+    def ruleset(self) -> RuleSet:
+        return self.stored_rules()
+
+    @cached_property
+    def examples(self) -> TableExamples:
+        arrays, description = self.folder.read_arrays(EXAMPLES)
+        with self.folder.reading(EXAMPLES):
+            if description["format"] > 2:
+                return unpack_examples(arrays, self.table.columns)
+            has_test_file = self.description.get("test") is not None
+            return examples_of_format_2(arrays, self.table.columns, self.layout.shared, has_test_file)
+
+    @cached_property
+    def training_rows(self) -> Rows:
+        """All the rows of the training file, so that no sample copies one that was only held out."""
+        return recoded(self.examples.rows, self.ruleset.variables)
+
+    @cached_property
+    def weights(self) -> "TableWeights":
+        from satnet_cli.store.predictor import weights_from_arrays
+
+        weights = weights_from_arrays(self.folder.read_arrays(WEIGHTS)[0], self.layout, self.target)
+        if weights is None:
+            message = f"its weights do not fit its {DESCRIPTION}. Restore it, or train again."
+            raise InputError(message, self.folder.path)
+        return weights
+
+    @property
+    def scorer(self) -> Preferences:
+        """It follows any change that was made to `layer`."""
+        if "layer" in vars(self) and not np.array_equal(S := self.layer.S.detach().cpu().numpy(), self.weights.S):
+            self.weights = replace(self.weights, S=S.copy())
+        return over_all_values(self.weights.preferences, self.table.columns)
+
+    # As a layer
+
+    @property
+    def schema(self) -> Schema:
+        return self.layout.schema
+
+    @cached_property
+    def layer(self) -> "SATNet":
+        import torch
+
+        from satnet_cli.layer.module import SATNet
+
+        (variables, m), bits = self.weights.S.shape, self.layout.size
+        with torch.random.fork_rng(devices=[]), torch.no_grad():
+            layer = SATNet(bits, m, variables - 1 - bits, rank=self.settings.rank)
+            layer.S.copy_(torch.tensor(self.weights.S))
+        return layer.eval()
+
+    def couplings(self) -> "sparse.coo_array":
+        from satnet_cli.fit.predictor.couplings import whole
+
+        return whole(self.weights)
+
+    def visible_couplings(self) -> ndarray:
+        from satnet_cli.fit.predictor.couplings import through_auxiliaries
+
+        return through_auxiliaries(self.weights)
+
+    # Its accuracy
+
+    def evaluate(
+        self, data: Any, asked: Any, methods: Sequence[str], seed: int, form: Format
+    ) -> tuple[list[dict[str, Any]], int]:
+        """A report for each decoder. No answer here minimises a layer's objective, so none is compared with that."""
+        if data is None and asked is not None:
+            raise InputError("--asked needs the rows that answer it. Add --data.")
+        test = self.examples.test if data is None else self.table.read_questions(data, form, asked)
+        test = Questions(recoded(test.answers, self.ruleset.variables), test.asked)
+        learned = self.examples.rows[self.examples.learned]
+        counts = (value_counts(learned, index) for index in range(len(learned.variables)))
+        commonest = [own.argmax() if len(own) else -1 for own in counts]
+        whole_rows = self.table.targets or self.table.has_questions or asked is not None
+        further = {
+            "commonest_accuracy": float((~(test.asked & (test.answers.codes != commonest)).any(axis=1)).mean()),
+            **({} if self.table.holds_decisions else confidence_report(self.scorer, test)),
+        }
+        if self.target is not None:
+            from satnet_cli.fit.predictor.decision_list import list_report
+
+            further |= list_report(self.ruleset, test.answers)
+        heading = self.heading("the run's test examples" if data is None else name_of(data))
+        heading["words"] = {"examples": "rows", "cells": "cells", "scored": "rows" if whole_rows else "hidden cells"}
+        reports = [heading | self._report(test, method, seed) | further for method in methods]
+        return [report | {"objective_gap": None} for report in reports] if len(reports) > 1 else reports, 0
+
+    def _report(self, test: Questions, method: str, seed: int) -> dict[str, Any]:
+        from satnet_cli.reason.complete import complete
+        from satnet_cli.reason.guessing import guess
+
+        started, by_rules, rows = time.perf_counter(), method in ("auto", "exact"), test.blanked
+        fill = np.flatnonzero(test.asked.any(axis=0)).tolist()
+        plain = guess(self.scorer, fill, "threshold" if by_rules else method, seed, rows).codes
+        codes = complete(self.ruleset, rows, self.scorer, fill).rows.codes if by_rules else plain
+        wrong = test.asked & (codes != test.answers.codes)
+        report = {"decode": method, "seconds": round(time.perf_counter() - started, 3)}
+        report |= accuracy_report(~wrong.any(axis=1), test.asked, wrong)
+        if method == "auto":
+            at_once = (codes == plain).all(axis=1)
+            tally = {"threshold": int(at_once.sum()), "exact": int((~at_once).sum())}
+            report["solved_by"] = {name: count for name, count in tally.items() if count}
+            report["threshold_accuracy"] = float((at_once & ~wrong.any(axis=1)).mean())
+        return report
