@@ -89,7 +89,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):
         rows, target = _with_target(read_rows(sheet, columns), goal, labels), len(columns)
         check_size(rows.variables, len(rows))
         layout = Layout(rows.variables, sharing(rows, target))
-        settings = self._settings(default_budget(layout.size, len(rows), has_target=True))
+        settings = self._settings(default_budget(layout.size, len(rows)))
         self._weights, self._ruleset = fit_predictor(layout, rows, target, settings, Reporter())
         return self
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.api.frequencies import frequency_scorer
 from satnet_cli.data.options import Format
 from satnet_cli.data.questions import Questions, recoded
 from satnet_cli.data.training_table import TableExamples
@@ -41,7 +42,7 @@ class TableRun(StoredRun):
         self.default_decoder = "auto" if self.table.holds_decisions else "threshold"
 
     def require_trained(self) -> None:
-        if not self.folder.has(RULES) or not self.folder.has(WEIGHTS):
+        if not self.folder.has(RULES) or (self.target is not None and not self.folder.has(WEIGHTS)):
             raise InputError("has not finished training. Train it, with --resume.", self.folder.path)
 
     @cached_property
@@ -75,6 +76,8 @@ class TableRun(StoredRun):
     @property
     def scorer(self) -> Preferences:
         """It follows any change that was made to `layer`."""
+        if not self.folder.has(WEIGHTS):
+            return frequency_scorer(self.training_rows)
         if "layer" in vars(self) and not np.array_equal(S := self.layer.S.detach().cpu().numpy(), self.weights.S):
             self.weights = replace(self.weights, S=S.copy())
         return over_all_values(self.weights.preferences, self.table.columns)

@@ -84,9 +84,12 @@ def format_of(options: dict[str, Any]) -> Format:
 
 
 def read_training_table(
-    data: Any, test: Any, seed: int, note: Callable[[str], None], options: dict[str, Any]
+    data: Any, test: Any, seed: int, note: Callable[[str], None], options: dict[str, Any], keep_all: bool = False
 ) -> tuple[Table, TableExamples]:
-    """`options` are the flags of `satnet train` that are about tables."""
+    """`options` are the flags of `satnet train` that are about tables.
+
+    With `keep_all`, identifiers and text are columns too, unless there is one target to predict.
+    """
     for name in options.keys() - {*_ROLES, *(each.name for each in (*fields(Format), *fields(Choices)))}:
         raise InputError(f"{flag(name)} does not apply to the table task. Leave it out.")
     if data is None:
@@ -106,7 +109,7 @@ def read_training_table(
         sheet = with_target(sheet, goal, choices)
     check_enough(len(sheet.rows), sheet.source)
     train, validation, held_out = split_rows(len(sheet.rows), seed, hold_out_test=test is None)
-    columns = infer_columns(sheet, np.concatenate([train, validation]), choices, goal, note)
+    columns = infer_columns(sheet, np.concatenate([train, validation]), choices, goal, note, keep_all and goal is None)
     order = None if "order" not in options else _place(sheet, sheet.require(options["order"]), columns, "--order")
     targets = tuple(_place(sheet, each, columns, "--target") for each in goals)
     table, rows = Table(tuple(columns), targets, has_header, asked is not None, order), read_rows(sheet, columns)

@@ -40,13 +40,11 @@ class Budget:
         return time.perf_counter() > self.deadline
 
 
-def default_budget(bits: int, rows: int, has_target: bool) -> dict[str, Any]:
+def default_budget(bits: int, rows: int) -> dict[str, Any]:
     """Fewer steps where each costs more, so that no table takes long."""
-    batch_size, aux = (256, 10_000) if has_target else (128, 128)
-    batches = math.ceil(rows / batch_size)
-    fewest, most = (600, 3000) if has_target else (300, 2000)
-    steps = min(max(30 * batches, fewest), most, max(900_000 // bits, 250))
-    return {"aux": aux, "m": 2000, "epochs": math.ceil(steps / batches), "batch_size": batch_size, "lr": 0.03}
+    batches = math.ceil(rows / 256)
+    steps = min(max(30 * batches, 600), 3000, max(900_000 // bits, 250))
+    return {"aux": 10_000, "m": 2000, "epochs": math.ceil(steps / batches), "batch_size": 256, "lr": 0.03}
 
 
 class Adam:

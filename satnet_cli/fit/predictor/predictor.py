@@ -14,17 +14,13 @@ from satnet_cli.store.settings import Settings
 from satnet_cli.support.reporter import Reporter
 
 
-def budget_of(settings: Settings, reporter: Reporter) -> Budget:
-    deadline = time.perf_counter() + 60 * (settings.minutes or math.inf)
-    sizes = settings.aux, settings.m, settings.epochs, settings.batch_size, settings.lr, settings.seed
-    return Budget(*sizes, deadline, reporter.step, reporter.note)
-
-
 def fit_predictor(
     layout: Layout, rows: Rows, target: int, settings: Settings, reporter: Reporter
 ) -> tuple[TableWeights, RuleSet]:
     """Every row must have a target."""
-    weights = fit_target(layout, rows, target, budget_of(settings, reporter))
+    deadline = time.perf_counter() + 60 * (settings.minutes or math.inf)
+    sizes = settings.aux, settings.m, settings.epochs, settings.batch_size, settings.lr, settings.seed
+    weights = fit_target(layout, rows, target, Budget(*sizes, deadline, reporter.step, reporter.note))
     reporter.step("finding a decision list", 0, 0, None)
     lines = decision_list(
         rows, target, lambda some: weights.preferences(some)[target], weights.held_out_chances, **settings.for_discovery
