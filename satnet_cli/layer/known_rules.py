@@ -1,105 +1,135 @@
-"""From rules to columns of S.
+"""From rules to columns of S, with NumPy alone.
 
 The layer minimises the sum of (column . x)^2 over S's columns, where x = (1, 2 bits - 1). So an equality over bits is
-one column, and a clause becomes an equality once auxiliary bits take up its slack. Every solution of the rules then
-costs nothing, and every other assignment costs something.
+one column, and every rule is turned into equalities with the help of auxiliary bits. On whole bits, the least objective
+is then a constant plus a multiple of the broken soft rules' weights, and more where a hard rule is broken.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Protocol
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
 from numpy import ndarray
 
-from satnet_cli.support.errors import InputError
+from satnet_cli.layer.equalities import Clause, Equality, as_columns, exclusive_sets
+from satnet_cli.layer.rule_encoding import Encoded, RuleEncoder
+from satnet_cli.rules.backends.text import text_of
+from satnet_cli.rules.kinds import Constraint
+from satnet_cli.rules.ruleset import RuleSet
+from satnet_cli.support.errors import InputError, excerpt
 
 MAX_WEIGHTS = 100_000_000
+# The soft rules on any one variable together cost at most this share of a broken hard rule, so they never outvote it.
+_SOFT_SHARE = 0.25
+_MOST_NAMED = 5
 
-Clause = Sequence[int]  # as in DIMACS: k says that bit k - 1 is set, and -k that it is not
+
+class RuleColumns(NamedTuple):
+    S: ndarray  # (1 + bits + auxiliaries, columns), with the truth row first
+    left_out: tuple[str, ...]  # rules that S says nothing of
+    loose: tuple[str, ...]  # rules whose relaxation may miss a value that the other cells force
+
+    def notes(self) -> list[str]:
+        """Sentences for the user."""
+        reasons = [
+            (self.left_out, "leaves out {}, too large or about numbers that it knows only by their ranges"),
+            (self.loose, "holds {} only loosely, with too many combinations to list, and may miss a forced value"),
+        ]
+        return [
+            f"The layer {reason.format(_counted(texts))}: {_named(texts)}. Rules.complete keeps every rule."
+            for texts, reason in reasons
+            if texts
+        ]
 
 
-class KnownRules(Protocol):
+def rule_columns(ruleset: RuleSet, most_weights: int = MAX_WEIGHTS) -> RuleColumns:
+    """The hard rules in their order and then the soft ones, heaviest first, as far as they fit in `most_weights`."""
+    encoder = RuleEncoder(ruleset)
+    system = _System(encoder.visible, encoder.groups, most_weights)
+    left_out, loose, penalties = [], [], []
+    for rule in ruleset.constraints:
+        if (encoded := encoder.hard(rule, system.top)) is None or not system.add(encoded):
+            left_out.append(rule)
+        elif encoded.loose:
+            loose.append(rule)
+
+    load: Counter[int] = Counter()
+    for weight, rule in sorted(_soft_rules(ruleset), key=lambda soft: -soft[0]):
+        if system.is_full or (encoded := encoder.soft(rule, system.top)) is None or not system.add(encoded):
+            left_out.append(rule)
+        elif encoded.penalty is not None and weight:
+            penalties.append(encoded.penalty._replace(strength=weight * encoded.penalty.strength))
+            load.update(dict.fromkeys(rule.scope, weight))
+    scale = _SOFT_SHARE / max(load.values(), default=1)
+    S = system.columns([penalty._replace(strength=scale * penalty.strength) for penalty in penalties])
+    return RuleColumns(S, *(tuple(text_of(rule, ruleset.speller) for rule in rules) for rules in (left_out, loose)))
+
+
+def _soft_rules(ruleset: RuleSet) -> list[tuple[float, Constraint]]:
+    return []
+
+
+class _System:
+    """The equalities so far. Clauses of two literals wait until they must be counted, to share more columns."""
+
+    def __init__(self, visible: int, groups: Sequence[Sequence[int]], most_weights: int) -> None:
+        self.top, self._most_weights, self._penalties = visible, most_weights, 0
+        self._equalities = [Equality.of(group, total=1) for group in groups]
+        self._pairs: dict[Clause, None] = {}
+        self._sets: list[tuple[int, ...]] = []  # of literals, of which at most one is true
+        self._groups = list(groups)
+        if not self._fits(visible, 0, 0):
+            raise InputError(
+                f"a layer for {len(groups):,} columns with {visible:,} values in all is past the limit of "
+                f"{most_weights:,} weights. Leave out the columns with most values."
+            )
+
     @property
-    def names(self) -> Sequence[str]: ...
+    def is_full(self) -> bool:
+        return not self._fits(self.top, 1, 0)
 
-    def equalities(self) -> tuple[ndarray, ndarray]: ...
+    def add(self, encoded: Encoded) -> bool:
+        """False, with nothing added, if it does not fit."""
+        columns, sets = len(encoded.equalities) + (encoded.penalty is not None), []
+        if not self._fits(encoded.top, columns, len(encoded.pairs)):
+            self._share_pairs()
+            sets = list(exclusive_sets(encoded.pairs, self._groups)) if encoded.pairs and not self.is_full else []
+            if not self._fits(encoded.top, columns, len(sets) or len(encoded.pairs)):
+                return False
+        self._sets += sets
+        self._pairs |= dict.fromkeys([] if sets else encoded.pairs)
+        self._equalities += encoded.equalities
+        self._groups += [
+            [literal for _, literal in terms]
+            for terms, total, _ in encoded.equalities
+            if total == 1 and all(weight == 1 for weight, _ in terms)
+        ]
+        self.top, self._penalties = encoded.top, self._penalties + (encoded.penalty is not None)
+        return True
 
-    def other_clauses(self) -> Sequence[Clause]: ...
+    def columns(self, penalties: Sequence[Equality]) -> ndarray:
+        self._share_pairs()
+        at_most_one = [Equality.of([*own, slack], total=1) for slack, own in enumerate(self._sets, self.top + 1)]
+        hard = self._equalities + at_most_one
+        S = as_columns([*hard, *penalties], self.top + len(self._sets))
+        # Hard columns have about length 1, which is the scale that `prox_lam` and learning rates assume.
+        S *= (max(len(hard), 1) / max(sum(len(equality.terms) for equality in hard), 1)) ** 0.5
+        return S
 
+    def _share_pairs(self) -> None:
+        if self._pairs:
+            self._sets += exclusive_sets(self._pairs, self._groups)
+            self._pairs = {}
 
-def equality_columns(A: ndarray, b: ndarray) -> ndarray:
-    """(1 + bits, equalities) for `A bits = b`. A column's weights on the bits have length 1, so all count alike."""
-    A = np.asarray(A, np.float32)
-    lengths = np.linalg.norm(A, axis=1)
-    return np.vstack([A.sum(axis=1) - 2 * np.asarray(b, np.float32), A.T]) / np.where(lengths > 0, lengths, 1)
-
-
-def rule_columns(A: ndarray, b: ndarray, clauses: Iterable[Clause] = ()) -> ndarray:
-    """(1 + bits + auxiliaries, columns) for `A bits = b` and the clauses. Their variables past A's are auxiliary."""
-    bits = A.shape[1]
-    distinct = _distinct(clauses, bits)
-    # Each sum is of literals, and of slack bits with these weights, and must come to 1.
-    sums = [(literals, [1]) for literals in _exclusive_sets([c for c in distinct if len(c) == 2], A, b)]
-    sums += [(clause, [-w for w in _binary_weights(len(clause) - 1)]) for clause in distinct if len(clause) != 2]
-
-    used = max([bits, *(abs(literal) for clause in distinct for literal in clause)])
-    variables, columns = used + sum(len(slack) for _, slack in sums), len(A) + len(sums)
-    if (1 + variables) * columns > MAX_WEIGHTS:
-        raise InputError(
-            f"these rules need {variables:,} variables and {columns:,} columns, past the layer's limit of "
-            f"{MAX_WEIGHTS:,} weights. Give it fewer rules."
-        )
-    wide, totals = np.zeros((columns, variables), np.float32), np.ones(columns, np.float32)
-    wide[: len(A), :bits], totals[: len(A)] = A, b
-    for row, (literals, slack) in enumerate(sums, start=len(A)):
-        for literal in literals:
-            wide[row, abs(literal) - 1] += np.sign(literal)
-            totals[row] -= literal < 0
-        wide[row, used : used + len(slack)] = slack
-        used += len(slack)
-    return equality_columns(wide, totals)
-
-
-def _distinct(clauses: Iterable[Clause], bits: int) -> list[tuple[int, ...]]:
-    """Without repeats and tautologies, and with the variables past `bits` numbered without gaps."""
-    sets = dict.fromkeys(frozenset(map(int, clause)) for clause in clauses)
-    kept = [clause for clause in sets if not any(-literal in clause for literal in clause)]
-    helpers = sorted({abs(literal) for clause in kept for literal in clause if abs(literal) > bits})
-    renamed = {sign * old: sign * new for new, old in enumerate(helpers, start=bits + 1) for sign in (1, -1)}
-    return [tuple(sorted(renamed.get(literal, literal) for literal in clause)) for clause in kept]
+    def _fits(self, top: int, columns: int, sets: int) -> bool:
+        sets += len(self._sets) + len(self._pairs)
+        return (1 + top + sets) * (len(self._equalities) + self._penalties + columns + sets) <= self._most_weights
 
 
-def _binary_weights(most: int) -> list[int]:
-    """The fewest weights whose subsets add up to every number from 0 to `most`, and to no other."""
-    weights: list[int] = []
-    while sum(weights) < most:
-        weights.append(min(2 ** len(weights), most - sum(weights)))
-    return weights
+def _counted(texts: Sequence[str]) -> str:
+    return f"{len(texts):,} rule{'s' * (len(texts) != 1)}"
 
 
-def _exclusive_sets(pairs: Sequence[Clause], A: ndarray, b: ndarray) -> Iterator[tuple[int, ...]]:
-    """Sets of literals of which at most one holds, that together say what the two-literal clauses say.
-
-    One set takes one column and one auxiliary however many clauses it covers, and its relaxation is tighter.
-    """
-    uncovered: dict[int, set[int]] = defaultdict(set)
-    for first, second in pairs:
-        uncovered[-first].add(-second)
-        uncovered[-second].add(-first)
-    excludes = {literal: set(others) for literal, others in uncovered.items()}
-    for row in A[(b == 1) & ((A == 0) | (A == 1)).all(axis=1)]:  # "exactly one of" excludes too
-        group = excludes.keys() & set((np.flatnonzero(row) + 1).tolist())
-        for literal in group:
-            excludes[literal] |= group - {literal}
-
-    for literal in sorted(uncovered):
-        while uncovered[literal]:
-            members, candidates, wanted = {literal}, excludes[literal], set(uncovered[literal])
-            while useful := candidates & wanted:
-                chosen = min(useful)
-                members.add(chosen)
-                candidates, wanted = candidates & excludes[chosen], wanted | uncovered[chosen]
-            for member in members:
-                uncovered[member] -= members
-            yield tuple(sorted(members))
+def _named(texts: Sequence[str]) -> str:
+    more = [f"and {len(texts) - _MOST_NAMED:,} more"] * (len(texts) > _MOST_NAMED)
+    return "; ".join([*map(excerpt, texts[:_MOST_NAMED]), *more])

@@ -1,15 +1,20 @@
 """The SATNet layer."""
 
 import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NoReturn, Self
 
 import torch
 from torch import Tensor, nn
 
+import satnet_cli
 from satnet_cli.layer.cuda_status import require_cuda
 from satnet_cli.layer.function import runs_on_real_tensors, solve
-from satnet_cli.layer.known_rules import KnownRules, rule_columns
+from satnet_cli.layer.known_rules import rule_columns
 from satnet_cli.layer.problem import Options, check_count
+from satnet_cli.maxsat.formula import Formula
 from satnet_cli.support.errors import InputError
 
 _NEAR_ZERO = 1e-3
@@ -67,9 +72,11 @@ class SATNet(nn.Module):
 
     @classmethod
     def from_rules(
-        cls, rules: KnownRules, *, frozen: bool = False, extra_m: int = 0, extra_aux: int = 0, **options: Any
+        cls, rules: Any, *, frozen: bool = False, extra_m: int = 0, extra_aux: int = 0, **options: Any
     ) -> Self:
-        """A layer whose visible bits are `rules.names`, and whose weights hold the rules.
+        """A layer whose visible bits are `rules.names`, and whose weights hold the rules, hard and soft.
+
+        Warns of each rule that it leaves out, or holds so loosely that it may miss a value that the rule forces.
 
         Args:
             rules: From `read_rules` or `run.rules()`.
@@ -78,13 +85,16 @@ class SATNet(nn.Module):
             options: Those of `SATNet` from `max_iter` on. Here `max_iter` is 100 and `eps` is 0 unless given, since
                 the first sweep over exact rules gains so much that a stop relative to it would come too soon.
         """
-        if not hasattr(rules, "equalities"):
+        if not isinstance(rules, satnet_cli.Rules):
             raise InputError(f"from_rules takes Rules, not {type(rules).__name__}. Use read_rules or run.rules().")
         if not rules.names:
             raise InputError("these rules name no variables, so a layer would have no bits. Check the rules.")
         check_count("extra_m", extra_m, 0)
         check_count("extra_aux", extra_aux, 0)
-        known = torch.from_numpy(rule_columns(*rules.equalities(), rules.other_clauses()))
+        held = rule_columns(rules.knowledge.ruleset)
+        for note in held.notes():
+            warnings.warn(note, stacklevel=2)
+        known = torch.from_numpy(held.S)
         (variables, columns), n = known.shape, len(rules.names)
         options = {"max_iter": 100, "eps": 0.0} | options
         layer = cls(n, max(columns + extra_m, 1), variables - 1 - n + extra_aux, **options)
@@ -92,6 +102,30 @@ class SATNet(nn.Module):
             layer.S.mul_(_NEAR_ZERO)  # and not zero, where they would get no gradient
             layer.S[:variables, :columns] = known
         return layer.requires_grad_(not frozen)
+
+    def to_rules(self, examples: Any, names: Sequence[str] | None = None) -> Any:
+        """The `Rules` that the strongest couplings propose and the examples confirm. Warns if there are none.
+
+        Args:
+            examples: `(count, n)` whole solutions, as 0s and 1s.
+            names: One for each bit, by default x1, x2 and so on. Bits named `column=value` are one column's values.
+        """
+        from satnet_cli.layer.learned_rules import rules_from_couplings
+        from satnet_cli.layer.objective import coupling_matrix
+
+        bits = examples.detach().cpu().float().numpy() if isinstance(examples, Tensor) else examples
+        ruleset = rules_from_couplings(coupling_matrix(self.S[1 : 1 + self.n]), bits, names)
+        if not ruleset.found:
+            advice = "Train it for longer, or give more examples."
+            warnings.warn(f"the layer's weights propose no rule that the examples bear out. {advice}", stacklevel=2)
+            ruleset = replace(ruleset, notes=(f"The weights propose no rule that the examples bear out. {advice}",))
+        return satnet_cli.Rules.from_ruleset(ruleset)
+
+    def to_formula(self) -> Formula:
+        """The objective as weighted MAX-2-SAT. Variable i + 1 is bit i, and the auxiliaries follow the `n` bits."""
+        from satnet_cli.layer.objective import coupling_matrix, objective_formula
+
+        return objective_formula(coupling_matrix(self.S))
 
     def reset_parameters(self) -> None:
         nn.init.normal_(self.S, std=self._initial_deviation)

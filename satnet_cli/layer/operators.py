@@ -4,6 +4,7 @@ Letters are as in `problem.py`. `weights` is the S of a layer with `n` visible b
 """
 
 from functools import lru_cache
+from inspect import signature
 from typing import Any
 
 import torch
@@ -22,8 +23,13 @@ from satnet_cli.layer.relaxation import (
     unknowns,
 )
 
+# Both operators wait for the host and launch on the default stream, which a CUDA graph cannot record. PyTorch 2.6
+# has neither the tag nor the argument.
+_CAN_TAG = hasattr(torch.Tag, "cudagraph_unsafe") and "tags" in signature(torch.library.custom_op).parameters
+_TAGS: dict[str, Any] = {"tags": (torch.Tag.cudagraph_unsafe,)} if _CAN_TAG else {}
 
-@torch.library.custom_op("satnet_cli::solve", mutates_args=())
+
+@torch.library.custom_op("satnet_cli::solve", mutates_args=(), **_TAGS)
 def solve_operator(
     weights: Tensor,
     z: Tensor,
@@ -70,7 +76,7 @@ def _solve_shapes(weights: Tensor, z: Tensor, is_input: Tensor, noise: Any, n: A
     )
 
 
-@torch.library.custom_op("satnet_cli::gradients", mutates_args=())
+@torch.library.custom_op("satnet_cli::gradients", mutates_args=(), **_TAGS)
 def gradients_operator(
     d_output: Tensor,
     weights: Tensor,
