@@ -13,7 +13,7 @@ from numpy import ndarray
 
 from satnet_cli.layer.equalities import Clause, Equality, as_columns, exclusive_sets
 from satnet_cli.layer.rule_encoding import Encoded, RuleEncoder
-from satnet_cli.rules.backends.text import text_of
+from satnet_cli.rules.backends.text import written
 from satnet_cli.rules.kinds import Constraint
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.support.errors import InputError, excerpt
@@ -62,7 +62,7 @@ def rule_columns(ruleset: RuleSet, most_weights: int = MAX_WEIGHTS) -> RuleColum
             load.update(dict.fromkeys(rule.scope, weight))
     scale = _SOFT_SHARE / max(load.values(), default=1)
     S = system.columns([penalty._replace(strength=scale * penalty.strength) for penalty in penalties])
-    return RuleColumns(S, *(tuple(text_of(rule, ruleset.speller) for rule in rules) for rules in (left_out, loose)))
+    return RuleColumns(S, *(tuple(written(rule, ruleset.speller) for rule in rules) for rules in (left_out, loose)))
 
 
 def _soft_rules(ruleset: RuleSet) -> list[tuple[float, Constraint]]:

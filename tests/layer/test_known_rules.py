@@ -1,60 +1,146 @@
-from itertools import combinations, product
+from itertools import product
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
 from pysat.solvers import Solver
+from scipy.optimize import lsq_linear
 
-from satnet_cli import InputError, SATNet, read_rules
+from satnet_cli import InputError, SATNet, read_rules, solve_maxsat
+from satnet_cli.data.variables import Rows
 from satnet_cli.layer.known_rules import rule_columns
+from satnet_cli.rules.backends.numpy import judge
+from satnet_cli.rules.kinds import KINDS
+from satnet_cli.rules.text import RulesFile
+
+pytestmark = pytest.mark.filterwarnings("error:The layer")
 
 
-def rules_of(n, clauses, A=None, b=()):
-    A = np.zeros((0, n)) if A is None else np.array(A)
-    return SimpleNamespace(names=range(n), equalities=lambda: (A, np.array(b)), other_clauses=lambda: clauses)
+def numbers(names, values):
+    return f"columns {names}: numbers {', '.join(map(str, values))}\n"
 
 
-def random_clauses(rng, n, count, longest):
-    sizes = rng.integers(2, longest + 1, count)
-    return [((rng.choice(n, size, replace=False) + 1) * rng.choice([-1, 1], size)).tolist() for size in sizes]
+def flags(names):
+    return f"columns {names}: yes/no no, yes\n"
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_exactly_the_solutions_cost_nothing(seed):
-    rng = np.random.default_rng(seed)
-    A, b = [np.array([[1, 1, 1, 0, 0]]), np.array([[2, -1, 0, 1, 1]])][seed % 2], np.array([1])
-    # Variable 9 is past the visible bits, so it may take whichever value suits.
-    clauses = [*random_clauses(rng, 5, 3, 2), *random_clauses(rng, 5, 1, 5), [1, -1], [4, 4, 9], [-9, 5]]
-    clauses += [[-2]] * (seed % 3 == 0)
-    S = rule_columns(A, b, clauses)
-    bits = np.array(list(product([0, 1], repeat=len(S) - 1)))
-    costs = np.square(np.column_stack([np.ones(len(bits)), 2 * bits - 1]) @ S).sum(axis=1).reshape(32, -1).min(axis=1)
-    with Solver(bootstrap_with=clauses) as solver:
-        valid = [
-            (A @ x == b).all() and solver.solve([i + 1 if bit else -i - 1 for i, bit in enumerate(x)])
-            for x in product([0, 1], repeat=5)
-        ]
-    assert (costs < 1e-6).tolist() == valid
+DIGITS = numbers("a, b", range(10))
+SMALL = numbers("a, b, c", range(4))
+WORDS = "columns u, v, w: red, green, blue\n"
+EVERY_KIND = [
+    DIGITS + numbers("s", range(19)) + "a + b = s",
+    numbers("a, b, c", range(5)) + numbers("s", range(13)) + "a + b + c = s",
+    DIGITS + "a = b",
+    DIGITS + "a + 3 < b",
+    SMALL + "a + b < c",
+    SMALL + "2 * a - b = c",
+    SMALL + "1 <= a + b - c < 2",
+    SMALL + "a != b\nb != c\na != c\na + b != 3",
+    SMALL + numbers("d", range(4)) + "all different a, b, c, d",
+    numbers("a, b, c, d", range(4)) + "all different a, b + 1, c + 2, d + 3",
+    SMALL + "all different a, b - a, c - b",
+    SMALL + flags("p") + "p -> a + b = c",
+    SMALL + flags("p") + "p <-> a + b = c",
+    WORDS + "all different u, v, w",
+    WORDS + "u = v or v = w",
+    WORDS + "u=red excludes v=green or w in {red, blue}",
+    WORDS + "u decides v {red: green, green: green, blue: red}",
+    WORDS + "u and v decides w {red and red: blue, red and green: red, blue and red: green}",
+    WORDS + "if u=red and v=red then w=blue\nelse if v=green then w=red\nelse w=green",
+    WORDS + "u=red -> exactly one of v=red, w=red, w=blue",
+    flags("p, q, r, t") + "p and q -> r or t",
+    flags("p, q, r, t") + "p <-> q and r and not t",
+    flags("p, q, r, t") + "p <-> q\nexactly one of q, r, t",
+    flags("p, q, r, t") + "at most one of p, q, r, t",
+    flags("p, q, r, t") + "p + q + r + t = 2",
+    flags("p, q, r, t") + "p + q + r + t >= 3",
+    flags("p, q, r") + "for some h: p or h; not h or q; not h or r",
+]
+
+
+def rules_of(text):
+    Path("rules.txt").write_text(text + "\n")
+    return read_rules("rules.txt")
+
+
+def ruleset_of(text):
+    Path("rules.txt").write_text(text + "\n")
+    return RulesFile.read("rules.txt").parse()
+
+
+def all_rows(ruleset):
+    """Every row, as codes and as bits, and whether it keeps the hard rules."""
+    sizes = [len(variable.values) for variable in ruleset.variables]
+    rows = Rows(ruleset.variables, np.array(list(product(*map(range, sizes)))))
+    bits = np.hstack([np.eye(size)[codes] for size, codes in zip(sizes, rows.codes.T, strict=True)])
+    return rows, bits, ~np.isin(np.arange(len(rows)), ruleset.broken(rows)[0])
+
+
+def least_costs(S, bits):
+    spare = np.array(list(product([-1, 1], repeat=len(S) - 1 - bits.shape[1])))
+    visible = S[0] + (2 * bits - 1) @ S[1 : 1 + bits.shape[1]]
+    return np.square(visible[:, None] + spare @ S[1 + bits.shape[1] :]).sum(axis=2).min(axis=1)
+
+
+def forced_and_found(text):
+    """For each cell that the rest of its row forces, the layer's probability of that value and of the next best."""
+    layer, ruleset = SATNet.from_rules(rules_of(text)).eval(), ruleset_of(text)
+    rows, bits, valid = all_rows(ruleset)
+    owners = np.repeat(np.arange(len(ruleset.variables)), [len(variable.values) for variable in ruleset.variables])
+    cases = []
+    for blank in range(len(ruleset.variables)):
+        _, first, counts = np.unique(np.delete(rows.codes[valid], blank, 1), True, False, True, axis=0)
+        cases += [(row, owners != blank) for row in bits[valid][first[counts == 1]]]
+    truth, given = (torch.tensor(np.array(part)) for part in zip(*cases, strict=True))
+    answers = layer(truth * given, given).detach() * ~given
+    return (answers * truth).amax(dim=1), (answers * (1 - truth)).amax(dim=1)
+
+
+@pytest.mark.parametrize("text", EVERY_KIND, ids=lambda text: text.splitlines()[-1])
+def test_the_layer_gives_a_value_that_the_other_cells_force(text):
+    right, wrong = forced_and_found(text)
+    assert right.min() > 0.5 > wrong.max()
+
+
+def test_every_kind_of_rule_is_tried():
+    assert {type(rule) for text in EVERY_KIND for rule in ruleset_of(text).constraints} >= set(KINDS)
+
+
+@pytest.mark.parametrize("text", EVERY_KIND, ids=lambda text: text.splitlines()[-1])
+def test_exactly_the_solutions_cost_nothing(text):
+    ruleset = ruleset_of(text)
+    S, (_, bits, valid) = rule_columns(ruleset).S, all_rows(ruleset)
+    if len(S) - bits.shape[1] <= 11:
+        assert (least_costs(S, bits) < 1e-6).tolist() == valid.tolist()
+        return
+    for row in np.random.default_rng(0).permutation(len(bits))[:3].tolist() + [valid.argmax(), valid.argmin()]:
+        visible, spare = S[0] + (2 * bits[row] - 1) @ S[1 : 1 + bits.shape[1]], S[1 + bits.shape[1] :]
+        assert (lsq_linear(spare.T.astype(float), -visible, (-1, 1), 'bvls').cost < 1e-6) == valid[row]
 
 
 def test_exclusions_share_a_column():
-    assert rule_columns(np.zeros((0, 30)), np.zeros(0), combinations(range(-30, 0), 2)).shape == (32, 1)
+    names = ", ".join(f"x{i}" for i in range(30))
+    assert rule_columns(ruleset_of(f"{flags(names)}at most one of {names}")).S.shape == (62, 31)
 
 
 def test_clauses_fill_in_the_bits_that_they_force():
     rng, forced_bits = np.random.default_rng(0), 0
-    clauses = random_clauses(rng, 30, 45, 4)
-    layer, given = SATNet.from_rules(rules_of(30, clauses)).eval(), rng.random((20, 30)) < 0.4
+    sizes = rng.integers(2, 5, 45)
+    clauses = [((rng.choice(30, size, replace=False) + 1) * rng.choice([-1, 1], size)).tolist() for size in sizes]
+    Path("rules.cnf").write_text("p cnf 30 45\n" + "".join(f"{' '.join(map(str, c))} 0\n" for c in clauses))
+    rules = read_rules("rules.cnf")
+    layer, given = SATNet.from_rules(rules).eval(), rng.random((20, 30)) < 0.4
+    width = len(rules.names) // 30
     with Solver(name="glucose4", bootstrap_with=clauses) as solver:
         for mask in given:
             solver.set_phases((np.arange(1, 31) * rng.choice([-1, 1], 30)).tolist())
             assert solver.solve()
             model = np.array(solver.get_model())
-            answer = layer(torch.tensor(model > 0)[None], torch.tensor(mask)[None])[0].detach().numpy() > 0.5
+            z = np.column_stack([model < 0, model > 0])[:, -width:].reshape(1, -1)
+            answer = layer(torch.tensor(z), torch.tensor(mask.repeat(width))[None])[0, width - 1 :: width] > 0.5
             forced = [i for i in np.flatnonzero(~mask) if not solver.solve([*model[mask].tolist(), -int(model[i])])]
-            assert (answer[forced] == (model[forced] > 0)).all()
+            assert (answer.numpy()[forced] == (model[forced] > 0)).all()
             forced_bits += len(forced)
     assert forced_bits > 40
 
@@ -63,10 +149,7 @@ def test_sudokus_rules_solve_sudoku():
     cells = np.array([f"r{row}c{column}" for row in range(9) for column in range(9)]).reshape(9, 9)
     boxes = cells.reshape(3, 3, 3, 3).transpose(0, 2, 1, 3).reshape(9, 9)
     lines = [f"all different {', '.join(unit)}" for unit in [*cells, *cells.T, *boxes]]
-    Path("rules.txt").write_text(
-        "\n".join([f"columns {', '.join(cells.flat)}: numbers 1, 2, 3, 4, 5, 6, 7, 8, 9", *lines])
-    )
-    layer = SATNet.from_rules(read_rules("rules.txt")).eval()
+    layer = SATNet.from_rules(rules_of(numbers(", ".join(cells.flat), range(1, 10)) + "\n".join(lines))).eval()
     puzzle = "530070000600195000098000060800060003400803001700020006060000280000419005000080079"
     clues = torch.tensor([int(digit) for digit in puzzle])
     z = torch.eye(10)[clues, 1:].view(1, 729)
@@ -74,16 +157,25 @@ def test_sudokus_rules_solve_sudoku():
     assert all((board.sum(dim) == 1).all() for dim in range(3)) and (board.view(3, 3, 3, 3, 9).sum((1, 3)) == 1).all()
 
 
-def test_a_rule_whose_clauses_need_helpers_is_held_too():
-    Path("rules.txt").write_text("columns a, b, c: numbers 0, 1, 2\na + b < c\n")
-    rules = read_rules("rules.txt")
-    z = torch.tensor([[name in ("a=0", "b=1") for name in rules.names]])
-    given = torch.tensor([[not name.startswith("c") for name in rules.names]])
-    assert (SATNet.from_rules(rules).eval()(z, given)[0, -3:] > 0.5).tolist() == [False, False, True]
+def test_what_the_layer_cannot_hold_is_named():
+    wide = "columns net, tax, total: numbers from 0 to 90000 by 0.01; cut at 10, 500\n"
+    with pytest.warns(UserWarning, match=r"leaves out 1 rule, .*: 'net \+ tax = total'\. "):
+        layer = SATNet.from_rules(rules_of(wide + "net + tax = total\nnet >= 500 -> total >= 500"))
+    assert layer.m == 4
+    with pytest.warns(UserWarning, match=r"holds 1 rule only loosely.*a \+ b \+ c"):
+        SATNet.from_rules(rules_of(numbers("a, b, c, d, e, f", range(10)) + "a + b + c + d + e = f"))
+
+
+def test_rules_past_the_limit_are_left_out_and_later_ones_still_fit():
+    ruleset = ruleset_of(DIGITS + numbers("s", range(19)) + "a + b = s\na != 3")
+    held = rule_columns(ruleset, most_weights=500)
+    assert held.left_out == ("a + b = s",) and held.S.shape == (40, 4)
+    with pytest.raises(InputError, match="limit of 100 weights"):
+        rule_columns(ruleset, most_weights=100)
 
 
 def test_frozen_rules_pass_gradients_on_and_spare_weights_can_learn():
-    rules, z, given = rules_of(3, [], [[1, 1, 1]], [1]), torch.rand(4, 3).requires_grad_(), torch.eye(4, 3) > 0
+    rules, z, given = rules_of("column c: x, y, z"), torch.rand(4, 3).requires_grad_(), torch.eye(4, 3) > 0
     frozen, start = SATNet.from_rules(rules, frozen=True), SATNet.from_rules(rules, extra_m=2, extra_aux=1, rank=8)
     frozen(z, given)[:, 1].sum().backward()
     assert frozen.S.grad is None and z.grad[0, 0] < 0
@@ -91,12 +183,6 @@ def test_frozen_rules_pass_gradients_on_and_spare_weights_can_learn():
     assert start.S.shape == (5, 3) and start.rank == 8 and start.S.grad.all()
 
 
-def test_what_cannot_be_a_layer_is_refused():
-    chain = [[-i, i + 1] for i in range(1, 9000)]
-    for rules, advice in [
-        ("rules.txt", "read_rules"),
-        (rules_of(0, []), "no variables"),
-        (rules_of(9000, chain), "limit"),
-    ]:
-        with pytest.raises(InputError, match=advice):
-            SATNet.from_rules(rules)
+def test_a_path_is_refused():
+    with pytest.raises(InputError, match="read_rules"):
+        SATNet.from_rules("rules.txt")

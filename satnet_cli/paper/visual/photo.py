@@ -1,4 +1,4 @@
-"""Reading a picture of a board: an upright, cropped grid, dark on light or light on dark, with or without lines."""
+"""Reading a picture of a board: ruled and at any slant, or else upright and cropped. Dark on light, or the reverse."""
 
 import io
 import warnings
@@ -9,17 +9,24 @@ from PIL import Image, ImageOps
 from scipy import ndimage
 
 from satnet_cli.paper.visual.glyphs import fit_like_mnist, resized
+from satnet_cli.paper.visual.perspective import straightened
 from satnet_cli.support.errors import InputError
 from satnet_cli.support.files import Source
 
 MAX_BYTES, MAX_PIXELS = 100 << 20, 80_000_000
 _CELL, _SMALLEST_CELL = 56, 8  # pixels
-_ADVICE = "Give a PNG or JPEG of one upright board, cropped to its edges."
+_ADVICE = "Give a PNG or JPEG of one board with its whole border in view, or else upright and cropped to its edges."
+# A digit this far from the middle of its cell, as a share of the cell, is astray. With many, the cells are misplaced.
+_OFF_CENTRE, _MOST_OFF_CENTRE = 0.22, 0.15
 
 
 def read_photo(source: Source, size: int) -> tuple[ndarray, ndarray]:
     """Which cells hold a digit, and a 28x28 picture of each of those."""
-    ink = _ink(_open(source, size), size)
+    grey = _open(source, size)
+    square = straightened(grey, size, _CELL)
+    if square is None and max(grey.shape) > 1.5 * min(grey.shape):
+        raise InputError(f"is far from square, and shows no ruled {size}x{size} board. {_ADVICE}", source)
+    ink = _ink(grey if square is None else square, size)
     if ink.max() < 0.08:
         raise InputError(f"shows no digits. {_ADVICE}", source)
     ink /= np.quantile(ink[ink > ink.max() / 3], 0.9)
@@ -28,6 +35,8 @@ def read_photo(source: Source, size: int) -> tuple[ndarray, ndarray]:
     pictures = [fit_like_mnist(digit) for digit in digits if digit is not None]
     if len(pictures) < min(size - 1, 4) or (ink > 0.3).mean() > 0.3:
         raise InputError(f"does not look like a {size}x{size} board with digits. {_ADVICE}", source)
+    if square is None and np.mean([_is_off_centre(d) for d in digits if d is not None]) > _MOST_OFF_CENTRE:
+        raise InputError(f"has digits that do not line up with the cells of a {size}x{size} board. {_ADVICE}", source)
     return np.array([digit is not None for digit in digits]), np.array(pictures)
 
 
@@ -45,8 +54,8 @@ def _open(source: Source, size: int) -> ndarray:
         raise InputError(f"is past the limit of {MAX_PIXELS:,} pixels. Scale it down.", source) from None
     except (OSError, ValueError, SyntaxError):
         raise InputError(f"is not a readable picture. {_ADVICE}", source) from None
-    if min(image.size) < size * _SMALLEST_CELL or max(image.size) > 1.5 * min(image.size):
-        raise InputError(f"is {image.width}x{image.height} pixels, too small or far from square. {_ADVICE}", source)
+    if min(image.size) < size * _SMALLEST_CELL:
+        raise InputError(f"is {image.width}x{image.height} pixels, which is too small. {_ADVICE}", source)
     image.thumbnail((2 * size * _CELL,) * 2)
     grey, opacity = np.moveaxis(np.asarray(image.convert("LA"), np.float32) / 255, 2, 0)
     if np.median(opacity) < 0.5:
@@ -71,6 +80,11 @@ def _ink(grey: ndarray, size: int) -> ndarray:
         strength = np.quantile(grey, 0.2, axis=1)
         grey = np.maximum(grey - 1.5 * strength[:, None], 0).T
     return resized(grey, size * _CELL, size * _CELL)
+
+
+def _is_off_centre(digit: ndarray) -> bool:
+    inked = np.argwhere(digit > 0.25)
+    return bool(np.abs((inked.min(axis=0) + inked.max(axis=0) + 1) / (2 * _CELL) - 0.5).max() > _OFF_CENTRE)
 
 
 def _digit(cell: ndarray) -> ndarray | None:
