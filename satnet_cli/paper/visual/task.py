@@ -20,7 +20,7 @@ from satnet_cli.paper.sudoku import board
 from satnet_cli.paper.sudoku.solved import read_solved
 from satnet_cli.paper.sudoku.task import Sudoku
 from satnet_cli.paper.task import Learned, Task, as_list, make_splits, only_when_generating
-from satnet_cli.paper.visual.answering import answer_picture
+from satnet_cli.paper.visual.answering import answer_picture, solve_picture
 from satnet_cli.paper.visual.boards import Boards, generate_solved, holds_boards, picture_boards, read_boards
 from satnet_cli.paper.visual.models import PicturedConvNet, PicturedLayer
 from satnet_cli.paper.visual.photo import read_photo
@@ -125,14 +125,14 @@ class VisualSudoku(Task):
         request.refuse("a visual-sudoku run", "confidence")
         if not (pictures := as_list(examples)):
             return []
-        answers = run.decode(self.parse(pictures), request.decode, request.seed, check=True)
-        boards = zip(board.to_boards(answers.bits, self.size), answers.passed, strict=True)
-        return [board.to_text(cells, self.size) if passed else None for cells, passed in boards]
+        parsed = self.parse(pictures)
+        solutions = (solve_picture(run, self.size, parsed[at : at + 1], request).solution for at in range(len(parsed)))
+        return [None if cells is None else board.to_text(cells, self.size) for cells in solutions]
 
     def answer(self, run: Learned, source: Source, request: Request) -> Iterator[Answered]:
         request.refuse("a visual-sudoku run", "confidence")
         refuse_format(request.form, "a visual-sudoku run")
-        yield answer_picture(run, self.schema, self.size, self.parse([source]), source, request)
+        yield answer_picture(run, self.size, self.parse([source]), source, request)
 
     def defaults(self, recipe: str, model: str) -> dict[str, Any]:
         own = {"aux": 0, "lr": 2e-3, "batch_size": 4, "epochs": 2} if recipe == "auto" else {}
