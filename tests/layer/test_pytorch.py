@@ -166,3 +166,9 @@ def test_backward_releases_what_forward_kept():
     output.sum().backward()
     layer.zero_grad()
     assert output.grad_fn is not None and not alive()
+
+
+@pytest.mark.skipif(not hasattr(torch.Tag, "cudagraph_unsafe"), reason="this PyTorch has no such tag")
+def test_the_operators_are_kept_out_of_cuda_graphs():
+    for operator in (torch.ops.satnet_cli.solve, torch.ops.satnet_cli.gradients):
+        assert torch.Tag.cudagraph_unsafe in operator.default.tags

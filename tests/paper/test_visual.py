@@ -1,6 +1,7 @@
 import gzip
 import hashlib
 import threading
+from dataclasses import replace
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
@@ -14,11 +15,13 @@ from satnet_cli import InputError, train
 from satnet_cli.paper.sudoku import board
 from satnet_cli.paper.sudoku.generate import generate
 from satnet_cli.paper.visual import mnist
+from satnet_cli.paper.visual.answering import solve_picture
 from satnet_cli.paper.visual.boards import generate_solved, pack_boards, picture_boards, read_boards
 from satnet_cli.paper.visual.glyphs import font
 from satnet_cli.paper.visual.models import PicturedLayer
 from satnet_cli.paper.visual.photo import read_photo
 from satnet_cli.paper.visual.task import VisualSudoku
+from satnet_cli.reason.request import Request
 from satnet_cli.support.files import open_source
 
 
@@ -46,6 +49,24 @@ def printed(cells, side=300, lines=True, margin=0):
         pen.line((0, at, side, at), *look)
         pen.line((at, 0, at, side), *look)
     return ImageOps.expand(image, margin, 245)
+
+
+def photographed(image, corners, table=60):
+    """The image with its corners, clockwise from the top left, at these places in an unevenly lit photograph."""
+    square, equations = image.width * np.array([(0, 0), (1, 0), (1, 1), (0, 1)]), []
+    for (u, v), (x, y) in zip(corners, square, strict=True):
+        equations += [[u, v, 1, 0, 0, 0, -u * x, -v * x], [0, 0, 0, u, v, 1, -u * y, -v * y]]
+    homography = np.linalg.solve(equations, square.ravel()).tolist()
+    seen = image.transform((800, 500), Image.Transform.PERSPECTIVE, homography, Image.BICUBIC, fillcolor=table)
+    lit = np.asarray(seen) * np.linspace(0.6, 1, 800) + np.random.default_rng(0).normal(0, 4, (500, 800))
+    return Image.fromarray(lit.clip(0, 255).astype(np.uint8))
+
+
+SLANTS = [
+    [(210, 40), (600, 55), (620, 460), (190, 450)],
+    [(270, 80), (530, 80), (640, 440), (160, 440)],
+    [(330, 20), (640, 170), (500, 480), (190, 330)],
+]
 
 
 def test_learns_with_no_pictured_label(run):
@@ -109,6 +130,46 @@ def test_a_missing_border_does_not_shift_the_grid():
     printed(puzzle).crop((0, 0, 296, 296)).save("a.png")
     with open_source("a.png") as source:
         assert read_photo(source, 9)[0].tolist() == (puzzle > 0).tolist()
+
+
+@pytest.mark.parametrize(("corners", "table"), list(zip(SLANTS, (245, 40, 130), strict=True)))
+def test_a_slanted_board_is_straightened(run, corners, table):
+    puzzle, solution = next(generate(1, 6, "20", seed=9))
+    photographed(printed(puzzle, 400, margin=15), corners, table).save("a.jpg")
+    assert run.complete(["a.jpg"]) == [board.to_text(solution, 6)]
+
+
+def test_a_slanted_board_with_no_lines_is_refused():
+    photographed(printed(next(generate(1))[0], 400, lines=False), SLANTS[1], 245).crop((150, 0, 650, 500)).save("a.png")
+    with open_source("a.png") as source, pytest.raises(InputError, match="do not line up"):
+        read_photo(source, 9)
+
+
+def test_a_clear_digit_is_never_overruled(satnet, run):
+    puzzle = next(generate(1, 6, "20", seed=9))[1].copy()
+    puzzle[0], puzzle[18:] = puzzle[1], puzzle[18:] * (np.arange(18) % 4 > 0)
+    printed(puzzle).save("a.png")
+    result = satnet("round", "a.png", "--run", run.path, status=1)
+    assert "would overrule" in result.err and "row 1, column 1" in result.err
+    assert result.out == board.to_text(puzzle, 6) + "\n" and run.complete(["a.png"]) == [None]
+
+
+def test_an_unclear_digit_is_corrected_only_if_one_solution_fits(run, monkeypatch):
+    def reading(cells, unclear, chances):
+        z = np.where(np.eye(7)[cells, 1:], 0.9995, 1e-4) * (cells > 0)[:, None]
+        z[unclear] = np.maximum(chances, 1e-4)
+        monkeypatch.setattr(run._trained.model, "evidence", lambda _: z.reshape(1, -1))
+        example = replace(run._trained.splits.test[:1], given=np.repeat(cells > 0, 6)[None])
+        return solve_picture(run._trained, 6, example, Request())
+
+    solution, digits = next(generate(1, 6, "20", seed=9))[1], np.eye(7)[:, 1:]
+    assert (reading(solution, 0, 0.3 * digits[solution[0]] + 0.7 * digits[solution[1]]).solution == solution).all()
+    # With every other 1 and 2 blank, the two digits can swap throughout.
+    cell = np.flatnonzero(solution == 1)[0]
+    cells = np.where((solution > 2) | (np.arange(36) == cell), solution, 0)
+    assert "unclear" in reading(cells, cell, 0.6 * digits[1] + 0.4 * digits[2]).refusal
+    cells[cell] = 0
+    assert reading(cells, cell, 0).is_one_of_several
 
 
 def test_hopeless_readings_are_given_up(sudoku_run):
