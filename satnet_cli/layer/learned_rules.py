@@ -76,10 +76,11 @@ def _variables(names: Sequence[str]) -> tuple[tuple[Variable, ...], list[list[in
 def _variable(name: str, values: list[str]) -> Variable:
     if len(values) == 1:
         return Variable(name, YES_NO, (), closed=True)
-    for kind, meanings in [
-        (YES_NO, [truth(fold(value)) for value in values]),
-        (FEW_NUMBERS, [number(fold(value), ".") for value in values]),
-    ]:
+    readings: dict[str, list[Any]] = {
+        YES_NO: [truth(fold(value)) for value in values],
+        FEW_NUMBERS: [number(fold(value), ".") for value in values],
+    }
+    for kind, meanings in readings.items():
         if None not in meanings and len(set(meanings)) == len(values):
             return Variable(name, kind, tuple(v for _, v in sorted(zip(meanings, values, strict=True))), closed=True)
     return Variable(name, CATEGORIES, tuple(values), closed=True)

@@ -7,10 +7,9 @@ import torch
 from pysat.solvers import Solver
 from scipy.optimize import lsq_linear
 
-from satnet_cli import InputError, SATNet, read_rules, solve_maxsat
+from satnet_cli import InputError, SATNet, read_rules
 from satnet_cli.data.variables import Rows
 from satnet_cli.layer.known_rules import rule_columns
-from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.kinds import KINDS
 from satnet_cli.rules.text import RulesFile
 
@@ -114,9 +113,9 @@ def test_exactly_the_solutions_cost_nothing(text):
     if len(S) - bits.shape[1] <= 11:
         assert (least_costs(S, bits) < 1e-6).tolist() == valid.tolist()
         return
-    for row in np.random.default_rng(0).permutation(len(bits))[:3].tolist() + [valid.argmax(), valid.argmin()]:
+    for row in [*np.random.default_rng(0).permutation(len(bits))[:3], valid.argmax(), valid.argmin()]:
         visible, spare = S[0] + (2 * bits[row] - 1) @ S[1 : 1 + bits.shape[1]], S[1 + bits.shape[1] :]
-        assert (lsq_linear(spare.T.astype(float), -visible, (-1, 1), 'bvls').cost < 1e-6) == valid[row]
+        assert (lsq_linear(spare.T.astype(float), -visible, (-1, 1), "bvls").cost < 1e-6) == valid[row]
 
 
 def test_exclusions_share_a_column():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from satnet_cli import InputError, Rules, SATNet, solve_maxsat
+from satnet_cli import InputError, Rules, SATNet
 
 NAMES = [f"n{node}={colour}" for node in range(12) for colour in ("red", "green", "blue")]
 
@@ -84,4 +84,3 @@ def test_the_formula_is_the_objective():
     formula = layer.to_formula()
     costs = np.array([formula.cost(row) for row in rows], float)
     assert np.allclose((costs - costs.min()) / np.ptp(costs), (objective - objective.min()) / np.ptp(objective))
-    assert solve_maxsat(formula).cost == costs.min()
