@@ -91,7 +91,7 @@ class SATNet(nn.Module):
             raise InputError("these rules name no variables, so a layer would have no bits. Check the rules.")
         check_count("extra_m", extra_m, 0)
         check_count("extra_aux", extra_aux, 0)
-        held = rule_columns(rules.knowledge.ruleset)
+        held = rule_columns(rules.ruleset)
         for note in held.notes():
             warnings.warn(note, stacklevel=2)
         known = torch.from_numpy(held.S)
@@ -119,7 +119,7 @@ class SATNet(nn.Module):
             advice = "Train it for longer, or give more examples."
             warnings.warn(f"the layer's weights propose no rule that the examples bear out. {advice}", stacklevel=2)
             ruleset = replace(ruleset, notes=(f"The weights propose no rule that the examples bear out. {advice}",))
-        return satnet_cli.Rules.from_ruleset(ruleset)
+        return satnet_cli.Rules(ruleset)
 
     def to_formula(self) -> Formula:
         """The objective as weighted MAX-2-SAT. Variable i + 1 is bit i, and the auxiliaries follow the `n` bits."""
