@@ -87,7 +87,8 @@ def _edits(meant: str, typed: str) -> tuple[list[tuple[int, int]], float, bool]:
     if len(old) == len(new) > 1 and typed == meant.replace(old[0], new[0]):  # one faulty key, or one bad encoding
         return [_replacement(old[0], new[0])], places, in_code
     found_edits = []
-    for tag, source, target in Levenshtein.editops(old, new).as_list():
+    for edit in Levenshtein.editops(old, new):
+        tag, source, target = edit.tag, edit.src_pos, edit.dest_pos
         if tag == "delete":
             found_edits.append((DROPPED, -1))
         elif tag == "replace":

@@ -53,7 +53,7 @@ class Vocabulary:
         variants = np.bincount(self.meant, plain, len(texts))[self.meant]
         self.beliefs = 0.96 * (plain & (total[self.typed] <= np.maximum(2 * variants, 2)))
         self._code_rate = self.rate
-        self._expected = np.zeros(len(texts))  # slips that give each text
+        self._expected: ndarray = np.zeros(len(texts))  # slips that give each text
 
     @property
     def truth(self) -> ndarray:
