@@ -116,7 +116,7 @@ class Run(Model):
 
     def objective(self) -> Iterator[str]:
         """The layer's whole objective, as the lines of a WCNF file."""
-        from satnet_cli.paper.objective import objective_wcnf
+        from satnet_cli.layer.objective import objective_wcnf
 
         return objective_wcnf(self._stored.couplings(), self._stored.schema.names)
 

@@ -1,6 +1,7 @@
 """A table's run under the default recipe, opened. Each part is read when first needed, and none needs torch."""
 
 import time
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -19,6 +20,7 @@ from satnet_cli.paper.examples import Schema
 from satnet_cli.reason.accuracy import accuracy_report, confidence_report
 from satnet_cli.reason.outside_scorer import over_all_values
 from satnet_cli.reason.preferences import Preferences
+from satnet_cli.rules.cnf import places_in_order
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.store.folder import DESCRIPTION, EXAMPLES, RULES, WEIGHTS, RunFolder
 from satnet_cli.store.run import StoredRun
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
 
     from satnet_cli.fit.predictor.weights import TableWeights
     from satnet_cli.layer.module import SATNet
+
+_MOST_WEIGHTS = 20_000_000
 
 
 class TableRun(StoredRun):
@@ -84,9 +88,11 @@ class TableRun(StoredRun):
 
     # As a layer
 
-    @property
+    @cached_property
     def schema(self) -> Schema:
-        return self.layout.schema
+        if self.folder.has(WEIGHTS):
+            return self.layout.schema
+        return Schema(self.ruleset.names, tuple(filter(None, map(tuple, places_in_order(self.ruleset.variables)))))
 
     @cached_property
     def layer(self) -> "SATNet":
@@ -94,21 +100,42 @@ class TableRun(StoredRun):
 
         from satnet_cli.layer.module import SATNet
 
-        (variables, m), bits = self.weights.S.shape, self.layout.size
+        (variables, m), bits = self._columns.shape, len(self.schema.names)
         with torch.random.fork_rng(devices=[]), torch.no_grad():
             layer = SATNet(bits, m, variables - 1 - bits, rank=self.settings.rank)
-            layer.S.copy_(torch.tensor(self.weights.S))
+            layer.S.copy_(torch.tensor(self._columns))
         return layer.eval()
 
     def couplings(self) -> "sparse.coo_array":
-        from satnet_cli.fit.predictor.couplings import whole
+        """The upper triangle of S S^T."""
+        from scipy import sparse
 
-        return whole(self.weights)
+        if self.folder.has(WEIGHTS):
+            from satnet_cli.fit.predictor.couplings import whole
+
+            return whole(self.weights)
+        S = sparse.csr_array(self._columns.astype(float))
+        return sparse.coo_array(sparse.triu(S @ S.T, 1))
 
     def visible_couplings(self) -> ndarray:
-        from satnet_cli.fit.predictor.couplings import through_auxiliaries
+        if self.folder.has(WEIGHTS):
+            from satnet_cli.fit.predictor.couplings import through_auxiliaries
 
-        return through_auxiliaries(self.weights)
+            return through_auxiliaries(self.weights)
+        S = self._columns[1 : 1 + len(self.schema.names)]
+        return np.asarray(S @ S.T)
+
+    @cached_property
+    def _columns(self) -> ndarray:
+        """S: the stored weights, or else the rules, as far as a layer can hold them."""
+        if self.folder.has(WEIGHTS):
+            return self.weights.S
+        from satnet_cli.layer.known_rules import rule_columns
+
+        columns = rule_columns(self.ruleset, _MOST_WEIGHTS)
+        for note in columns.notes():
+            warnings.warn(note, stacklevel=4)
+        return columns.S
 
     # Its accuracy
 

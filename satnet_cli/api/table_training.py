@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from satnet_cli.api.table_run import TableRun
 from satnet_cli.data.notation import NO_HEADER
 from satnet_cli.data.options import Format
 from satnet_cli.data.questions import recoded
+from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.training_table import Table, read_training_table
+from satnet_cli.discover.denoise import denoise
 from satnet_cli.discover.search import check_size, find_rules
 from satnet_cli.fit.predictor.descent import default_budget
 from satnet_cli.fit.predictor.layout import Layout, sharing
@@ -31,7 +34,9 @@ def prepare_table(
     data: Any, test: Any, chosen: dict[str, Any], options: dict[str, Any], reporter: Reporter
 ) -> Prepared:
     """Read the table. `chosen` are the settings that the user gave, and `options` the flags about tables."""
-    table, examples = read_training_table(data, test, chosen["seed"], reporter.note, options, keep_all=True)
+    table, examples = read_training_table(
+        data, test, chosen["seed"], reporter.note, options, partial(_denoised, reporter)
+    )
     check_size(table.columns, len(examples.rows))
     shared, bits = {}, 1
     if table.target is not None:
@@ -82,6 +87,13 @@ def train_table(run: TableRun, reporter: Reporter, started: tuple[float, float])
     for name in (CHECKPOINT, CURVE):  # of format 2
         run.folder.remove(name)
     run.folder.write_json(METRICS, metrics)
+
+
+def _denoised(reporter: Reporter, sheet: Sheet) -> tuple[Sheet, float]:
+    corrected = denoise(sheet)
+    if corrected.note:
+        reporter.note(corrected.note)
+    return corrected.sheet, corrected.noise
 
 
 def _no_rules(table: Table) -> RuleSet:

@@ -18,6 +18,8 @@ from satnet_cli.data.splitting import check_enough, split_rows
 from satnet_cli.data.variables import BLANK_IS_NO, MISSING, Rows, Variable
 from satnet_cli.support.errors import InputError, check_range, flag
 
+Denoiser = Callable[[Sheet], tuple[Sheet, float]]  # corrects a sheet, and gives the share of its words that were wrong
+
 _ROLES = ("target", "asked", "invalid", "order", "no_header")
 
 
@@ -30,6 +32,7 @@ class Table:
     has_header: bool = True
     has_questions: bool = False  # whether a file said which cells were chosen
     order: int | None = None  # the column that tells later rows from earlier ones
+    noise: float = 0.0  # the share of its words that were misspelled
 
     @property
     def target(self) -> int | None:
@@ -84,11 +87,16 @@ def format_of(options: dict[str, Any]) -> Format:
 
 
 def read_training_table(
-    data: Any, test: Any, seed: int, note: Callable[[str], None], options: dict[str, Any], keep_all: bool = False
+    data: Any,
+    test: Any,
+    seed: int,
+    note: Callable[[str], None],
+    options: dict[str, Any],
+    denoise: Denoiser | None = None,
 ) -> tuple[Table, TableExamples]:
     """`options` are the flags of `satnet train` that are about tables.
 
-    With `keep_all`, identifiers and text are columns too, unless there is one target to predict.
+    With `denoise`, the table is read for its rules: unless there is one target, identifiers and text are columns too.
     """
     for name in options.keys() - {*_ROLES, *(each.name for each in (*fields(Format), *fields(Choices)))}:
         raise InputError(f"{flag(name)} does not apply to the table task. Leave it out.")
@@ -108,11 +116,15 @@ def read_training_table(
     if (goal := goals[0] if len(goals) == 1 else None) is not None:
         sheet = with_target(sheet, goal, choices)
     check_enough(len(sheet.rows), sheet.source)
+    sheet, noise = (sheet, 0.0) if denoise is None or goals or asked is not None else denoise(sheet)
     train, validation, held_out = split_rows(len(sheet.rows), seed, hold_out_test=test is None)
-    columns = infer_columns(sheet, np.concatenate([train, validation]), choices, goal, note, keep_all and goal is None)
+    columns = infer_columns(
+        sheet, np.concatenate([train, validation]), choices, goal, note, denoise is not None and goal is None
+    )
     order = None if "order" not in options else _place(sheet, sheet.require(options["order"]), columns, "--order")
     targets = tuple(_place(sheet, each, columns, "--target") for each in goals)
-    table, rows = Table(tuple(columns), targets, has_header, asked is not None, order), read_rows(sheet, columns)
+    table = Table(tuple(columns), targets, has_header, asked is not None, order, noise)
+    rows = read_rows(sheet, columns)
 
     if asked is None:
         questions = table.questions(rows, seed)

@@ -1,43 +1,19 @@
-"""The layer's objective x^T C x, for x in {-1, 1} with x[0] = 1, as weighted MAX-2-SAT."""
+"""How far the decoders' answers lie above the least objective of the layer that the rules allow."""
 
 import time
-from collections.abc import Iterator, Sequence
-from itertools import chain
 
 import numpy as np
 from numpy import ndarray
 from scipy import sparse
-from torch import Tensor
 
-from satnet_cli.layer.problem import MAX_COUPLING_ORDER
+from satnet_cli.layer.objective import HEAVIEST, coupling_matrix, soft_clauses, whole_weights
 from satnet_cli.maxsat.formula import Formula
 from satnet_cli.maxsat.literals import to_literals
 from satnet_cli.maxsat.rc2 import RC2Process
-from satnet_cli.maxsat.writer import comment_lines, wcnf_lines
 from satnet_cli.paper.decoders.decoding import Decoder
 from satnet_cli.rules.cnf import Clause
-from satnet_cli.rules.dimacs import variable_comments
-from satnet_cli.support.errors import InputError
 
-HEAVIEST = 10**9
 _GAP_SECONDS, _RC2_SECONDS, _RC2_VARIABLES = 10, 2, 200
-
-
-def coupling_matrix(S: Tensor) -> ndarray:
-    if len(S) > MAX_COUPLING_ORDER:
-        raise InputError(f"the layer has {len(S):,} variables, past the limit of {MAX_COUPLING_ORDER:,} for this.")
-    weights = S.detach().cpu().double().numpy()
-    C = weights @ weights.T
-    np.fill_diagonal(C, 0)
-    return C
-
-
-def objective_wcnf(couplings: sparse.coo_array, names: Sequence[str]) -> Iterator[str]:
-    """`couplings` is the upper triangle of C."""
-    weights = _whole_weights(couplings, HEAVIEST)
-    count, top = weights.nnz + np.count_nonzero(weights.row), 2 * int(np.abs(weights.data).sum()) + 1
-    comments = [f"The layer's objective. Variables past {len(names)} are auxiliary.", *variable_comments(names)]
-    return chain(comment_lines(comments), wcnf_lines(_soft_clauses(weights), weights.shape[0] - 1, int(count), top))
 
 
 def objective_gaps(decoder: Decoder, z: ndarray, given: ndarray, answers: dict[str, ndarray]) -> tuple[dict, int]:
@@ -65,21 +41,6 @@ def objective_gaps(decoder: Decoder, z: ndarray, given: ndarray, answers: dict[s
     return dict(zip(answers, np.mean(gaps, axis=0).tolist(), strict=True)) if gaps else {}, len(gaps)
 
 
-def _whole_weights(couplings: sparse.coo_array, heaviest: int) -> sparse.coo_array:
-    weights = couplings.copy()
-    weights.data = np.rint(weights.data / (np.abs(weights.data).max(initial=0) or 1) * heaviest).astype(np.int64)
-    weights.eliminate_zeros()
-    return weights
-
-
-def _soft_clauses(weights: sparse.coo_array) -> Iterator[tuple[Clause, int]]:
-    for i, j, weight in zip(map(int, weights.row), map(int, weights.col), map(int, weights.data), strict=True):
-        opposed = j if weight > 0 else -j
-        if i:
-            yield (i, opposed), abs(weight)
-        yield (-i, -opposed) if i else (-opposed,), abs(weight)
-
-
 def _least(C: ndarray, bits: ndarray, fixed: ndarray, hard: list[Clause]) -> float | None:
     """The least objective over the auxiliaries and the bits that are not fixed."""
     x = np.zeros(len(C))
@@ -91,7 +52,7 @@ def _least(C: ndarray, bits: ndarray, fixed: ndarray, hard: list[Clause]) -> flo
         # Fixed variables fold into the truth row.
         folded = np.zeros_like(C)
         folded[np.ix_(free, free)], folded[0, free] = C[np.ix_(free, free)], C[free] @ x
-        soft = list(_soft_clauses(_whole_weights(sparse.coo_array(np.triu(folded, 1)), HEAVIEST // 10_000)))
+        soft = list(soft_clauses(whole_weights(sparse.coo_array(np.triu(folded, 1)), HEAVIEST // 10_000)))
         hard = hard + [(literal,) for literal in to_literals(bits, fixed)]
         formula = Formula(hard + [c for c, _ in soft], [None] * len(hard) + [w for _, w in soft], len(C) - 1)
         with RC2Process(formula, _RC2_SECONDS) as rc2:

@@ -24,6 +24,7 @@ def table_to_json(table: Table, shared: Shared) -> dict[str, Any]:
         "has_header": table.has_header,
         "has_questions": table.has_questions,
         "order": table.order,
+        "noise": table.noise,
         "shared": shared,
         "format_1": False,
     }
@@ -37,6 +38,7 @@ def table_from_json(stored: dict[str, Any]) -> tuple[Table, Shared]:
         has_header=stored.get("has_header", True),
         has_questions=stored.get("has_questions", False),
         order=stored.get("order"),
+        noise=stored.get("noise", 0.0),
     )
     return table, {int(index): bits for index, bits in stored.get("shared", {}).items()}
 

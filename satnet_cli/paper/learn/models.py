@@ -12,8 +12,8 @@ from torch.nn.functional import binary_cross_entropy
 from satnet_cli.layer.devices import full_precision
 from satnet_cli.layer.inference import Solver
 from satnet_cli.layer.module import SATNet
+from satnet_cli.layer.objective import coupling_matrix
 from satnet_cli.paper.examples import Examples
-from satnet_cli.paper.objective import coupling_matrix
 
 
 class Model(nn.Module):
