@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -55,14 +56,17 @@ def test_a_single_column_that_counts_up_and_labels_that_differ_only_in_case():
     assert list(model.predict([[3], [97]])) == ["a", "A"] and "x0 " in model.rules_[0].text
 
 
-def test_codes_are_named_by_position_or_by_name():
-    frame = pd.DataFrame({"shop": np.arange(400) % 20})
-    for categorical in ([0], "shop"):
+def test_codes_are_named_by_position_name_or_mask():
+    frame = pd.DataFrame({"a": 1.5, "b": 2.5, "shop": np.arange(400) % 20})
+    for categorical in ([2], "shop", [False, False, True], frame.dtypes == "int64"):
         model = quick(categorical=categorical).fit(frame, frame.shop.isin([3, 11]))
         assert model.rules_[0].text.startswith("if shop in {")
 
 
-@pytest.mark.parametrize("options", [{"aux": -1}, {"false_alarms": 2}, {"categorical": ["jb"]}, {"categorical": [3]}])
+@pytest.mark.parametrize(
+    "options",
+    [{"aux": -1}, {"false_alarms": 2}, {"categorical": ["jb"]}, {"categorical": [3]}, {"categorical": [True]}],
+)
 def test_bad_options_are_refused(options):
     with pytest.raises(InputError):
         quick(**options).fit(*people(30))
@@ -72,3 +76,29 @@ def test_scikit_learn_is_optional():
     script = "import sys; sys.modules['sklearn'] = None; from satnet_cli import RuleClassifier as C; print('in'); C()"
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.stdout == "in\n" and "pip install -U scikit-learn" in result.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("convert", [np.asarray, lambda X: X.to_numpy(float), lambda X: X.to_numpy(object)])
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+def test_a_float32_frame_and_its_arrays_get_the_same_answers(convert):
+    frame = pd.DataFrame({"dose": np.tile(np.arange(1, 7, dtype="float32") / 10, 30)})
+    model = quick().fit(frame, np.arange(180) % 2)
+    assert model.score(convert(frame), np.arange(180) % 2) == 1
+
+
+@pytest.mark.parametrize("unit", ["D", "s", "ms", "ns"])
+def test_dates_mean_the_same_in_any_unit(unit):
+    days = np.datetime64("2024-01-01") + np.random.default_rng(0).permutation(200)[:, None]
+    late = days[:, 0] >= np.datetime64("2024-04-01")
+    model = quick().fit(days.astype("datetime64[ns]"), late)
+    assert model.score(days.astype(f"datetime64[{unit}]"), late) > 0.98
+    with pytest.raises(InputError, match="held dates in fit"):
+        model.predict(days.astype(f"datetime64[{unit}]").astype("int64"))
+
+
+def test_swapped_columns_are_refused_in_every_kind_of_frame():
+    frame, labels = people(100)
+    model = quick().fit(batch := pa.RecordBatch.from_pandas(frame), labels)
+    for swapped in (batch.select([2, 1, 0]), pa.Table.from_batches([batch]).select([2, 1, 0])):
+        with pytest.raises(ValueError, match=r"columns|feature names"):
+            model.predict(swapped)

@@ -1,6 +1,8 @@
 """The table task with a target, as a scikit-learn classifier. It needs no folder, and no torch."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from numbers import Integral
 from typing import Any, Self
 
@@ -8,14 +10,14 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.api.rules import Rules
-from satnet_cli.data.cells import fold
+from satnet_cli.data.cells import fold, listed, quoted
 from satnet_cli.data.columns import read_rows
 from satnet_cli.data.frames import DICTS, labels_of, library_of, text_of
 from satnet_cli.data.inference import infer_columns
 from satnet_cli.data.options import Choices
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.sources import open_table
-from satnet_cli.data.variables import CATEGORIES, MISSING, Rows, Variable
+from satnet_cli.data.variables import CATEGORIES, MISSING, UNSEEN, Rows, Variable
 from satnet_cli.discover.search import check_size
 from satnet_cli.fit.predictor.descent import default_budget
 from satnet_cli.fit.predictor.layout import Layout, sharing
@@ -40,6 +42,7 @@ except ImportError:  # so that `from satnet_cli import *` works without it
 
 
 _FEW = 12
+_FLOAT32_DIGITS = 7
 
 
 class RuleClassifier(ClassifierMixin, BaseEstimator):
@@ -51,7 +54,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):
         aux: The most auxiliaries, which are nearly all conjunctions. Fewer make a smaller and quicker model.
         epochs: Passes over the rows for the soft auxiliaries. None suits the table, and 0 leaves them out.
         false_alarms: A line of the list says `usually` unless unseen rows would break it less often than this.
-        categorical: The names or positions of columns whose numbers are codes.
+        categorical: The names, positions or mask of the columns whose numbers are codes.
         random_state: The seed.
 
     Attributes:
@@ -97,7 +100,12 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):
         """Calibrated on rows that were held out in turn."""
         check_is_fitted(self)
         *columns, target = self._weights.layout.variables
-        rows = _with_target(read_rows(self._sheet(X, reset=False), columns), target, MISSING)
+        rows = _with_target(read_rows(sheet := self._sheet(X, reset=False), columns), target, MISSING)
+        for index, column in enumerate(columns):
+            if column.numeric and (rows.codes[:, index] == UNSEEN).any() and rows.codes[:, index].max() < 0:
+                cell = sheet.column(sheet.require(column.name))[int(np.argmin(rows.codes[:, index]))]
+                kind = "dates" if column.dated else "numbers"
+                raise InputError(f"{quoted(column.name)} held {kind} in fit, and now holds {quoted(cell)}. Convert it.")
         chances = self._weights.preferences(rows)[-1].astype(float)
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
@@ -120,28 +128,38 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):
 
     def _sheet(self, X: Any, reset: bool) -> Sheet:
         """Columns go by their positions, as in scikit-learn, and take the names that they had in `fit`."""
-        if library_of(X) in (None, DICTS):
+        if named := library_of(X) not in (None, DICTS):
+            validate_data(self, X, reset=reset, skip_check_array=True)
+        else:
             mixed = isinstance(X, list) and len(X) > 0 and isinstance(X[0], list | tuple)  # numbers stay numbers
             X = validate_data(
                 self, np.array(X, object) if mixed else X, reset=reset, dtype=None, ensure_all_finite=False
             )
             names = [f"x{place}" for place in range(X.shape[1])]
-            X = [dict(zip(names, row, strict=True)) for row in X.tolist()]
-        else:
-            validate_data(self, X, reset=reset, skip_check_array=True)
+            rows = X if X.dtype.kind in "Mm" else X.tolist()  # which would make nanoseconds of a date
+            X = [dict(zip(names, row, strict=True)) for row in rows]
         if not len(X) or not labels_of(X):
             raise InputError("X has no rows or no columns. Give it some.")
-        sheet = open_table(X)
+        sheet, named = _without_widening(open_table(X)), named and all(isinstance(x, str) for x in labels_of(X))
         if reset:
-            self._names = sheet.names
+            self._names, self._has_names = sheet.names, named
+        elif len(sheet.names) != len(self._names) or (named and self._has_names and sheet.names != self._names):
+            raise InputError(f"X has the columns {listed(sheet.names)}. Give those of fit: {listed(self._names)}.")
         return replace(sheet, names=self._names, header=self._names)
+
+    def _codes(self, sheet: Sheet) -> set[int]:
+        named = [self.categorical] if isinstance(self.categorical, str | Integral) else list(self.categorical)
+        if any(isinstance(each, bool | np.bool_) for each in named):
+            if len(named) != len(sheet.names) or not all(isinstance(each, bool | np.bool_) for each in named):
+                raise InputError(f"a mask in `categorical` needs True or False for each of {len(sheet.names)} columns.")
+            return set(np.flatnonzero(np.array(named, bool)).tolist())
+        if any(isinstance(each, Integral) and not 0 <= int(each) < len(sheet.names) for each in named):
+            raise InputError(f"a position in `categorical` must be from 0 to {len(sheet.names) - 1}.")
+        return {int(each) if isinstance(each, Integral) else sheet.require(each) for each in named}
 
     def _columns(self, sheet: Sheet, target: str, labels: ndarray) -> list[Variable]:
         """Numbers are kept even where they look like row numbers, since the caller chose the columns."""
-        named = [self.categorical] if isinstance(self.categorical, str | Integral) else self.categorical
-        if any(isinstance(each, Integral) and not 0 <= int(each) < len(sheet.names) for each in named):
-            raise InputError(f"a position in `categorical` must be from 0 to {len(sheet.names) - 1}.")
-        codes = {int(each) if isinstance(each, Integral) else sheet.require(each) for each in named}
+        codes = self._codes(sheet)
         numbers = [place for place in sheet.typed - codes if len(set(sheet.column(place))) > _FEW]
         choices = Choices((), [target, *(sheet.names[at] for at in codes)], [sheet.names[at] for at in numbers])
         cells = [[*row, f"class {label}"] for row, label in zip(sheet.rows, labels.tolist(), strict=True)]
@@ -165,6 +183,24 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):
         return Settings(
             "auto", "satnet", **defaults | {key: value for key, value in chosen.items() if value is not None}
         )
+
+
+def _without_widening(sheet: Sheet) -> Sheet:
+    """Each number that a float32 holds exactly, as that would be written: 0.1, and not 0.10000000149011612."""
+
+    @cache
+    def narrowed(cell: str) -> str:
+        with suppress(ValueError), np.errstate(over="ignore"):
+            if not (value := float(cell)).is_integer() and float(np.float32(value)) == value:
+                return str(np.float32(value))
+        return cell
+
+    long = [place for place in sheet.typed if max(map(len, sheet.column(place))) > _FLOAT32_DIGITS]
+    rows = [list(row) for row in sheet.rows] if long else sheet.rows
+    for place in long:
+        for row in rows:
+            row[place] = narrowed(row[place])
+    return replace(sheet, rows=rows)
 
 
 def _with_target(rows: Rows, target: Variable, codes: ndarray | int) -> Rows:

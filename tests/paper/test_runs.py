@@ -13,6 +13,7 @@ from satnet_cli import InputError, load_run, train
 from satnet_cli.cli.progress import Display
 from satnet_cli.paper.learn import loop
 from satnet_cli.reason.accuracy import wilson_interval
+from satnet_cli.store import folder
 
 QUICK = ["sudoku", "--size", "4", "--count", "400", "--recipe", "paper", "--aux", "4", "--m", "20", "--epochs"]
 
@@ -134,3 +135,46 @@ def test_the_callers_random_state_is_left_alone():
 )
 def test_bad_usage_gets_one_message(satnet, arguments, message):
     assert message in satnet(*arguments.split(), status=2).err
+
+
+@pytest.mark.parametrize("mode", [torch.no_grad, torch.inference_mode])
+def test_training_takes_its_steps_whatever_the_caller_has_turned_off(mode):
+    options = {"size": 4, "count": 100, "recipe": "paper", "epochs": 1}
+    with mode():
+        train("sudoku", out="inside", **options)
+    train("sudoku", out="outside", **options)
+    assert weights("inside") == weights("outside")
+
+
+def test_the_old_run_lasts_until_the_new_one_is_whole(satnet, monkeypatch):
+    satnet("train", *QUICK, 1, "--out", "run")
+    before = {path.name: path.read_bytes() for path in Path("run").iterdir()}
+    with monkeypatch.context() as patch:
+        patch.setattr(Display, "step", lambda self, stage, done, *_: done == 3 and signal.raise_signal(signal.SIGTERM))
+        satnet("train", *QUICK, 2, "--out", "run", "--overwrite", "--seed", 1, status=130)
+    assert {name: Path("run", name).read_bytes() for name in before} == before
+    satnet("train", "sudoku", "--out", "run", "--resume")
+    satnet("train", *QUICK, 2, "--out", "whole", "--seed", 1)
+    assert weights("run") == weights("whole") and {path.name for path in Path("run").iterdir()} == set(before)
+
+
+@pytest.mark.parametrize("writes", range(1, 6))
+def test_a_failure_while_one_run_replaces_another_leaves_one_whole(cars_run, small_run, monkeypatch, writes):
+    shutil.copytree(small_run.path, "run")
+    allowed, write = iter(range(writes + 2)), folder.write_file
+    with monkeypatch.context() as patch, pytest.raises(StopIteration):
+        patch.setattr(folder, "write_file", lambda *given: (next(allowed), write(*given)))
+        load_run(cars_run.path).save("run", overwrite=True)
+    run = load_run("run")
+    assert str(run.rules()) == str((cars_run if writes > 1 else small_run).rules()) and run.evaluate()["examples"]
+
+
+@pytest.mark.parametrize("description", ['{"name": "another tool"}', "[]", "{"])
+def test_another_programs_run_json_makes_no_run(satnet, description):
+    Path("theirs").mkdir()
+    files = {"run.json": description, "metrics.json": "theirs"}
+    for name, text in files.items():
+        Path("theirs", name).write_text(text)
+    for option in ("--overwrite", "--resume"):
+        assert "is not a run" in satnet("train", *QUICK, 0, "--out", "theirs", option, status=2).err
+    assert {path.name: path.read_text() for path in Path("theirs").iterdir()} == files
