@@ -1,9 +1,12 @@
 """The commands of `satnet`. They import their work when called, so help needs neither torch nor numba."""
 
+import errno
 import io
+import os
 import sys
 import warnings
-from typing import Annotated, Any
+from contextlib import suppress
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer.core import TyperGroup
@@ -12,6 +15,8 @@ from satnet_cli import __version__
 from satnet_cli.cli import check, doctor, evaluate, extract_clauses, gen_data, rounding, sample, train
 from satnet_cli.cli.console import drop_output, say, warn
 from satnet_cli.support.errors import InputError, TeamError
+
+_WRITE_FAILURES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class _Commands(TyperGroup):
@@ -67,7 +72,18 @@ def run() -> None:
         finally:
             sys.stdout.flush()
     except (InputError, TeamError) as error:
-        say(f"error: {error}", "red")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except BrokenPipeError:
         drop_output()
+    except OSError as error:  # exit status 1 would say that a row breaks a rule
+        drop_output()
+        unwritable = error.filename is None and error.errno in _WRITE_FAILURES
+        fault = f"the output cannot be written ({error.strerror}). Free some space, or send it elsewhere."
+        _fail(fault if unwritable else str(error), 2)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    with suppress(OSError):  # standard error may be on the full disk too
+        say(f"error: {message}", "red")
+        sys.exit(status)
+    os._exit(status)

@@ -10,7 +10,7 @@ import numpy as np
 
 from satnet_cli.data.cells import fold
 from satnet_cli.data.kinds import FEW, FEW_WHOLE, Column
-from satnet_cli.data.variables import BLANK_IS_NO, CATEGORIES, FEW_NUMBERS, YES_NO
+from satnet_cli.data.variables import BLANK_IS_NO, CASE_SENSITIVE, CATEGORIES, FEW_NUMBERS, YES_NO
 
 STRANGER_RATE = 0.003  # the share of good rows that may have a new value in some closed column
 _ENOUGH_CELLS = 20  # to call a set of values complete
@@ -44,6 +44,7 @@ def share_values(columns: Sequence[Column]) -> None:
     numbers = [column for column in free if column.whole and not column.forced]
     bits = [c for c in free if c.variable.kind == YES_NO and c.variable.values == ("0", "1")]
     texts = [column for column in free if column.variable.kind == CATEGORIES]
+    texts = [column for column in texts if CASE_SENSITIVE not in column.variable.reading]
     for related in (*_connected(numbers), *_connected(texts)):
         while len(members := _members(related)) > 1:
             pooled = _pool(members)

@@ -30,6 +30,7 @@ from satnet_cli.data.numbers import decimal_mark, plain_numbers, read_number
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import (
     BLANK_IS_NO,
+    CASE_SENSITIVE,
     CATEGORIES,
     CODES,
     DATES,
@@ -42,6 +43,7 @@ from satnet_cli.data.variables import (
     MONTH_FIRST,
     MOST_DIGITS,
     NUMBERS,
+    SINGLE_PRECISION,
     TEXT,
     UNSEEN,
     WIDE,
@@ -81,6 +83,8 @@ def read_rows(sheet: Sheet, variables: Sequence[Variable], asked: int | None = N
             continue
         if variable.kind in (FEW_NUMBERS, NUMBERS) and not variable.values:
             variable = widened[index] = _as_cells_show(sheet, place, variable)
+        if phrase := _declared_phrase(sheet, place, variable):
+            variable = widened[index] = replace(variable, reading=(*variable.reading, phrase))
         if variable.ranged:
             codes[:, index], exact[index] = _read_ranged(sheet, place, variable)
             if len(wide := np.flatnonzero(np.abs(exact[index]) >= WIDE)):
@@ -101,6 +105,15 @@ def usual_mark(variable: Variable) -> str | None:
 
 def usual_order(variable: Variable) -> str | None:
     return next((phrase for phrase in variable.reading if phrase in (DAY_FIRST, MONTH_FIRST)), None)
+
+
+def _declared_phrase(sheet: Sheet, place: int, variable: Variable) -> str | None:
+    """What the table's own types say of a column, if its variable does not say it yet."""
+    if place in sheet.single and variable.numeric and not variable.single_precision:
+        return SINGLE_PRECISION
+    if place in sheet.cased and variable.kind == CATEGORIES and CASE_SENSITIVE not in variable.reading:
+        return CASE_SENSITIVE
+    return None
 
 
 def _as_cells_show(sheet: Sheet, place: int, variable: Variable) -> Variable:
@@ -204,7 +217,7 @@ def _read_values(sheet: Sheet, place: int, variable: Variable) -> tuple[Variable
     novel: dict[str, tuple[int, str]] = {}
     typed, timelike = place in sheet.typed, variable.dated or variable.clocked
     dotted_codes = CODES in variable.reading and "." in "".join(variable.values)  # among these 3.0 is not 3
-    loose = variable.kind == CATEGORIES and (typed or not dotted_codes)
+    loose = variable.kind == CATEGORIES and (typed or not dotted_codes) and CASE_SENSITIVE not in variable.reading
     # Most columns need neither of these.
     meanings = cache(lambda: _meanings(variable, typed))
     reader = cache(lambda: _exact_reader(sheet, place, variable))

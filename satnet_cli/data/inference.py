@@ -51,7 +51,7 @@ def infer_columns(
 ) -> list[Variable]:
     """Only the cells of `rows` decide kinds, values and ranges. `keep_all` keeps identifiers and free text too."""
     if not sheet.rows:
-        raise InputError("has no rows. Add some.", sheet.source)
+        raise InputError("has a header and no rows. Add some.", sheet.source)
     forced: dict[int, str] = {}
     for kind, names in [(_IGNORED, choices.ignore), (CATEGORIES, choices.categorical), (NUMBERS, choices.numeric)]:
         for name in names:

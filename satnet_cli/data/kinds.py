@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from satnet_cli.data.cells import INFINITIES, TICKS, fold, number, spelling, truth
+from satnet_cli.data.cells import INFINITIES, TICKS, fold, number, spelling, tidy, truth
 from satnet_cli.data.clock import DAY, clock_example, read_clock
 from satnet_cli.data.dates import (
     ISO_EXAMPLE,
@@ -23,6 +23,7 @@ from satnet_cli.data.numbers import Notation, decimal_mark, plain_numbers, read_
 from satnet_cli.data.options import Choices
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import (
+    CASE_SENSITIVE,
     CATEGORIES,
     CODES,
     DATES,
@@ -88,6 +89,9 @@ def study(sheet: Sheet, index: int, cells: Sequence[str], choices: Choices, forc
     column = Column(index, variable, _without(typed, gaps), gaps, forced=forced)
     if not column.cells:
         column.left_out = "empty"
+    elif index in sheet.cased and forced != NUMBERS:
+        column.become(CATEGORIES, CASE_SENSITIVE)
+        as_categories(column)
     elif forced == CATEGORIES or (not (not forced and _as_yes_no(column, choices)) and not _as_numbers(sheet, column)):
         as_categories(column)
     return column
@@ -133,14 +137,17 @@ def _by_count(cells: Counter[str]) -> list[tuple[str, int]]:
 def as_categories(column: Column) -> None:
     column.counts, column.dirt = Counter(), []
     spelled: dict[str, str] = {}
+    key = tidy if CASE_SENSITIVE in column.variable.reading else fold
     for cell, count in _by_count(column.cells):
-        column.counts[fold(cell)] += count
-        spelled.setdefault(fold(cell), spelling(cell))
+        column.counts[key(cell)] += count
+        spelled.setdefault(key(cell), spelling(cell))
     texts, total = sorted(spelled), column.counts.total()
     codes = sum(count for text, count in column.counts.items() if re.fullmatch(r"[-+]?[\d.,]+", text)) > total / 2
     if codes:
         texts.sort(key=lambda text: (number(text, ".") is None, number(text, ".") or 0))
-    kept = [phrase for phrase in column.variable.reading if phrase.endswith((" is missing", " is a value"))]
+    kept = [
+        phrase for phrase in column.variable.reading if phrase.endswith((" is missing", " is a value", CASE_SENSITIVE))
+    ]
     values = tuple(spelled[text] for text in texts)
     column.variable = Variable(column.variable.name, CATEGORIES, values, reading=(*[CODES] * codes, *kept))
     if not column.forced and column.lone_share > 0.5 and total > 6 and len(texts) > min(FEW, 0.9 * total):

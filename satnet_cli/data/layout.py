@@ -1,17 +1,17 @@
-"""Finding the table among a file's records: titles, the header, row names, units, totals and empty rows."""
+"""Finding the table among a file's records: its header, and its rows of data, units and totals."""
 
 import re
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from satnet_cli.data.cells import TICKS, UNKNOWN, fold, number, quoted, tidy
+from satnet_cli.data.cells import TICKS, UNKNOWN, fold, number, tidy
+from satnet_cli.data.header import column_names, extent_of, find_header, is_filled, is_number, repeats_a_name
 from satnet_cli.data.missing import AMONG_NUMBERS
 from satnet_cli.data.options import Format
 from satnet_cli.data.records import Batch, Records
-from satnet_cli.data.sheet import Grid, Sheet, check_size
+from satnet_cli.data.sheet import Grid, Sheet
 from satnet_cli.support.errors import InputError, excerpt
 
 _TOTALS = "totals?|totale|totaal|sum|summe|summa|suma|gesamt|gesamtergebnis|razem|итого|всего|合计|总计|合計|합계"
@@ -21,24 +21,26 @@ _DOUBTFUL_START = re.compile(rf"(?i)\W*($|grand |overall |{_TOTALS}|average|mean
 
 
 def sheets_of(records: Records, source: str, form: Format, has_header: bool) -> Iterator[Sheet]:
-    """A chunk for each batch that has rows."""
+    """A chunk for each batch that has rows, or one with no rows if the table has none."""
     lines: list[int] = []
     rows: list[list[str]] = []
     for batch in records.batches:
         lines += batch[0]
         rows += batch[1]
         # A first row with a cell such as (kg) may hold units, which only the row below it can show.
-        bracketed = any(cell.startswith(("(", "[")) and not _is_number(cell) for row in rows[-1:] for cell in row)
-        if sum(map(_is_filled, rows[:5000])) > (20 if bracketed else has_header):
+        bracketed = any(cell.startswith(("(", "[")) and not is_number(cell) for row in rows[-1:] for cell in row)
+        two_rows = any(map(repeats_a_name, rows[:1]))
+        if sum(map(is_filled, rows[:5000])) > (20 if bracketed else has_header * (1 + two_rows)):
             break
-    filled = [at for at, row in enumerate(rows[:5000]) if _is_filled(row)][:200]
+    filled = [at for at, row in enumerate(rows[:5000]) if is_filled(row)][:200]
     if not filled:
         raise InputError("holds no table. Give a CSV or .xlsx file with a header and rows.", source)
-    start = filled[_title_rows([rows[at] for at in filled], has_header, records.delimiter is None)]
-    header = rows[start] if has_header else None
-    lines, rows = lines[start + has_header :], rows[start + has_header :]
-    names = _names(header, rows, records, source)
-    body = _Body(Sheet(source, names, [], [], header, records.delimiter, form), rows)
+    start, header = find_header([rows[at] for at in filled], has_header, records.delimiter is None)
+    start = filled[start - 1] + 1 if has_header else filled[start]
+    header_line = lines[start - 1] if has_header else None
+    lines, rows = lines[start:], rows[start:]
+    names = column_names(header, rows, records, source)
+    body = _Body(Sheet(source, names, [], [], header, records.delimiter, form, header_line=header_line), rows)
     yield from body.sheets(chain([(lines, rows)], records.batches))
 
 
@@ -53,13 +55,13 @@ class _Body:
         self.held: list[tuple[int, list[str]]] = []  # totals, unless data follows them
         self.usual_labels: set[tuple[int, str]] = set()  # words such as Total that rows of data have
         self.warned: set[str] = set()
-        sample = [row for row in first_rows[:200] if _is_filled(row)]
+        sample = [row for row in first_rows[:200] if is_filled(row)]
         has_units = empty.header and sample and not empty.form.keep_totals and _are_units(sample[0], sample[1:])
         self.units = sample[0] if has_units else None
         # Among ticks alone, an empty row is one with nothing ticked.
         self.only_ticks = bool(sample) and {fold(cell) for row in sample for cell in set(row)} - {"", "?"} <= TICKS
         # Joined files repeat their header, but names such as 1, 2, 3 can also be a row.
-        self.repeated = None if empty.header is None or all(map(_is_number, empty.header)) else empty.header
+        self.repeated = None if empty.header is None or all(map(is_number, empty.header)) else empty.header
 
     def sheets(self, batches: Iterator[Batch]) -> Iterator[Sheet]:
         for lines, rows in batches:
@@ -74,9 +76,7 @@ class _Body:
                 yield self._chunk(self.rows, self.lines)
         for line, row in self.held:
             self._set_aside(line, row, "totals")
-        if not self.count:
-            raise InputError("has a header and no rows. Add some.", self.empty.source)
-        if self.aside:
+        if self.aside or not self.count:
             yield self._chunk([], [])
 
     def _chunk(self, rows: Sequence[list[str]], lines: Sequence[int]) -> Sheet:
@@ -91,7 +91,7 @@ class _Body:
         starts = grid.column(0)
         doubtful = {*filter(_DOUBTFUL_START.match, set(starts)), *(self.repeated or [])[:1]}
         rows = (grid[row] for row, start in enumerate(starts) if start in doubtful)
-        return doubtful.isdisjoint(starts) or all(_is_filled(r) and r != self.repeated and not _label(r) for r in rows)
+        return doubtful.isdisjoint(starts) or all(is_filled(r) and r != self.repeated and not _label(r) for r in rows)
 
     def _sort(self, line: int, row: list[str]) -> None:
         if row == self.repeated:
@@ -99,7 +99,7 @@ class _Body:
         if row is self.units:
             return self._set_aside(line, row, "units")
         doubtful = not row or _DOUBTFUL_START.match(row[0])
-        if doubtful and not _is_filled(row) and not (self.only_ticks and len(row) >= self.width):
+        if doubtful and not is_filled(row) and not (self.only_ticks and len(row) >= self.width):
             if len(row) > 1 and self.empty.delimiter is not None:
                 self.held.append((line, row))
             return
@@ -118,7 +118,7 @@ class _Body:
     def _sums_up(self, place: int, text: str) -> bool:
         """`Average` is a grade too, so it needs a total or a number above it."""
         if text.rstrip(":") in ("average", "mean"):
-            return bool(self.held) or any(_is_number(row[place]) for row in self.rows[-1:] if place < self.width)
+            return bool(self.held) or any(is_number(row[place]) for row in self.rows[-1:] if place < self.width)
         return bool(_LAST_LABEL.fullmatch(text))
 
     def _release(self) -> None:
@@ -133,7 +133,7 @@ class _Body:
 
     def _add(self, line: int, row: list[str]) -> None:
         if len(row) != self.width:
-            if _extent(row) > self.width or (len(row) < self.width and self.empty.delimiter is not None):
+            if extent_of(row) > self.width or (len(row) < self.width and self.empty.delimiter is not None):
                 long = len(row) > self.width
                 advice = "Put quotes around cells that hold the delimiter" if long else "Add the empty ones"
                 fault = f"expected {self.width} cells, found {len(row)}. {advice}, or remove the row."
@@ -144,7 +144,7 @@ class _Body:
 
     def _set_aside(self, line: int, row: list[str], kind: str) -> None:
         self.aside.append((len(self.rows), row))
-        if kind not in self.warned and _is_filled(row):
+        if kind not in self.warned and is_filled(row):
             self.warned.add(kind)
             warnings.warn(
                 f"{self.empty.source}, line {line}: the row with {excerpt(next(filter(tidy, row)))} holds {kind}, so "
@@ -153,28 +153,13 @@ class _Body:
             )
 
 
-def _is_filled(row: list[str]) -> bool:
-    return any(map(tidy, row))
-
-
-def _is_number(cell: str) -> bool:
-    return any(number(fold(cell), mark) is not None for mark in ".,")
-
-
-def _extent(row: list[str]) -> int:
-    extent = len(row)
-    while extent and not row[extent - 1].strip():
-        extent -= 1
-    return extent
-
-
 def _label(row: list[str]) -> tuple[int, str] | None:
     """The place and text of a row's first cell, if it is like a total's label and only numbers follow."""
     place, text = next(((place, fold(cell)) for place, cell in enumerate(row) if tidy(cell)), (0, ""))
     if not (_LAST_LABEL.fullmatch(text) or _SUBTOTAL_LABEL.fullmatch(text)):
         return None
     rest = {fold(cell) for cell in row} - {text, ""} - AMONG_NUMBERS
-    return (place, text) if all(map(_is_number, rest)) else None
+    return (place, text) if all(map(is_number, rest)) else None
 
 
 def _ends_with_sums(rows: list[list[str]]) -> bool:
@@ -182,10 +167,10 @@ def _ends_with_sums(rows: list[list[str]]) -> bool:
     if len(rows) < 4:
         return False
     *above, last = rows
-    words = [fold(cell) for cell in last if tidy(cell) and not _is_number(cell)]
+    words = [fold(cell) for cell in last if tidy(cell) and not is_number(cell)]
     if not re.match(rf"({_TOTALS})\b|all$", words[0]) if words else tidy(last[0]):
         return False
-    places = [place for place, cell in enumerate(last) if _is_number(cell)]
+    places = [place for place, cell in enumerate(last) if is_number(cell)]
     sums = (_is_sum(last[place], [row[place] for row in above]) for place in places)
     return any(sums) if words else bool(places) and all(sums)
 
@@ -206,66 +191,10 @@ def _are_units(row: list[str], below: list[list[str]]) -> bool:
             continue
         cells = {fold(other[place]) for other in below if place < len(other)} - {*UNKNOWN} - AMONG_NUMBERS
         bracketed = text[0] + text[-1] in ("()", "[]")
-        if _is_number(text) or text in cells or len(text) > 20:
+        if is_number(text) or text in cells or len(text) > 20:
             return False
-        if cells and sum(map(_is_number, cells)) >= 0.9 * len(cells):
+        if cells and sum(map(is_number, cells)) >= 0.9 * len(cells):
             units += 1
         elif not bracketed:
             return False
     return units > 0
-
-
-def _title_rows(rows: list[list[str]], has_header: bool, ragged: bool) -> int:
-    """How many rows come before the table. A title has fewer cells than the rows, or leaves most of its cells empty."""
-    usual = Counter(map(len, reversed(rows))).most_common(1)[0][0]
-    used = len({index for row in rows[len(rows) // 2 :] for index, cell in enumerate(row) if cell.strip()})
-    for position, row in enumerate(rows[:20]):
-        filled = sum(bool(cell.strip()) for cell in row)
-        lacks_one = has_header and filled == len(row) == usual - 1 > 1  # above row names
-        whole = ragged or _extent(row) <= usual <= len(row) or filled >= usual or lacks_one
-        comment = row[0].startswith("# ") and len(row) != usual
-        if lacks_one and position + 1 < len(rows) and _is_header(rows[position + 1], rows[position + 2 :]):
-            continue
-        if whole and not comment and (not has_header or filled >= max(used - 1 - used // 4, min(used, 2))):
-            return position
-    return 0
-
-
-def _is_header(row: list[str], below: list[list[str]]) -> bool:
-    return bool(below) and not any(
-        _is_number(cell) or any(cell in other[place : place + 1] for other in below) for place, cell in enumerate(row)
-    )
-
-
-def _names(header: list[str] | None, rows: list[list[str]], records: Records, source: str) -> list[str]:
-    filled = [row for row in rows if _is_filled(row)]
-    first = header or filled[0]
-    if header and _has_row_names(header, filled[:200], records):
-        header = first = ["", *header]
-    ragged = records.delimiter is None
-    width = max([_extent(first)] + [_extent(row) for row in filled if ragged or len(row) <= len(first)])
-    check_size(0, width, source)
-    return unique_names([*(header or []), *[""] * width][:width], source, ", or pass --no-header if that row is data")
-
-
-def _has_row_names(header: list[str], rows: list[list[str]], records: Records) -> bool:
-    """R starts each row with its name, and gives that column no heading."""
-    if records.delimiter is None or any(len(row) != len(header) + 1 for row in rows):
-        return False
-    distinct = len({row[0] for row in rows}) == len(rows)
-    ends_with_delimiter = not any(row[-1].strip() for row in rows)
-    counted = [row[0] for row in rows] == [str(count + 1) for count in range(len(rows))]
-    if ends_with_delimiter:
-        return records.quoted_names and counted and not re.search(r"(?i)id|no|nr|num|index", header[0])
-    return distinct and (records.quoted_names or len(rows) > (1 if counted else 2))
-
-
-def unique_names(header: Sequence[str], source: str, advice: str = "") -> list[str]:
-    """A column with no name is known by its number."""
-    taken = set(map(fold, header))
-    spare = (str(place) if str(place) not in taken else f"column {place}" for place in range(1, len(header) + 1))
-    names = [tidy(cell) or other for cell, other in zip(header, spare, strict=True)]
-    for name, count in Counter(map(fold, names)).items():
-        if count > 1:
-            raise InputError(f"{count} columns are named {quoted(name)}. Rename them{advice}.", source)
-    return names

@@ -6,11 +6,12 @@ from typing import Any
 
 from satnet_cli.data import writing
 from satnet_cli.data.options import Format
+from satnet_cli.data.saving import save_table
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.sources import is_table, open_table, stream_table
 from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.support.errors import InputError, flag
-from satnet_cli.support.files import Source, is_path
+from satnet_cli.support.files import PathLike, Source, is_path
 
 NO_HEADER = "rows with no header"
 
@@ -55,6 +56,16 @@ class Notation:
         extra: writing.Extra | None = None,
     ) -> Any:
         return writing.same_kind(sheet, variables, changes, extra)
+
+    def save(
+        self,
+        path: PathLike,
+        sheet: Sheet,
+        variables: Sequence[Variable],
+        changes: Sequence[writing.Change],
+        extra: writing.Extra | None = None,
+    ) -> None:
+        save_table(path, sheet, variables, changes, extra)
 
     def new_text(self, rows: Rows, terminal: bool) -> str:
         return writing.rows_csv(rows, self.has_header, terminal)

@@ -30,7 +30,7 @@ def decimal_mark(sheet: Sheet, index: int, usual: str | None = None) -> str:
     if index in sheet.typed:
         return "."
     if sheet.form.decimal or ("mark", index) in sheet.settled:
-        return sheet.form.decimal or sheet.settled["mark", index]
+        return sheet.settled.get(("mark", index)) or sheet.form.decimal or "."
     own = _evidence(sheet, index)
     point, comma = own["."], own[","]
     if point and comma and min(len(point), len(comma)) > 0.1 * max(len(point), len(comma)):

@@ -1,5 +1,6 @@
 """A table as text, with the place that each row came from."""
 
+import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,13 @@ class Grid(Sequence[list[str]]):
     def __init__(self, cells: list[str], width: int) -> None:
         self.cells, self.width = cells, width
 
+    @classmethod
+    def of_columns(cls, columns: Sequence[Sequence[str]]) -> "Grid":
+        cells = [""] * (len(columns) * len(columns[0]))
+        for index, column in enumerate(columns):
+            cells[index :: len(columns)] = column
+        return cls(cells, len(columns))
+
     def __len__(self) -> int:
         return len(self.cells) // self.width
 
@@ -35,6 +43,16 @@ class Grid(Sequence[list[str]]):
 
     def column(self, index: int) -> list[str]:
         return self.cells[index :: self.width]
+
+
+@dataclass
+class Origin:
+    """The file that a whole table was read from, so that it can be written back with only some cells changed."""
+
+    stat: os.stat_result | None = None  # when it was opened, unless it is a pipe
+    compression: str | None = None  # as a suffix, such as .gz
+    rows: int = 0
+    content: Any = None  # what the reader of its format kept for the writer, if it has one
 
 
 @dataclass
@@ -55,6 +73,10 @@ class Sheet:
     labels: Sequence[Any] | None = None  # of a pandas index
     typed: frozenset[int] = frozenset()  # columns that held numbers, not text
     settled: dict[tuple[str, int], str] = field(default_factory=dict)  # notations found so far, shared by chunks
+    single: frozenset[int] = frozenset()  # columns of 32-bit floats
+    cased: frozenset[int] = frozenset()  # columns with declared values that differ only in letter case
+    header_line: int | None = None  # of the names, or of their lower row if they have two
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         if not len(self.positions):

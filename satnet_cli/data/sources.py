@@ -1,7 +1,6 @@
 """Opening a table, wherever it is: a file, a pipe, a frame or a list of dicts."""
 
 import gc
-import io
 import os
 import re
 from collections.abc import Iterator
@@ -10,17 +9,18 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from satnet_cli.data.arff import arff_batches, is_arff
+from satnet_cli.data.arff import arff_sheets, is_arff
 from satnet_cli.data.frames import frame_sheet, library_of
 from satnet_cli.data.layout import sheets_of
 from satnet_cli.data.options import Format
+from satnet_cli.data.parquet import parquet_sheets
 from satnet_cli.data.records import Records, split_text
-from satnet_cli.data.sheet import Sheet, check_size
+from satnet_cli.data.sheet import Origin, Sheet, check_size
 from satnet_cli.data.solver_output import model_batches, sniff_solver_output
-from satnet_cli.data.text import MAX_BYTES, text_blocks
-from satnet_cli.data.workbook import workbook_batches
+from satnet_cli.data.text import MAX_BYTES, TextFile, text_blocks
+from satnet_cli.data.workbook import workbook_sheets
 from satnet_cli.support.errors import InputError
-from satnet_cli.support.files import Source, open_source
+from satnet_cli.support.files import Folder, Source, open_source
 
 _PLAIN = Format()
 
@@ -42,6 +42,8 @@ def open_table(data: Any, form: Format = _PLAIN, has_header: bool = True) -> She
             lines += chunk.lines
             if chunk.original is None:
                 check_size(len(rows), len(chunk.names), chunk.source)
+    if chunk.origin:
+        chunk.origin.rows = len(rows)
     return replace(chunk, rows=rows, lines=lines, positions=(), aside=aside, first=True)
 
 
@@ -79,15 +81,21 @@ def _chunks(data: Any, form: Format, has_header: bool, live: bool) -> Iterator[S
 
 
 def _file_chunks(source: Source, form: Format, has_header: bool, live: bool) -> Iterator[Sheet]:
-    start = source.head(4)
-    if start == b"\xd0\xcf\x11\xe0":
+    origin = None if live else Origin(source.stat, source.compression)
+    for chunk in _by_format(source, form, has_header, origin):
+        chunk.origin = origin
+        yield chunk
+
+
+def _by_format(source: Source, form: Format, has_header: bool, origin: Origin | None) -> Iterator[Sheet]:
+    if isinstance(source, Folder) or (source.head(4) == b"PAR1" and not re.match(rb"PAR1[\t\n\r -~]", source.head(5))):
+        return parquet_sheets(source, form, origin)
+    if source.head(4) == b"\xd0\xcf\x11\xe0":
         raise InputError("is an old or password-protected workbook. Save it as .xlsx or CSV.", source)
-    if start == b"PAR1" and not re.match(rb"PAR1[\t\n\r -~]", source.head(5)):
-        return _parquet_chunks(source, form)
-    if start == b"PK\x03\x04":
-        records = Records(workbook_batches(source.whole(MAX_BYTES), form.sheet, source), None)
-        return sheets_of(records, str(source), form, has_header)
-    is_solver_output, blocks = sniff_solver_output(text_blocks(source, form.encoding, live))
+    if source.head(4) == b"PK\x03\x04":
+        return workbook_sheets(source.whole(MAX_BYTES), str(source), form, has_header, origin)
+    kept = TextFile() if origin else None
+    is_solver_output, blocks = sniff_solver_output(text_blocks(source, form.encoding, kept))
     if is_solver_output:
         return sheets_of(Records(model_batches(blocks, source), ","), str(source), form, True)
     head = ""
@@ -97,33 +105,7 @@ def _file_chunks(source: Source, form: Format, has_header: bool, live: bool) -> 
             break
     blocks = chain([head], blocks)
     if is_arff(head):
-        return sheets_of(Records(arff_batches(blocks, source), ","), str(source), replace(form, decimal="."), True)
+        return arff_sheets(blocks, str(source), form)
+    if origin:
+        origin.content = kept
     return sheets_of(split_text(blocks, form.delimiter, source), str(source), form, has_header)
-
-
-def _parquet_chunks(source: Source, form: Format) -> Iterator[Sheet]:
-    try:
-        import pyarrow
-        from pyarrow import parquet
-    except ImportError:
-        raise InputError("is a Parquet file, which needs pyarrow. Run: pip install pyarrow", source) from None
-    count, settled = 0, dict[tuple[str, int], str]()
-    try:
-        file = parquet.ParquetFile(io.BytesIO(source.whole(MAX_BYTES)))
-        for batch in file.iter_batches(max(200_000 // max(len(file.schema_arrow), 1), 100), use_threads=False):
-            sheet, places = frame_sheet(batch, form), range(count, count + len(batch))
-            lines = [place + 1 for place in places]
-            yield replace(
-                sheet,
-                source=str(source),
-                lines=lines,
-                positions=places,
-                first=not count,
-                original=None,
-                settled=settled,
-            )
-            count += len(batch)
-    except (pyarrow.ArrowException, OSError):
-        raise InputError("is not a readable Parquet file. Copy or save it again.", source) from None
-    if not count:
-        raise InputError("has a header and no rows. Add some.", source)

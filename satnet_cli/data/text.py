@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 
 from satnet_cli.data.code_pages import guess_code_page
 from satnet_cli.support.errors import InputError
@@ -16,11 +17,26 @@ BLOCK = 1 << 19
 _PAUSE = 0.05  # seconds of silence after which a pipe's rows are passed on
 
 
-def text_blocks(source: Source, encoding: str | None, live: bool) -> Iterator[str]:
-    """When `live` there is no limit on size, and a block ends where the input pauses."""
+@dataclass
+class TextFile:
+    """A file's bytes, and the encoding that they turned out to have."""
+
+    data: bytes = b""
+    encoding: str = "utf-8"
+
+
+def is_wide_encoding(encoding: str) -> bool:
+    """Whether a line's end is more than its ASCII bytes, as in UTF-16."""
+    return b"\0" in "\n".encode(encoding)
+
+
+def text_blocks(source: Source, encoding: str | None, kept: TextFile | None) -> Iterator[str]:
+    """Unless the file is to be `kept` there is no limit on size, and a block ends where the input pauses."""
     encoding = source.encoding() or encoding
-    blocks = _as_they_arrive(source) if live else _whole(source)
-    if encoding and "\n".encode(encoding)[-2:] in (b"\n\0", b"\0\n", b"\0\0"):
+    if kept:
+        kept.data, kept.encoding = source.whole(MAX_BYTES), encoding or "utf-8"
+    blocks = _in_blocks(kept.data) if kept else _as_they_arrive(source)
+    if encoding and is_wide_encoding(encoding):
         blocks, encoding = _as_utf8(blocks, encoding, source), "utf-8"
     line, accented = 1, False
     for data in _whole_lines(blocks, source):
@@ -38,6 +54,8 @@ def text_blocks(source: Source, encoding: str | None, live: bool) -> Iterator[st
                 raise InputError(fault, source, line_at_fault) from None
             encoding = guess_code_page(data, source, line_at_fault)
             text = data.decode(encoding)
+            if kept:
+                kept.encoding = encoding
         line, accented = line + data.count(b"\n"), accented or not data.isascii()
         yield text.rstrip("\x1a")  # DOS ended files with Ctrl-Z
 
@@ -47,8 +65,7 @@ def _mostly_utf8(data: bytes) -> bool:
     return len(text) - len(text.encode("ascii", "ignore")) > 4 * text.count("\ufffd")
 
 
-def _whole(source: Source) -> Iterator[bytes]:
-    data = source.whole(MAX_BYTES)
+def _in_blocks(data: bytes) -> Iterator[bytes]:
     return (data[start : start + BLOCK] for start in range(0, len(data), BLOCK))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.cells import INFINITIES, TICKS, fold, number, number_key, quoted, truth
+from satnet_cli.data.cells import INFINITIES, TICKS, fold, number, number_key, quoted, tidy, truth
 from satnet_cli.data.clock import read_clock, write_clock
 from satnet_cli.support.errors import InputError
 
@@ -24,11 +24,11 @@ MOST_DIGITS = 19  # of a whole number that is kept exactly: those of a 64-bit in
 BLANK_IS_NO, CODES, DECIMAL_COMMA = "blank is no", "codes", "decimal comma"
 DATES, DAY_FIRST, MONTH_FIRST = "dates", "day first", "month first"
 WITH_TIMES, DURATIONS, TIMES_OF_DAY, SERIAL = "with times", "durations", "times of day", "serial"
-SPELL_CHECKED = "spell-checked"
+SPELL_CHECKED, CASE_SENSITIVE, SINGLE_PRECISION = "spell-checked", "case-sensitive", "single precision"
 IS_MISSING, IS_A_VALUE, WRITTEN_LIKE = "{} is missing", "{} is a value", "written like {}"
 PHRASES = (
     *(BLANK_IS_NO, CODES, SERIAL, DECIMAL_COMMA, DATES, WITH_TIMES, DAY_FIRST, MONTH_FIRST, DURATIONS, TIMES_OF_DAY),
-    *(SPELL_CHECKED, IS_MISSING, IS_A_VALUE, WRITTEN_LIKE),
+    *(SPELL_CHECKED, CASE_SENSITIVE, SINGLE_PRECISION, IS_MISSING, IS_A_VALUE, WRITTEN_LIKE),
 )
 PLAIN_NUMBERS = WRITTEN_LIKE.format(1234)  # so 20230901 is an amount, and no date
 
@@ -125,6 +125,11 @@ class Variable:
         """Whether a rare new value one edit from a known one counts as a mistake."""
         return SPELL_CHECKED in self.reading
 
+    @property
+    def single_precision(self) -> bool:
+        """Whether its numbers were held in 32 bits, so that only about seven of their digits are right."""
+        return SINGLE_PRECISION in self.reading
+
     def texts(self, phrase: str) -> list[str]:
         """The cell texts that `reading` has with a phrase such as IS_MISSING."""
         return [found[1] for own in self.reading if (found := re.fullmatch(phrase.format("(.+)"), own, re.S))]
@@ -187,6 +192,8 @@ class Variable:
         return plain if len(plain) <= 60 else repr(float(value))
 
     def key(self, text: str) -> str:
+        if self.kind == CATEGORIES and CASE_SENSITIVE in self.reading:
+            return tidy(text)
         text = fold(text)
         if self.kind == YES_NO and (said := self._truth(text)) is not None:
             return str(int(said))

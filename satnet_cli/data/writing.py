@@ -81,14 +81,14 @@ def same_kind(
     for (row, index, value), text in zip(changes, spell_changes(sheet, variables, changes), strict=True):
         cells.setdefault(index, []).append((row, value, text))
     changed = [(variables[index], cells[index]) for index in sorted(cells)]
-    names = _free_names(extra or {}, sheet.names + [variable.name for variable, _ in changed])
+    names = free_names(extra or {}, sheet.names + [variable.name for variable, _ in changed])
     return with_cells(sheet, changed, dict(zip(names, (extra or {}).values(), strict=True)))
 
 
-def _edited(
-    sheet: Sheet, variables: Sequence[Variable], changes: list[Change], extra: Extra, for_spreadsheet: bool
-) -> tuple[list[str], list[list[Any]]]:
-    """The names of the added columns, and the rows."""
+def places_of(
+    sheet: Sheet, variables: Sequence[Variable], changes: list[Change], extra: Extra
+) -> tuple[list[str], dict[int, int]]:
+    """The names of the columns to be added, which end with the `extra` ones, and each changed variable's column."""
     added: list[str] = []
     places = {}
     for index in sorted({index for _, index, _ in changes}):
@@ -96,16 +96,36 @@ def _edited(
             place = len(sheet.names) + len(added)
             added.append(variables[index].name)
         places[index] = place
-    rows: list[list[Any]] = [row + [""] * len(added) for row in sheet.rows]
+    return added + free_names(extra, sheet.names + added), places
+
+
+def new_cells(
+    sheet: Sheet, variables: Sequence[Variable], changes: list[Change], extra: Extra, for_spreadsheet: bool = True
+) -> tuple[list[str], dict[int, dict[int, Any]]]:
+    """The names of the added columns, and the new cells by row and then by column."""
+    added, places = places_of(sheet, variables, changes, extra)
+    cells: dict[int, dict[int, Any]] = {}
     for (row, index, _), text in zip(changes, spell_changes(sheet, variables, changes, for_spreadsheet), strict=True):
-        rows[row][places[index]] = text
-    for column in extra.values():
+        cells.setdefault(row, {})[places[index]] = text
+    for place, column in enumerate(extra.values(), len(sheet.names) + len(added) - len(extra)):
         mark = file_mark(sheet) or "."
-        for cells, value in zip(rows, column, strict=True):
+        for row, value in zip(range(len(sheet.rows)), column, strict=True):
             text = _extra_text(value, mark)
             whole = isinstance(value, int | np.integer)
-            cells.append(as_text(text) if for_spreadsheet else int(value) if whole else text)
-    return added + _free_names(extra, sheet.names + added), rows
+            cells.setdefault(row, {})[place] = as_text(text) if for_spreadsheet else int(value) if whole else text
+    return added, cells
+
+
+def _edited(
+    sheet: Sheet, variables: Sequence[Variable], changes: list[Change], extra: Extra, for_spreadsheet: bool
+) -> tuple[list[str], list[list[Any]]]:
+    """The names of the added columns, and the rows."""
+    added, cells = new_cells(sheet, variables, changes, extra, for_spreadsheet)
+    rows: list[list[Any]] = [row + [""] * len(added) for row in sheet.rows]
+    for row, own in cells.items():
+        for place, text in own.items():
+            rows[row][place] = text
+    return added, rows
 
 
 def _extra_text(value: Any, mark: str) -> str:
@@ -114,7 +134,7 @@ def _extra_text(value: Any, mark: str) -> str:
     return "" if value is None else str(value)
 
 
-def _free_names(wanted: Iterable[str], taken: Iterable[str]) -> list[str]:
+def free_names(wanted: Iterable[str], taken: Iterable[str]) -> list[str]:
     used, names = set(map(fold, taken)), []
     for name in wanted:
         while fold(name) in used:

@@ -6,10 +6,12 @@ import gzip
 import io
 import lzma
 import os
+import re
+import stat
 import sys
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,8 +23,8 @@ PathLike = str | os.PathLike[str]
 
 MAX_LINE = 1 << 20
 _CHUNK = 1 << 16
-_ARCHIVES: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\x00": lzma.open}
-_ARCHIVES |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
+COMPRESSIONS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_ARCHIVES = {b"\x1f\x8b": ".gz", b"\xfd7zXZ\x00": ".xz"} | {b"BZh%d" % level: ".bz2" for level in range(1, 10)}
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,8 +37,12 @@ _MARKS = [
 class Source(io.RawIOBase):
     """A named stream of bytes whose start can be looked at without consuming it."""
 
-    def __init__(self, stream: Any, name: str) -> None:
+    def __init__(
+        self, stream: Any, name: str, stat: os.stat_result | None = None, compression: str | None = None
+    ) -> None:
         self.name = name
+        self.stat = stat  # of a regular file
+        self.compression = compression
         self._stream = stream
         self._ahead = b""
 
@@ -99,56 +105,110 @@ class Source(io.RawIOBase):
             raise InputError(f"is cut off or damaged ({error}). Copy or download it again.", self) from None
 
 
+class Folder(Source):
+    """Only a reader of tables can make something of a folder."""
+
+    def _pull(self, size: int) -> bytes:
+        raise InputError("cannot be read (Is a directory). Check the path.", self)
+
+
 @contextmanager
 def open_source(path: PathLike) -> Iterator[Source]:
     """Open a file, or standard input for `-`. Compression is recognised by content, not by name."""
+    name = os.fspath(path)
+    if name != "-" and os.path.isdir(name):
+        yield Folder(None, name)
+        return
     with ExitStack() as stack:
-        if os.fspath(path) == "-":
+        if name == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise InputError("there is no input. Name a file, or pipe one in.")
             # Unbuffered, because a thread that waits on a buffered stream would hold its lock at exit.
-            source = Source(getattr(sys.stdin.buffer, "raw", sys.stdin.buffer), "standard input")
+            source = Source(getattr(sys.stdin.buffer, "raw", sys.stdin.buffer), "standard input", file_stat(sys.stdin))
         else:
             try:
-                source = Source(stack.enter_context(open(path, "rb")), os.fspath(path))
+                source = Source(stack.enter_context(open(path, "rb")), name, file_stat(path))
             except OSError as error:
-                raise InputError(f"cannot be read ({error.strerror}). Check the path.", os.fspath(path)) from None
-        for magic, opener in _ARCHIVES.items():
+                raise InputError(f"cannot be read ({error.strerror}). Check the path.", name) from None
+        for magic, suffix in _ARCHIVES.items():
             if source.head(6).startswith(magic):
-                source = Source(stack.enter_context(opener(source)), source.name)
+                source = Source(stack.enter_context(COMPRESSIONS[suffix](source)), source.name, source.stat, suffix)
                 break
         yield source
 
 
+def file_stat(place: PathLike | IO[Any] | None) -> os.stat_result | None:
+    """Of the regular file behind a path or a stream, if there is one."""
+    with suppress(OSError, ValueError):
+        if place is not None:
+            found = os.stat(place if isinstance(place, str | os.PathLike) else place.fileno())
+            return found if stat.S_ISREG(found.st_mode) else None
+    return None
+
+
+def refuse_overwriting(output: PathLike | None, inputs: Iterable[PathLike | None], what: str = "findings") -> None:
+    """Files are told apart as the system does it, so no link, other spelling or redirection hides one.
+
+    `-` is standard input or output, and so is an output of None. A folder stands for the files in it.
+    """
+    to_stdout = output is None or os.fspath(output) == "-"
+    if (target := file_stat(sys.stdout if to_stdout else output)) is None:
+        return
+    for given in (os.fspath(own) for own in inputs if own):
+        files: Iterable[Any] = (
+            [sys.stdin] if given == "-" else Path(given).rglob("*") if os.path.isdir(given) else [given]
+        )
+        if any(own and os.path.samestat(own, target) for own in map(file_stat, files)):
+            role = f"a file of {given}" if os.path.isdir(given) else "an input of this command"
+            place = "standard output" if to_stdout else output
+            raise InputError(f"is {role}, so the {what} would destroy it. Write to another file.", place)
+
+
 @contextmanager
-def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
-    """Write a file that appears whole or not at all. Names ending in .gz, .bz2 or .xz are compressed."""
+def atomic_write(path: PathLike, compression: str | None = None) -> Iterator[IO[bytes]]:
+    """Write a file that appears whole or not at all, with the permissions of the one that it replaces.
+
+    Names ending in .gz, .bz2 or .xz are compressed, unless `compression` gives another suffix, or "" for none.
+    """
     target = Path(path)
+    compress = COMPRESSIONS.get(target.suffix.lower() if compression is None else compression)
     try:
-        if target.exists() and not target.is_file():  # /dev/stdout or a named pipe, which cannot be replaced
-            with open(target, "wb") as stream:
+        # A pipe or a device cannot be replaced, and what was redirected to /dev/stdout must not be.
+        direct = re.fullmatch(r"/dev/(stdout|stderr|fd/\d+)", str(target)) or (target.exists() and not target.is_file())
+        with open(target, "ab") if direct else _replacing(Path(os.path.realpath(target))) as stream:
+            if compress:
+                with compress(stream, "wb") as compressed:
+                    yield compressed
+            else:
                 yield stream
-            return
-        target = target.resolve()
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
-        try:
-            with open(partial, "wb") as stream:
-                compress: Any = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}.get(target.suffix)
-                if compress:
-                    with compress(stream, "wb") as compressed:
-                        yield compressed
-                else:
-                    yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror}). Choose another place.", os.fspath(path)) from None
+        cause = error.strerror or error
+        raise InputError(f"cannot be written ({cause}). Choose another place.", os.fspath(path)) from None
+
+
+@contextmanager
+def _replacing(target: Path) -> Iterator[IO[bytes]]:
+    if (old := file_stat(target)) and not os.access(target, os.W_OK):
+        raise PermissionError("it is read-only")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.partial")
+    try:
+        # A private file's contents are never open to others, even for a moment.
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666)) as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if old:
+            for owner in (-1, old.st_uid):  # the group can often be kept where the owner cannot
+                with suppress(OSError, AttributeError):
+                    os.chown(partial, owner, old.st_gid)
+            with suppress(OSError):  # some file systems have no modes
+                partial.chmod(stat.S_IMODE(old.st_mode))
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def is_path(data: object) -> bool:
