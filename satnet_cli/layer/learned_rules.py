@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,17 @@ from numpy import ndarray
 
 from satnet_cli.data.cells import fold, number, quoted, truth
 from satnet_cli.data.variables import CATEGORIES, FEW_NUMBERS, YES_NO, Variable, rows_of_bits
+from satnet_cli.discover.proposers.weights import centred_couplings
 from satnet_cli.discover.search import add_from_weights, check_size
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.support.errors import InputError
 
 _COLUMN_AND_VALUE = re.compile(r"([^=<>]+)=(.+)", re.S)
 
+Solve = Callable[[ndarray, ndarray], ndarray]  # the layer, from `z` and `is_input` to probabilities
 
-def rules_from_couplings(couplings: ndarray, examples: Any, names: Sequence[str] | None) -> RuleSet:
+
+def rules_from_couplings(couplings: ndarray, solve: Solve | None, examples: Any, names: Sequence[str] | None) -> RuleSet:
     """`couplings` are those between the visible bits."""
     bits = _as_bits(examples, len(couplings))
     variables, places = _variables(_checked_names(names, len(couplings)))
@@ -30,8 +33,26 @@ def rules_from_couplings(couplings: ndarray, examples: Any, names: Sequence[str]
             )
     rows = rows_of_bits(variables, places, bits, np.ones_like(bits))
     meanings = {bit: (index, code) for index, own in enumerate(places) for code, bit in enumerate(own)}
+    if solve is not None:
+        couplings = _with_responses(couplings, solve, places)
     empty = RuleSet(variables, places=places)
     return add_from_weights(empty, rows, couplings, [meanings[bit] for bit in range(len(couplings))])
+
+
+def _with_responses(couplings: ndarray, solve: Solve, places: Sequence[Sequence[int]]) -> ndarray:
+    """Add, at an equal scale, how far giving one value lowers the layer's probability of another.
+
+    Training leaves a coupling near zero where auxiliaries, or a path through other bits, already do its work.
+    """
+    same = np.zeros(couplings.shape, bool)
+    for own in places:
+        same[np.ix_(own, own)] = True
+    if same.all():
+        return couplings
+    answers = solve(np.eye(len(same)), same)
+    lowered = answers.mean(axis=0, where=~same) - answers
+    views = (np.where(same, 0, view) for view in (centred_couplings(couplings, places), lowered + lowered.T))
+    return np.sum([view / (view.std() or 1) for view in views], axis=0)
 
 
 def _as_bits(examples: Any, n: int) -> ndarray:

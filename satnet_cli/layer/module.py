@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NoReturn, Self
 
 import torch
+from numpy import ndarray
 from torch import Tensor, nn
 
 import satnet_cli
@@ -18,6 +19,7 @@ from satnet_cli.maxsat.formula import Formula
 from satnet_cli.support.errors import InputError
 
 _NEAR_ZERO = 1e-3
+_MOST_PROBED = 1500  # variables. `to_rules` solves once for each bit, in a time that grows with their cube
 
 
 class SATNet(nn.Module):
@@ -114,7 +116,8 @@ class SATNet(nn.Module):
         from satnet_cli.layer.objective import coupling_matrix
 
         bits = examples.detach().cpu().float().numpy() if isinstance(examples, Tensor) else examples
-        ruleset = rules_from_couplings(coupling_matrix(self.S[1 : 1 + self.n]), bits, names)
+        answer = self._answer if len(self.S) <= _MOST_PROBED else None
+        ruleset = rules_from_couplings(coupling_matrix(self.S[1 : 1 + self.n]), answer, bits, names)
         if not ruleset.found:
             advice = "Train it for longer, or give more examples."
             warnings.warn(f"the layer's weights propose no rule that the examples bear out. {advice}", stacklevel=2)
@@ -147,6 +150,12 @@ class SATNet(nn.Module):
         if to_gpu and self.backend != "reference":
             require_cuda()
         return super().to(*args, **kwargs)
+
+    def _answer(self, z: ndarray, is_input: ndarray) -> ndarray:
+        """As after `eval()`, but with no gradient and no change to the layer."""
+        options, S = Options(self.max_iter, self.eps, self.prox_lam, self.momentum), self.S.detach()
+        values, given = (torch.tensor(array, device=S.device) for array in (z, is_input))
+        return solve(S, values, given, self.n, self.rank, False, options, self.backend)[0].cpu().numpy()
 
     def __prepare_scriptable__(self) -> NoReturn:
         raise RuntimeError("the SATNet layer cannot be scripted. Use torch.export, torch.compile or torch.jit.trace.")
