@@ -20,7 +20,9 @@ _COLUMN_AND_VALUE = re.compile(r"([^=<>]+)=(.+)", re.S)
 Solve = Callable[[ndarray, ndarray], ndarray]  # the layer, from `z` and `is_input` to probabilities
 
 
-def rules_from_couplings(couplings: ndarray, solve: Solve | None, examples: Any, names: Sequence[str] | None) -> RuleSet:
+def rules_from_couplings(
+    couplings: ndarray, solve: Solve | None, examples: Any, names: Sequence[str] | None
+) -> RuleSet:
     """`couplings` are those between the visible bits."""
     bits = _as_bits(examples, len(couplings))
     variables, places = _variables(_checked_names(names, len(couplings)))

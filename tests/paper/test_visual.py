@@ -158,9 +158,9 @@ def test_an_unclear_digit_is_corrected_only_if_one_solution_fits(run, monkeypatc
     def reading(cells, unclear, chances):
         z = np.where(np.eye(7)[cells, 1:], 0.9995, 1e-4) * (cells > 0)[:, None]
         z[unclear] = np.maximum(chances, 1e-4)
-        monkeypatch.setattr(run._trained.model, "evidence", lambda _: z.reshape(1, -1))
-        example = replace(run._trained.splits.test[:1], given=np.repeat(cells > 0, 6)[None])
-        return solve_picture(run._trained, 6, example, Request())
+        monkeypatch.setattr(run._stored.model, "evidence", lambda _: z.reshape(1, -1))
+        example = replace(run._stored.splits.test[:1], given=np.repeat(cells > 0, 6)[None])
+        return solve_picture(run._stored, 6, example, Request())
 
     solution, digits = next(generate(1, 6, "20", seed=9))[1], np.eye(7)[:, 1:]
     assert (reading(solution, 0, 0.3 * digits[solution[0]] + 0.7 * digits[solution[1]]).solution == solution).all()
