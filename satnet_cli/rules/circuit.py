@@ -7,6 +7,7 @@ from itertools import combinations, product
 Clause = tuple[int, ...]
 
 _MOST_PAIRWISE = 64
+_WIDEST_XOR = 6  # that is spelled out, in 32 clauses
 
 
 class Circuit:
@@ -45,6 +46,15 @@ class Circuit:
             clauses.append((-earlier, -literal))
             earlier = self.any([earlier, literal])
         return clauses
+
+    def odd(self, literals: Sequence[int]) -> list[Clause]:
+        """That an odd number of the literals are true."""
+        waiting = deque(literals)
+        while len(waiting) > _WIDEST_XOR:
+            waiting.append(gate := self.fresh())
+            self.definitions += self.odd([-gate, *(waiting.popleft() for _ in range(3))])
+        even = (signs for signs in product((1, -1), repeat=len(waiting)) if signs.count(-1) % 2 == 0)
+        return [tuple(sign * literal for sign, literal in zip(signs, waiting, strict=True)) for signs in even]
 
     def add(self, weighted: Iterable[tuple[int, int]]) -> tuple[list[int], int]:
         """The sum of the weights of the true literals, as binary digits (the lowest first) and an offset to add."""

@@ -5,7 +5,7 @@ just when its own clauses do: a selector need only guard those, and the rule is 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satnet_cli.data.variables import Rows, Variable
+from satnet_cli.data.variables import MISSING, TEXT, WIDE, Rows, Variable
 from satnet_cli.rules.circuit import Circuit, Clause
-from satnet_cli.rules.sums import Sum, exactly
+from satnet_cli.rules.sums import Sum, as_constant, exactly
 
 Places = Sequence[Sequence[int]]
+Weighted = list[tuple[Fraction, int]]  # (weight, literal)
 
 _MOST_OUTCOME_CLAUSES = 20_000
 # A number that a rule computes may lie outside those seen, so its digits reach this many times as far.
@@ -34,12 +35,14 @@ class Binary(NamedTuple):
 
 
 def places_in_order(variables: Sequence[Variable]) -> Places:
-    return [range(*ends) for ends in pairwise(accumulate((len(v.values) for v in variables), initial=0))]
+    """Free text has no bits."""
+    sizes = (0 if variable.kind == TEXT else len(variable.values) for variable in variables)
+    return [range(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
 def span_of(variable: Variable) -> tuple[float, float, float]:
     """A ranged variable's least and greatest number, and their step, as far as they are known."""
-    known = [*variable.edges, *variable.numbers[~np.isnan(variable.numbers)].tolist()]
+    known = [*variable.edges, *variable.numbers[np.isfinite(variable.numbers)].tolist()]
     return variable.span or ((min(known), max(known), float(common_step(known))) if known else _UNKNOWN_SPAN)
 
 
@@ -58,10 +61,12 @@ class Encoder(Circuit):
         self.values: list[list[int]] = []  # each value's literal
         for variable, bits in zip(variables, places or places_in_order(variables), strict=True):
             literals = [bit + 1 for bit in bits]
-            self.values.append([-literals[0], *literals] if len(literals) < len(variable.values) else literals)
+            self.values.append([-literals[0], *literals] if 0 < len(literals) < len(variable.values) else literals)
         self.visible = max((abs(literal) for literals in self.values for literal in literals), default=0)
         super().__init__(self.visible)
         self.binaries: dict[int, Binary] = {}  # of the variables that some rule computes with
+        self.blanks: dict[int, int] = {}  # of the variables that some rule asks that of
+        self.conjunctions: dict[Hashable, int] = {}  # the literal of each line of a decision list
         self._outcomes: dict[tuple[tuple[float, int], ...], dict[Fraction, int] | None] = {}
 
     def domains(self) -> list[Clause]:
@@ -72,18 +77,33 @@ class Encoder(Circuit):
                 clauses += [tuple(sorted(literals)), *self.at_most_one(sorted(literals))]
         return clauses
 
+    def blank(self, index: int) -> int:
+        """A literal for "this cell is blank". The variable still has a value, which then means nothing."""
+        if index not in self.blanks:
+            self.blanks[index] = self.fresh()
+        return self.blanks[index]
+
+    def within_span(self, index: int) -> list[Clause]:
+        """That a ranged variable keeps within the numbers that were seen or declared."""
+        (base, step, digits), (low, high, _) = self._binary(index), span_of(self.variables[index])
+        least, most = math.ceil((exactly(low) - base) / step), math.floor((exactly(high) - base) / step)
+        return [(self.at_least(digits, least),), (-self.at_least(digits, most + 1),)]
+
     def by_key(self, index: int) -> dict[str, int]:
         return dict(zip(self.variables[index].keys, self.values[index], strict=True))
 
     def cell(self, rows: Rows, row: int, index: int) -> list[int]:
         """Literals that fix one cell, and none for a blank. Ask only once all the rules are encoded."""
-        if (code := int(rows.codes[row, index])) < 0:
-            return []
-        if index not in self.binaries or not self.variables[index].ranged:
-            return [self.values[index][code]]
+        code = int(rows.codes[row, index])
+        filled = [-self.blanks[index]] if code != MISSING and index in self.blanks else []
+        if code < 0 or not self.values[index]:
+            return filled
+        if index not in self.binaries or not self.variables[index].ranged or np.isinf(rows.numbers(index)[row]):
+            return [self.values[index][code], *filled]
         base, step, digits = self.binaries[index]
-        count = round((exactly(rows.numbers(index)[row]) - base) / step)
-        return [digit if count >> place & 1 else -digit for place, digit in enumerate(digits)]
+        number = rows.numbers(index)[row]
+        count = round((exactly(rows[[row]].exact_numbers(index)[0] if abs(number) >= WIDE else number) - base) / step)
+        return [digit if count >> place & 1 else -digit for place, digit in enumerate(digits)] + filled
 
     def read(self, model: Sequence[int]) -> Rows:
         """The one row of a solver's model. A range that no rule computes with gives its typical number."""
@@ -92,14 +112,18 @@ class Encoder(Circuit):
             return (abs(literal) <= len(model) and model[abs(literal) - 1] > 0) == (literal > 0)
 
         codes = [next((code for code, literal in enumerate(own) if is_true(literal)), -1) for own in self.values]
-        exact = {}
-        for index, variable in enumerate(self.variables):
-            if variable.ranged and index in self.binaries:
+        for index, literal in self.blanks.items():
+            codes[index] = MISSING if is_true(literal) else codes[index]
+        exact = {index: np.full(1, np.nan) for index, variable in enumerate(self.variables) if variable.ranged}
+        row = Rows(tuple(self.variables), np.array([codes]), exact)
+        for index in (index for index in exact if codes[index] != MISSING):
+            if index in self.binaries:
                 base, step, digits = self.binaries[index]
-                exact[index] = np.array([float(base + step * sum(is_true(d) << at for at, d in enumerate(digits)))])
-            elif variable.ranged:
-                exact[index] = variable.numbers[[codes[index]]]
-        return Rows(tuple(self.variables), np.array([codes]), exact)
+                count = sum(is_true(digit) << place for place, digit in enumerate(digits))
+                row.put_number(0, index, as_constant(base + step * count))
+            else:
+                row.put_number(0, index, self.variables[index].numbers[codes[index]])
+        return row
 
     def outcomes(self, total: Sum) -> dict[Fraction, int] | None:
         """A literal for each value that a sum can have, which propagates best. None if there are too many."""
@@ -110,24 +134,30 @@ class Encoder(Circuit):
         outcomes = self._outcomes[total.terms]
         return None if outcomes is None else {value + exactly(total.constant): x for value, x in outcomes.items()}
 
-    def in_binary(self, total: Sum, holds: Callable[[int, int], bool]) -> int:
-        """A literal for `holds(total, 0)`."""
+    def in_binary(self, total: Sum) -> tuple[Weighted, Fraction]:
+        """A sum as the weights of its variables' binary digits, and a number to add."""
         constant, weighted = exactly(total.constant), []
         for coefficient, index in total.terms:
             base, step, digits = self._binary(index)
             constant += exactly(coefficient) * base
             weighted += [(exactly(coefficient) * step * 2**place, digit) for place, digit in enumerate(digits)]
+        return weighted, constant
+
+    def compared(
+        self, weighted: Weighted, constant: Fraction, holds: Callable[[int, int], bool], slack: Fraction = Fraction(0)
+    ) -> int:
+        """A literal for `holds(total, 0)`, where a total within the slack counts as 0."""
         scale = math.lcm(constant.denominator, *(weight.denominator for weight, _ in weighted))
         digits, offset = self.add((int(weight * scale), digit) for weight, digit in weighted)
-        zero = -offset - int(constant * scale)
-        reached, passed = self.at_least(digits, zero), self.at_least(digits, zero + 1)
+        zero, margin = -offset - int(constant * scale), int(slack * scale)
+        reached, passed = self.at_least(digits, zero - margin), self.at_least(digits, zero + margin + 1)
         cases = {-1: -reached, 0: self.all([reached, -passed]), 1: passed}
         return self.any(literal for sign, literal in cases.items() if holds(sign, 0))
 
-    def scaled(self, coefficient: float, index: int) -> list[tuple[Fraction, int]]:
+    def scaled(self, coefficient: float, index: int) -> Weighted:
         """Each of a variable's numbers times the coefficient, with its literal."""
         pairs = zip(self.variables[index].numbers.tolist(), self.values[index], strict=True)
-        return [(exactly(coefficient) * exactly(value), literal) for value, literal in pairs if not math.isnan(value)]
+        return [(exactly(coefficient) * exactly(value), literal) for value, literal in pairs if math.isfinite(value)]
 
     def _are_few(self, terms: Sequence[tuple[float, int]]) -> bool:
         reachable, work = {Fraction(0)}, 0
@@ -177,7 +207,7 @@ class Encoder(Circuit):
 
     def _numbers_at_hand(self, index: int) -> list[float]:
         numbers = np.zeros(0) if self._rows is None else self._rows.numbers(index)
-        return np.unique(numbers[~np.isnan(numbers)]).tolist()
+        return np.unique(numbers[np.isfinite(numbers)]).tolist()
 
     @cached_property
     def _largest(self) -> Fraction:

@@ -6,39 +6,51 @@ column city: Leeds, York, ...
 columns a, b: yes/no 0, 1; blank is no
 column wheels: numbers 16, 17, 19
 column age: numbers from 17 to 90 by 1; cut at 30, 50; typically 24, 39, 58
+column email: text
+columns ordered, sent: dates
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
 from satnet_cli.data.cells import TRUTH, fold
-from satnet_cli.data.variables import CATEGORIES, FEW_NUMBERS, NUMBERS, YES_NO, Variable, check_reading
+from satnet_cli.data.variables import CATEGORIES, DATES, DURATIONS, FEW_NUMBERS, NUMBERS, TEXT, TIMES_OF_DAY, YES_NO, Variable, check_reading
 from satnet_cli.rules.cnf import common_step
-from satnet_cli.rules.parser import Parser
+from satnet_cli.rules.cursor import Cursor
 from satnet_cli.rules.sums import plain
 from satnet_cli.rules.words import NUMBER, Mistake, in_quotes, write_name, write_value
 from satnet_cli.support.errors import InputError, excerpt
 
 _WORDS = re.compile(r"[A-Za-z]+( [A-Za-z]+)*")
+# `column a: dates` is short for `column a: numbers; dates`.
+_SHORT_FORMS = (TEXT, DATES, DURATIONS, TIMES_OF_DAY)
 _LEADS = {YES_NO: "yes/no ", FEW_NUMBERS: "numbers "}
 
 
-def declaration_lines(variables: Sequence[Variable], notation: str = "") -> Iterator[str]:
+def declaration_lines(variables: Sequence[Variable], notation: str = "", most: int | None = None) -> Iterator[str]:
+    """An open list of more than `most` values is left out."""
     if notation:
         yield f"examples are {notation}"
-    for description, alike in groupby(variables, _describe):
+    for description, alike in groupby(variables, lambda variable: _describe(variable, most)):
         names = [write_name(variable.name) for variable in alike]
         yield f"column{'s' * (len(names) > 1)} {', '.join(names)}: {description}"
 
 
-def _describe(variable: Variable) -> str:
+def _describe(variable: Variable, most: int | None) -> str:
     def numbers(values: Sequence[float]) -> list[str]:
         return [write_value(variable.spell(value)) for value in values]
 
-    values = list(map(write_value, variable.values))
-    if not variable.ranged:
+    if most is not None and variable.kind in (CATEGORIES, FEW_NUMBERS) and not variable.closed:
+        if len(variable.values) > most:
+            return f"{_describe(replace(variable, values=()), None)}  # {len(variable.values):,} values are left out"
+    values = list(map(write_value, () if variable.kind == TEXT else variable.values))
+    if variable.kind == TEXT:
+        parts = [TEXT]
+    elif variable.closed and len(values) == 1 and values[0].lower() in _SHORT_FORMS:
+        parts = [in_quotes(values[0])]
+    elif not variable.ranged:
         parts = [_LEADS.get(variable.kind, "") + ", ".join(values + ["..."] * (not variable.closed))]
     else:
         parts = ["numbers"]
@@ -50,12 +62,12 @@ def _describe(variable: Variable) -> str:
     return "; ".join([*parts, *phrases])
 
 
-def parse_notation(parser: Parser) -> str | None:
+def parse_notation(parser: Cursor) -> str | None:
     return " ".join(token.text.lower() for token in parser.tokens[2:-1]) if parser.takes("examples", "are") else None
 
 
-def parse_declaration(parser: Parser) -> list[Variable] | None:
-    """None if the line is a rule."""
+def parse_declaration(parser: Cursor, is_value: Callable[[str, str], bool] | None = None) -> list[Variable] | None:
+    """None if the line is a rule. `is_value(column, word)` says that a lone word such as `text` is a value."""
     if not parser.sees("column", "columns") or not parser.holds(":") or parser.sees("decides", ahead=1):
         return None
     parser.text()
@@ -64,14 +76,15 @@ def parse_declaration(parser: Parser) -> list[Variable] | None:
     kind = YES_NO if parser.takes("yes/no") else FEW_NUMBERS if parser.takes("numbers") else CATEGORIES
     span: list[str] = []
     values: list[str] = []
-    closed = True
-    if kind == FEW_NUMBERS and (parser.sees("from", ";") or parser.next.kind == "end"):
+    closed, edges, reading = True, [], []
+    if kind == CATEGORIES and (form := _short_form(parser, lambda word: bool(is_value and is_value(names[0], word)))):
+        kind, closed, reading = (TEXT, False, []) if form == TEXT else (NUMBERS, False, [form])
+    elif kind == FEW_NUMBERS and (parser.sees("from", ";") or parser.next.kind == "end"):
         kind, closed = NUMBERS, False
         span = [parser.text("a number") for word in ("from", "to", "by") if parser.takes(word)]
     elif kind != YES_NO or not (parser.sees(";") or parser.next.kind == "end"):
         listed = parser.listed(lambda: None if parser.takes("...") else parser.text())
         values, closed = [value for value in listed if value is not None], None not in listed
-    edges, reading = [], []
     while parser.takes(";"):
         if kind == NUMBERS and parser.takes("cut", "at"):
             edges = parser.listed(parser.text)
@@ -85,7 +98,16 @@ def parse_declaration(parser: Parser) -> list[Variable] | None:
     return [replace(variable, name=name) for name in names]
 
 
-def _phrase(parser: Parser) -> str:
+def _short_form(parser: Cursor, is_value: Callable[[str], bool]) -> str | None:
+    for form in _SHORT_FORMS:
+        words = form.split()
+        is_alone = parser.sees(";", ahead=len(words)) or parser.peek(len(words)).kind == "end"
+        if is_alone and parser.sees(words[0]) and not is_value(form) and parser.takes(*words):
+            return form
+    return None
+
+
+def _phrase(parser: Cursor) -> str:
     words = [parser.text("how cells are read")]
     while not parser.sees(";") and parser.next.kind != "end":
         words.append(parser.text("a word"))

@@ -2,33 +2,59 @@
 
 import io
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 from satnet_cli.data.cells import fold
 from satnet_cli.data.variables import CATEGORIES, YES_NO, Variable
 from satnet_cli.maxsat.writer import cnf_lines, comment_lines
-from satnet_cli.rules.atoms import Atom, Is, having
+from satnet_cli.rules.atoms import Atom, Blank, Is, having
+from satnet_cli.rules.backends.cnf import literal_of, why_not_encodable
+from satnet_cli.rules.circuit import Circuit
 from satnet_cli.rules.cnf import Clause, Encoder
 from satnet_cli.rules.declarations import declaration_lines, parse_declaration
-from satnet_cli.rules.kinds import Constraint, Exclusion, Helped, Implication
-from satnet_cli.rules.parser import Parser
-from satnet_cli.rules.ruleset import Found, RuleSet
-from satnet_cli.rules.vocabulary import Vocabulary
+from satnet_cli.rules.kinds import Constraint, Exclusion, Helped, Implication, Xor
+from satnet_cli.rules.cursor import Cursor
+from satnet_cli.rules.ruleset import Encoding, Found, RuleSet, Soft
 from satnet_cli.rules.words import Mistake, tokens
 from satnet_cli.support.errors import InputError, printable
 from satnet_cli.support.files import Source
 
 MAX_UNNAMED = 100_000
+MAX_COPIED = 500_000
+_XOR_LINE = re.compile(r"^[ \t]*x[ \t]*((?:-?[1-9]\d{0,9}[ \t]+)+0)[ \t]*$", re.M | re.A)
 
 
-def dimacs_lines(ruleset: RuleSet) -> Iterator[str]:
-    clauses = ruleset.encoding.clauses
-    yield from comment_lines(
-        [*variable_comments(ruleset.names), *declaration_lines(ruleset.variables, ruleset.notation)]
-    )
-    yield from cnf_lines(clauses, ruleset.encoding.encoder.top, len(clauses))
+def dimacs_lines(ruleset: RuleSet, xor_lines: bool = False) -> Iterator[str]:
+    """The hard rules. Few solvers read XOR lines, so by default those are clauses too."""
+    xors = [rule for rule in ruleset.binding if isinstance(rule, Xor) and not why_not_encodable(rule, ruleset.variables)]
+    native = set[Constraint](xors if xor_lines else ())
+    if native:
+        ruleset = replace(ruleset, found=tuple(own for own in ruleset.found if own.warn or own.constraint not in native))
+    encoding = ruleset.encode() if native else ruleset.encoding
+    odd = [[literal_of(atom, encoding.encoder) for atom in rule.atoms] for rule in xors if native]
+    others = [f"left out, since CNF has no weights: {len(ruleset.soft):,} preferences"] * bool(ruleset.soft)
+    others += [f"left out, since CNF has no weights: {ruleset.objective_text}"] * bool(ruleset.objective)
+    yield from comment_lines([*others, *header_comments(ruleset, encoding)])
+    clauses = encoding.clauses
+    yield from cnf_lines(clauses, encoding.encoder.top, len(clauses) + len(odd))
+    yield from (f"x{' '.join(map(str, literals))} 0\n" for literals in odd)
+
+
+def header_comments(ruleset: RuleSet, encoding: Encoding) -> Iterator[str]:
+    """The hard rules that the clauses lack, the variables' names, and the columns."""
+    for index, found in enumerate(ruleset.found):
+        text = ruleset.head(index)
+        if reason := "it only warns" if found.warn else encoding.left_out.get(index):
+            yield f"left out, since {reason}: {text}"
+        elif found.constraint.across_rows:
+            yield f"left out for keys that its map lacks, since it compares rows: {text}"
+    yield from variable_comments(ruleset.names)
+    yield from (f"{literal} {ruleset.variables[i].name} is blank" for i, literal in encoding.encoder.blanks.items())
+    yield from declaration_lines(ruleset.variables, ruleset.notation)
 
 
 def variable_comments(names: Sequence[str]) -> list[str]:
@@ -40,24 +66,52 @@ def is_dimacs(name: str, start: str) -> bool:
     return bool(named or re.search(r"(?:^|\r)\s*p\s+w?cnf\s+\d", start, re.M | re.I))
 
 
-def read_clauses(name: str, data: bytes, encoding: str) -> tuple[list[Clause], int, dict[int, str], list[str]]:
-    """A CNF's clauses or a WCNF's hard ones, the number of variables, their names, and the other comments."""
+class _Dimacs(NamedTuple):
+    hard: list[Clause]
+    soft: list[tuple[Clause, int]]
+    xors: list[Clause]
+    count: int  # of variables
+    names: dict[int, str]
+    comments: list[str]  # the others
+
+
+def _read(name: str, data: bytes, encoding: str) -> _Dimacs:
     from satnet_cli.maxsat.dimacs import read_formula
 
+    text = re.sub(r"\r\n?", "\n", data.decode(encoding, "replace")).replace("\ufeff", "")
+    is_cnf = bool(re.search(r"^[ \t]*p\s+cnf", text, re.M | re.I))
+    xors = [tuple(map(int, line.split()[:-1])) for line in _XOR_LINE.findall(text)] if is_cnf else []
+    if xors:  # each is read as a clause as well, so that counts and line numbers hold
+        data = _XOR_LINE.sub(r"\1", text).encode()
     formula = read_formula(Source(io.BytesIO(data), name))
-    clauses = [tuple(clause) for clause, weight in formula if weight is None] or [tuple(c) for c, _ in formula]
+    hard, soft, unread = [], [], Counter(xors)
+    for literals, weight in formula:
+        if xors and unread[tuple(literals)] > 0:
+            unread[tuple(literals)] -= 1
+        elif weight is None or is_cnf:
+            hard.append(tuple(literals))
+        else:
+            soft.append((tuple(literals), weight))
     names, others = {}, []
-    for comment in re.findall(r"(?:^|\r)[ \t\ufeff]*c[ \t]+([^\r\n]*)", data.decode(encoding, "replace"), re.M):
-        if (match := re.fullmatch(r"(\d{1,9})\s+(\S.*?)\s*", comment)) and 0 < int(match[1]) <= formula.variables:
+    for comment in re.findall(r"^[ \t]*c[ \t]+([^\n]*)", text, re.M):
+        if (match := re.fullmatch(r"(\d{1,9})\s+(\S.*)", comment.rstrip())) and 0 < int(match[1]) <= formula.variables:
             names[int(match[1])] = match[2]
         else:
             others.append(comment)
-    return clauses, formula.variables, names, others
+    return _Dimacs(hard, soft, xors, formula.variables, names, others)
+
+
+def read_clauses(name: str, data: bytes, encoding: str) -> tuple[list[Clause], int, dict[int, str], list[str]]:
+    """A CNF's clauses or a WCNF's hard ones, the number of variables, their names, and the other comments."""
+    hard, soft, xors, count, names, comments = _read(name, data, encoding)
+    circuit = Circuit(count)
+    hard += [clause for literals in xors for clause in circuit.odd(literals)] + circuit.definitions
+    return hard or [clause for clause, _ in soft], circuit.top, names, comments
 
 
 def rules_of_dimacs(name: str, data: bytes, encoding: str) -> RuleSet:
     """A variable with no name is a helper. If none has a name, they are the columns 1, 2, ..."""
-    clauses, count, names, comments = read_clauses(name, data, encoding)
+    clauses, soft, xors, count, names, comments = _read(name, data, encoding)
     if not all(clauses):
         raise InputError("has an empty clause, which no row can keep. Remove it.", name)
     if not names and count > MAX_UNNAMED:
@@ -65,22 +119,51 @@ def rules_of_dimacs(name: str, data: bytes, encoding: str) -> RuleSet:
     names = dict(sorted(names.items())) or {number: str(number) for number in range(1, count + 1)}
     variables, atoms = (declared := _declared(comments, names)) or _named(names, name)
     rules: list[Constraint] = []
-    domains = set(Encoder(variables).domains()) if len(atoms) == sum(len(v.values) for v in variables) else set()
-    helped = [clause for clause in clauses if any(abs(literal) not in atoms for literal in clause)]
-    for clause in clauses:
-        if clause not in domains and all(abs(literal) in atoms for literal in clause):
-            premises = tuple(atoms[-literal] for literal in clause if literal < 0)
-            if conclusions := tuple(atoms[literal] for literal in clause if literal > 0):
-                rules.append(Implication(premises, conclusions))
-            elif len(premises) == 1:
-                rules.append(Implication((), (~premises[0],)))
-            else:
-                rules.append(Exclusion.of(premises[:-1], premises[-1:]))
-    rules += [_helped(part, atoms) for part in _connected(helped, atoms)]
+    circuit = Circuit(count)
+    for literals in xors:
+        if len(literals) > 1 and _are_named(literals, atoms):
+            rules.append(Xor(tuple(atoms[x] if x > 0 else ~atoms[-x] for x in literals)))
+        else:
+            clauses += circuit.odd(literals)
+    encoder = Encoder(variables)
+    has_every_bit = sum(not isinstance(atom, Blank) for atom in atoms.values()) == encoder.visible
+    domains = set(encoder.domains() if has_every_bit else ())
+    rules += [_clause(clause, atoms) for clause in clauses if clause not in domains and _are_named(clause, atoms)]
+    parts = _connected([clause for clause in clauses + circuit.definitions if not _are_named(clause, atoms)], atoms)
+    rules += [_helped(part, atoms) for part in parts]
     notation = next(
         (c.removeprefix("examples are ") for c in comments if declared and c.startswith("examples are ")), ""
     )
-    return RuleSet(tuple(variables), tuple(map(Found, rules)), notation=notation)
+    preferences = tuple(_preferences(soft, parts, atoms, name))
+    return RuleSet(tuple(variables), tuple(map(Found, rules)), notation=notation, soft=preferences)
+
+
+def _are_named(clause: Clause, atoms: dict[int, Atom]) -> bool:
+    return all(abs(literal) in atoms for literal in clause)
+
+
+def _clause(clause: Clause, atoms: dict[int, Atom]) -> Constraint:
+    premises = tuple(atoms[-literal] for literal in clause if literal < 0)
+    if conclusions := tuple(atoms[literal] for literal in clause if literal > 0):
+        return Implication(premises, conclusions)
+    return Implication((), (~premises[0],)) if len(premises) == 1 else Exclusion.of(premises[:-1], premises[-1:])
+
+
+def _preferences(
+    soft: Sequence[tuple[Clause, int]], parts: Sequence[list[Clause]], atoms: dict[int, Atom], source: str
+) -> Iterator[Soft]:
+    """A soft clause over helpers takes along the hard clauses that define them."""
+    homes = {abs(x): index for index, part in enumerate(parts) for clause in part for x in clause if abs(x) not in atoms}
+    copied = 0
+    for clause, weight in soft:
+        if not _are_named(clause, atoms):
+            own = [c for home in dict.fromkeys(homes[abs(x)] for x in clause if abs(x) in homes) for c in parts[home]]
+            if (copied := copied + len(own)) > MAX_COPIED:
+                advice = "Name them in lines such as `c 7 name`, or use the rules as text"
+                raise InputError(f"its soft clauses depend on too many helper variables. {advice}.", source)
+            yield Soft(_helped([*own, clause], atoms), weight)
+        elif clause:  # an empty one costs every row the same
+            yield Soft(_clause(clause, atoms), weight)
 
 
 def _declared(comments: Sequence[str], names: dict[int, str]) -> tuple[list[Variable], dict[int, Atom]] | None:
@@ -88,10 +171,11 @@ def _declared(comments: Sequence[str], names: dict[int, str]) -> tuple[list[Vari
     variables: list[Variable] = []
     for comment in comments:
         with suppress(Mistake):
-            variables += parse_declaration(Parser(tokens(comment), Vocabulary(()))) or ()
+            variables += parse_declaration(Cursor(tokens(comment))) or ()
     meanings: dict[str, Atom] = {}
     for index, variable in enumerate(variables):
         meanings |= {printable(bit): having(variables, index, code) for code, bit in enumerate(variable.names)}
+        meanings.setdefault(printable(f"{variable.name} is blank"), Blank(index))
         if variable.kind == YES_NO:
             meanings.setdefault(printable(variable.name), Is(index, (1,)))
     if not all(name in meanings for name in names.values()):

@@ -1,66 +1,30 @@
-"""Reading the parts that all kinds of rule share: names, values, sums and atoms."""
+"""Reading the parts that all kinds of rule share: names, values, terms and atoms."""
 
-from collections.abc import Callable
-from typing import TypeVar
+import re
 
-from satnet_cli.rules.atoms import OPERATORS, Atom, Between, Compare, Is, Same
-from satnet_cli.rules.sums import Sum
+from satnet_cli.rules import terms
+from satnet_cli.rules.atoms import OPERATORS, Atom, Between, Blank, Compare, Is, Matches, Same
+from satnet_cli.rules.cursor import Cursor
+from satnet_cli.rules.patterns import parse_pattern
+from satnet_cli.rules.sums import Sum, Term, read_number
+from satnet_cli.rules.terms import DATE_PARTS, FUNCTIONS, PER_DAY, Call, Coalesce, Indicator, Operation, Round
 from satnet_cli.rules.vocabulary import Vocabulary
 from satnet_cli.rules.words import KEYWORDS, NUMBER, Mistake, Token
 from satnet_cli.support.errors import excerpt
 
-Item = TypeVar("Item")
-_ARITHMETIC = ("+", "-", "*")
+ARITHMETIC = ("+", "-", "*", "/")
+MOST_DEPTH = 30  # of brackets
+MOST_OPERATIONS = 120  # in one comparison, besides those of a plain sum. Back ends recurse this deep
+MOST_ROUNDS = 5  # in one comparison, since each can double the ways to resolve its ties
+_BUILD = {"+": terms.plus, "-": terms.minus, "*": terms.times, "/": terms.over}
+_MIRRORED = str.maketrans("<>", "><")
 
 
-class Parser:
-    """A place in one line's tokens."""
-
+class Parser(Cursor):
     def __init__(self, tokens: list[Token], vocabulary: Vocabulary) -> None:
-        self.tokens, self.vocabulary, self.position = tokens, vocabulary, 0
-        self._symbols = [token.text.lower() if token.kind in ("word", "sign") else None for token in tokens]
-
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.position]
-
-    def holds(self, *symbols: str) -> bool:
-        """Whether one of these is anywhere in the line."""
-        return any(symbol in self._symbols for symbol in symbols)
-
-    def sees(self, *symbols: str, ahead: int = 0) -> bool:
-        return self.position + ahead < len(self.tokens) and self._symbols[self.position + ahead] in symbols
-
-    def takes(self, *phrase: str) -> bool:
-        if found := tuple(self._symbols[self.position : self.position + len(phrase)]) == phrase:
-            self.position += len(phrase)
-        return found
-
-    def expect(self, *phrase: str) -> None:
-        if not self.takes(*phrase):
-            raise self.unexpected(f"'{' '.join(phrase)}'")
-
-    def finish(self) -> None:
-        if self.next.kind != "end":
-            raise self.unexpected("the end of the rule")
-
-    def unexpected(self, wanted: str) -> Mistake:
-        if self.next.kind == "end":
-            return Mistake(f"the line ends where {wanted} should be. Complete it.")
-        found = f"expected {wanted}, and found {excerpt(self.next.text)}."
-        return Mistake(f'{found} If that is part of a name or value, put all of it in quotes, as in city="New York".')
-
-    def listed(self, item: Callable[[], Item], separator: str = ",") -> list[Item]:
-        items = [item()]
-        while self.takes(separator):
-            items.append(item())
-        return items
-
-    def text(self, wanted: str = "a value") -> str:
-        if self.next.kind in ("sign", "end"):
-            raise self.unexpected(wanted)
-        self.position += 1
-        return self.tokens[self.position - 1].text
+        super().__init__(tokens)
+        self.vocabulary = vocabulary
+        self._depth = self._operations = self._rounds = 0
 
     def variable(self) -> int:
         if self.sees(*KEYWORDS) and not self.vocabulary.knows(self.next.text):
@@ -69,32 +33,52 @@ class Parser:
 
     def code(self, variable: int) -> int:
         text = self.text()
-        if self.next.kind == "word" and not self.sees(*KEYWORDS):
+        if self.next.kind == "word" and not self.sees("xor", *KEYWORDS):
             raise self.unexpected("the end of the value")
         return self.vocabulary.code(variable, text)
 
+    def number(self, like: int | None = None) -> float:
+        """`like` is the variable that tells how a constant such as a date is written."""
+        text = self.text("a number")
+        if like is not None and self.sees(":") and re.fullmatch(r"\d\d(\.\d+)?", self.peek(1).text):
+            while self.takes(":"):  # the colon of 9:15 is a token of its own
+                text += f":{self.text('minutes or seconds')}"
+        return self.number_in(text, like)
+
+    def number_in(self, text: str, like: int | None) -> float:
+        number = None if like is None else self.vocabulary.number(like, text)
+        if number is None and NUMBER.fullmatch(text):
+            number = read_number(text)
+        if number is None or abs(number) > 1e100:
+            raise Mistake(f"{excerpt(text)} is not a number. Write one such as 1250.5.")
+        return number
+
     def junction(self) -> tuple[tuple[Atom, ...], str | None]:
-        """Atoms, and whether `and` or `or` joins them."""
-        bracketed, atoms = self.takes("("), [self.atom()]
-        word = next((word for word in ("and", "or") if self.sees(word)), None)
+        """Atoms, and whether `and`, `or` or `xor` joins them."""
+        bracketed, atoms = not self._sees_bracketed_term() and self.takes("("), [self.atom()]
+        word = next((word for word in ("and", "or", "xor") if self.sees(word)), None)
         while word and self.takes(word):
             atoms.append(self.atom())
-        if bracketed and not self.sees("and", "or"):
+        if bracketed and not self.sees("and", "or", "xor"):
             self.expect(")")
-        if self.sees("and", "or"):
+        if self.sees("and", "or", "xor"):
             raise Mistake("one side of a rule has only 'and' or only 'or', with no brackets inside. Write two rules.")
         return tuple(atoms), word
 
     def atom(self) -> Atom:
-        if self.takes("not"):
-            if not self.takes("("):
-                return ~self.atom()
-            atom = self.atom()
+        negated, brackets = False, 0
+        while self.takes("not"):
+            negated = not negated
+            brackets += not self._sees_bracketed_term() and self.takes("(")
+        atom = self._plain_atom()
+        for _ in range(brackets):
             if self.sees("and", "or"):
                 raise Mistake("'not' takes one condition. Write 'a excludes b', or put 'not' before each.")
             self.expect(")")
-            return ~atom
-        if self._sees_constant() or self.sees("-") or self.sees(*_ARITHMETIC, "<", "<=", ">", ">=", ahead=1):
+        return ~atom if negated else atom
+
+    def _plain_atom(self) -> Atom:
+        if self._sees_constant() or self.sees("-", "(") or self.sees(*ARITHMETIC, "(", "<", "<=", ">", ">=", ahead=1):
             return self._comparison()
         start, variable = self.position, self.variable()
         if (negated := self.takes("not", "in")) or self.takes("in"):
@@ -102,11 +86,18 @@ class Parser:
             codes = self.listed(lambda: self.code(variable))
             self.expect("}")
             return Is(variable, tuple(dict.fromkeys(codes)), negated)
+        if (negated := self.takes("is", "not", "blank")) or self.takes("is", "blank"):
+            return Blank(variable, negated)
+        if self.takes("matches"):
+            if self.next.kind != "text":
+                raise Mistake('a pattern goes in double quotes, as in: code matches "SO\\d{5}"')
+            parse_pattern(self.next.text)
+            return Matches(self.vocabulary.as_text(variable), self.text())
         if not ((negated := self.takes("!=")) or self.takes("=")):
-            if self.next.kind in ("word", "text", "name") and not self.sees(*KEYWORDS):
+            if self.next.kind in ("word", "text", "name") and not self.sees("xor", *KEYWORDS):
                 raise self.unexpected("'=' or another sign")
             return Is(variable, (self.vocabulary.yes(variable),))
-        computed = self.sees(*_ARITHMETIC, ahead=1) or self.vocabulary.is_ranged(variable)
+        computed = self._sees_arithmetic() or self.vocabulary.is_ranged(variable)
         if not computed and not self._sees_column(variable):
             return Is(variable, (self.code(variable),), negated)
         if not computed and not self.vocabulary.are_numbers(variable, other := self.variable()):
@@ -114,63 +105,118 @@ class Parser:
         self.position = start
         return self._comparison()
 
-    def sum(self, like: Sum | None = None) -> Sum:
-        """`like` is the sum that it is compared with, whose variable tells how a constant such as a date is written."""
-        terms, constant, sign = [], 0.0, -1 if self.takes("-") else 1
-        while True:
-            if self._sees_constant(like):
-                number = self._number(self.text(), like)
-                if self.takes("*"):
-                    terms.append((sign * number, self._numeric()))
-                else:
-                    constant += sign * number
-            else:
-                variable = self._numeric()
-                terms.append((sign * self._number(self.text()) if self.takes("*") else sign, variable))
-            if not self.sees("+", "-"):
-                return Sum(tuple(terms), constant)
-            sign = -1 if self._sign() == "-" else 1
-
-    def _sign(self) -> str:
-        self.position += 1
-        return self.tokens[self.position - 1].text
-
     def _comparison(self) -> Atom:
-        # In `2020-01-01 <= day < 2021-01-01`, the variable that explains the first constant comes after it.
-        middle = self.tokens[min(self.position + 2, len(self.tokens) - 1)]
-        bounded = self.sees("<", "<=", ahead=1) and self.sees("<", "<=", ahead=3) and not NUMBER.fullmatch(middle.text)
-        left = self.sum(Sum.of(self.vocabulary.index(middle.text)) if bounded else None)
-        if not self.sees(*OPERATORS):
+        self._operations = self._rounds = 0
+        left = self.term(self._variable_ahead())
+        if not (sign := self.one_of(*OPERATORS)):
             raise self.unexpected("=, !=, <, <=, > or >=")
-        sign, right = self._sign(), self.sum(left)
-        if not left.terms and not right.terms:
+        right = self.term(next(iter(left.scope), None))
+        if not left.scope and not right.scope:
             raise Mistake("this compares two numbers. If one is a column's name, put it in `backticks`.")
-        if sign in ("<", "<=") and self.sees("<", "<="):
-            lower = Compare(right, sign.replace("<", ">"), left)
-            return Between(lower, Compare(right, self._sign(), self.sum(right)))
-        if not left.terms:
-            return Compare(right, sign.translate(str.maketrans("<>", "><")), left)
-        return Compare(left, sign, right)
+        if sign in ("<", "<=") and (second := self.one_of("<", "<=")):
+            upper = Compare(right, second, self.term((right.scope or left.scope)[0]))
+            return Between(Compare(right, sign.translate(_MIRRORED), left), upper)
+        if (tolerance := self.number() if self.takes("within") else 0) < 0:
+            raise Mistake("the number after 'within' is negative. Remove its minus.")
+        if not left.scope:
+            left, sign, right = right, sign.translate(_MIRRORED), left
+        self.vocabulary.compared(left.scope[0], terms.constant_of(right))
+        return Compare(left, sign, right, tolerance)
+
+    def _variable_ahead(self) -> int | None:
+        """In `2020-01-01 <= day`, the variable that explains the constant comes after it."""
+        ahead = 1
+        while self.sees(":", ahead=ahead):
+            ahead += 2
+        if self.next.kind == "name" or not self.next.text[:1].isdigit() or not self.sees(*OPERATORS, ahead=ahead):
+            return None
+        kind, text = self.peek(ahead + 1 + 2 * self.sees("(", ahead=ahead + 2))
+        is_name = kind == "name" or (kind == "word" and not NUMBER.fullmatch(text) and text not in KEYWORDS)
+        return self.vocabulary.index(text) if is_name else None
+
+    def term(self, like: int | None = None) -> Term:
+        self._depth += 1
+        if self._depth > MOST_DEPTH:
+            raise Mistake(f"brackets are over {MOST_DEPTH} deep. Simplify the formula.")
+        total = terms.negative(self._product(like)) if self.takes("-") else self._product(like)
+        while sign := self.one_of("+", "-"):
+            total = self._counted(_BUILD[sign](total, self._product(like)))
+        self._depth -= 1
+        return total
+
+    def _product(self, like: int | None) -> Term:
+        product = self._factor(like)
+        while sign := self.one_of("*", "/"):
+            product = self._counted(_BUILD[sign](product, self._factor(None)))
+        return product
+
+    def _counted(self, term: Term) -> Term:
+        self._operations += isinstance(term, Operation)
+        if self._operations > MOST_OPERATIONS:
+            raise Mistake(f"this formula has over {MOST_OPERATIONS} operations and is no plain sum. Split it.")
+        return term
+
+    def _factor(self, like: int | None) -> Term:
+        if self.next.kind == "word" and self.sees("(", ahead=1):
+            term = self._call(like)
+        elif not self.takes("("):
+            return terms.number(self.number(like)) if self._sees_constant(like) else Sum.of(self._numeric())
+        elif self.sees("or", ahead=1):
+            variable, _ = self._numeric(), self.text()
+            term = Coalesce(variable, self.number())
+        elif self.sees("=", ahead=1):
+            variable, _ = self.variable(), self.takes("=")
+            term = Indicator(variable, self.code(variable))
+        else:
+            term = self.term(like)
+        self.expect(")")
+        return term
+
+    def _call(self, like: int | None) -> Term:
+        function, _ = self.text().lower(), self.takes("(")
+        if function == "round":
+            self._rounds += 1
+            inner, digits = self.term(), self.number() if self.takes(",") else 0
+            if digits not in range(-15, 16) or self._rounds > MOST_ROUNDS:
+                raise Mistake(f"round takes -15 to 15 digits, as in round(x, 2), and at most {MOST_ROUNDS} times over.")
+            return Round(inner, int(digits))
+        if function not in FUNCTIONS:
+            known = ", ".join(["round", *FUNCTIONS])
+            raise Mistake(f"{excerpt(function)} is no function. Use one of {known}, or put a name in `backticks`.")
+        arguments = [self.term(like if function in ("min", "max") else None)]
+        while self.takes(","):
+            arguments.append(self.term(next(iter(arguments[0].scope), like)))
+        least, most = FUNCTIONS[function]
+        if not least <= len(arguments) <= most:
+            raise Mistake(f"{function} takes {least}{f' to {most}' * (most > least)}, not {len(arguments)}, terms.")
+        for argument in arguments if function in DATE_PARTS or function in PER_DAY else ():
+            if argument.is_variable:
+                self.vocabulary.as_date(argument.scope[0])
+        return Call(function, tuple(arguments))
 
     def _numeric(self) -> int:
         return self.vocabulary.as_number(self.variable())
 
-    def _number(self, text: str, like: Sum | None = None) -> float:
-        number = float(text) if NUMBER.fullmatch(text) else None
-        if number is None and like is not None and like.terms:
-            number = self.vocabulary.number(like.scope[0], text)
-        if number is None or abs(number) > 1e100:
-            raise Mistake(f"{excerpt(text)} is not a number. Write one such as 1250.5.")
-        return number
+    def _sees_bracketed_term(self) -> bool:
+        return self.sees("(") and self.sees(*ARITHMETIC, *OPERATORS, ahead=self.past_brackets())
 
-    def _sees_constant(self, like: Sum | None = None) -> bool:
+    def _sees_arithmetic(self) -> bool:
+        """After `a =`, where a lone word would be a value."""
+        if self.sees("-") and self.peek(1).kind in ("word", "name") and not self.sees("xor", *KEYWORDS, ahead=1):
+            return True
+        is_call = self.sees("round", *FUNCTIONS) and self.sees("(", ahead=1)
+        return is_call or self.sees("(") or self.sees(*ARITHMETIC, "within", ahead=1)
+
+    def _sees_constant(self, like: int | None = None) -> bool:
         kind, text = self.next
         if kind == "word" and NUMBER.fullmatch(text):
             return True
-        if kind not in ("word", "text") or like is None or not like.terms:
+        if kind not in ("word", "text") or like is None:
             return False
+        if self.sees(":", ahead=1):
+            return text[:1].isdigit()
         may_be_value = kind == "text" or not self.vocabulary.knows(text)
-        return may_be_value and self.vocabulary.number(like.scope[0], text) is not None
+        return may_be_value and (self.vocabulary.number(like, text) is not None or bool(NUMBER.fullmatch(text)))
 
     def _sees_column(self, beside: int) -> bool:
         kind, text = self.next

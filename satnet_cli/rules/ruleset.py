@@ -6,42 +6,71 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import Rows, Variable
+from satnet_cli.data.variables import TEXT, Rows, Variable
+from satnet_cli.rules.backends.cnf import Equality, clauses_of, equalities, why_not_encodable
+from satnet_cli.rules.backends.numpy import Judge, guess_of, judge, truth
+from satnet_cli.rules.backends.text import map_entries, written
 from satnet_cli.rules.cnf import Clause, Encoder, Places, places_in_order
 from satnet_cli.rules.declarations import declaration_lines
-from satnet_cli.rules.kinds import Constraint
-from satnet_cli.rules.kinds.base import Equality
-from satnet_cli.rules.minizinc import MiniZinc
-from satnet_cli.rules.words import Speller
+from satnet_cli.rules.kinds import Constraint, Dependency
+from satnet_cli.rules.sums import Term, plain
+from satnet_cli.rules.words import Speller, file_name, in_quotes
 
 GIVEN = "the user"
+# What a short page shows: about a screen of preferences, and lists that a person would still read.
+SHORT_SOFT, SHORT_MAP, SHORT_VALUES = 20, 20, 50
 
 
-class Found(NamedTuple):
-    """A rule with its record: the examples that bear it out and that break it, and what proposed it."""
+@dataclass(frozen=True)
+class Found:
+    """A hard rule with its record: the examples that bear it out and that break it, and what proposed it."""
 
     constraint: Constraint
     support: int = 0
     exceptions: int = 0
     source: str = GIVEN
+    warn: bool = False  # a row that breaks it is listed but does not fail, and it binds no solver
 
     @classmethod
-    def counted(cls, constraint: Constraint, rows: Rows, source: str) -> "Found":
-        support, exceptions = constraint.judge(rows).supports.sum(), constraint.exceptions(rows).sum()
-        return cls(constraint, int(support), int(exceptions), source)
+    def counted(cls, constraint: Constraint, rows: Rows, source: str, warn: bool = False) -> "Found":
+        supports, against = judge(constraint, rows)
+        if guess := guess_of(constraint, rows):
+            against = guess[1] & truth(guess[0], rows).false
+        return cls(constraint, int(supports.sum()), int(against.sum()), source, warn)
+
+    def _replace(self, **changes: Any) -> "Found":
+        return replace(self, **changes)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.constraint, self.support, self.exceptions, self.source))
+
+
+class Soft(NamedTuple):
+    """A preference: a row that breaks it costs its weight."""
+
+    constraint: Constraint
+    weight: float
+    support: int = 0
+    exceptions: int = 0
+
+
+class Objective(NamedTuple):
+    term: Term
+    maximize: bool = False
 
 
 class Encoding(NamedTuple):
-    """Rules as CNF, in the three parts that `cnf.py` describes."""
+    """Hard rules as CNF, in the three parts that `cnf.py` describes."""
 
     encoder: Encoder
     domains: list[Clause]
-    own: list[list[Clause]]  # of each rule
+    own: list[list[Clause]]  # of each rule. One that only warns, or is left out, has none
+    left_out: dict[int, str]  # why, for each binding rule that CNF cannot hold
 
     @property
     def clauses(self) -> list[Clause]:
@@ -58,6 +87,9 @@ class RuleSet:
     notes: tuple[str, ...] = ()  # sentences for the user, such as why there are no rules and what would help
     places: Places | None = field(default=None, compare=False)  # each value's bit, where a task has fixed them
     notation: str = ""  # how the examples are written, if not as a table with a header
+    soft: tuple[Soft, ...] = ()
+    objective: Objective | None = None
+    struck: tuple[Constraint, ...] = ()  # never to be learned
 
     def __len__(self) -> int:
         return len(self.found)
@@ -67,8 +99,23 @@ class RuleSet:
         return tuple(found.constraint for found in self.found)
 
     @cached_property
+    def binding(self) -> tuple[Constraint, ...]:
+        """The hard rules that do more than warn."""
+        return tuple(found.constraint for found in self.found if not found.warn)
+
+    @cached_property
     def texts(self) -> tuple[str, ...]:
-        return tuple(constraint.text(self.speller) for constraint in self.constraints)
+        return tuple(written(constraint, self.speller) for constraint in self.constraints)
+
+    @cached_property
+    def soft_texts(self) -> tuple[str, ...]:
+        return tuple(written(soft.constraint, self.speller) for soft in self.soft)
+
+    @property
+    def objective_text(self) -> str:
+        if self.objective is None:
+            return ""
+        return f"{'maximize' if self.objective.maximize else 'minimize'} {written(self.objective.term, self.speller)}"
 
     @cached_property
     def speller(self) -> Speller:
@@ -80,9 +127,7 @@ class RuleSet:
         """The name of each bit."""
         names: dict[int, str] = {}
         for variable, bits in zip(self.variables, self.places or places_in_order(self.variables), strict=True):
-            names.update(
-                zip(bits, variable.names if len(bits) == len(variable.names) else [variable.name], strict=True)
-            )
+            names.update(zip(bits, variable.names if len(bits) == len(variable.names) else [variable.name], strict=False))
         return tuple(names[bit] for bit in range(len(names)))
 
     @property
@@ -95,25 +140,34 @@ class RuleSet:
 
     def adopt(self, rows: Rows) -> Rows:
         """The same rows over these variables, which may have gained values."""
-        return Rows(self.variables, rows.without_novel().codes, rows.exact)
+        return replace(rows.without_novel(), variables=self.variables)
 
     def counted(self, rows: Rows) -> "RuleSet":
         """As the user's rules, with their record on these rows."""
-        found = (Found.counted(constraint.filled_in(rows), rows, GIVEN) for constraint in self.constraints)
-        return replace(self, found=tuple(found), examples=len(rows))
+        found = (Found.counted(own.constraint.filled_in(rows), rows, GIVEN, own.warn) for own in self.found)
+        soft = (Soft(*own[:2], *(int(part.sum()) for part in judge(own.constraint, rows))) for own in self.soft)
+        return replace(self, found=tuple(found), soft=tuple(soft), examples=len(rows))
 
-    def broken(self, rows: Rows) -> tuple[ndarray, ndarray]:
-        """Each row that breaks a rule, and that rule, by their positions and in the order of the rows."""
-        breakers = [np.flatnonzero(constraint.judge(rows).breaks) for constraint in self.constraints]
+    def broken(self, rows: Rows, alone: bool = False) -> tuple[ndarray, ndarray]:
+        """Each row that breaks a hard rule, and that rule, by their positions and in the order of the rows."""
+        breakers = [np.flatnonzero(verdict.breaks) for verdict in Judge(self.constraints, alone).verdicts(rows)]
         positions = np.concatenate([np.zeros(0, int), *breakers])
         order = np.argsort(positions, kind="stable")
         return positions[order], np.repeat(np.arange(len(breakers)), list(map(len, breakers)))[order]
+
+    def costs(self, rows: Rows) -> ndarray:
+        """The weight of the soft rules that each row breaks."""
+        return sum((soft.weight * judge(soft.constraint, rows).breaks for soft in self.soft), np.zeros(len(rows)))
 
     def encode(self, rows: Rows | None = None) -> Encoding:
         """A new encoding. With `rows` it holds their values and numbers too, even those that were never seen."""
         variables = self.variables if rows is None else rows.variables
         encoder = Encoder(variables, self.places if variables == self.variables else None, rows)
-        return Encoding(encoder, encoder.domains(), [rule.clauses(encoder) for rule in self.constraints])
+        domains = encoder.domains()
+        own = [[] if found.warn else clauses_of(found.constraint, encoder) for found in self.found]
+        unstated = ((index, found) for index, found in enumerate(self.found) if not own[index] and not found.warn)
+        reasons = {index: why for index, found in unstated if (why := why_not_encodable(found.constraint, variables))}
+        return Encoding(encoder, domains, own, reasons)
 
     @cached_property
     def encoding(self) -> Encoding:
@@ -123,15 +177,15 @@ class RuleSet:
     def linear_parts(self) -> tuple[ndarray, ndarray, list[Clause]]:
         """Whole-numbered `A` and `b` with `A bits = b`, and the other rules' clauses, helpers and all."""
         encoder = Encoder(self.variables, self.places)
-        equalities: list[Equality] = [([(1, x) for x in own], 1) for own in encoder.values if own and own[0] > 0]
+        linear: list[Equality] = [([(1, x) for x in own], 1) for own in encoder.values if own and own[0] > 0]
         clauses: list[Clause] = []
-        for constraint in self.constraints:
-            if (own := constraint.equalities(encoder)) is not None:
-                equalities += own
+        for constraint in self.binding:
+            if (own := equalities(constraint, encoder)) is not None:
+                linear += own
             else:
-                clauses += constraint.clauses(encoder)
-        A, b = np.zeros((len(equalities), encoder.visible)), np.zeros(len(equalities))
-        for row, (weighted, total) in enumerate(equalities):
+                clauses += clauses_of(constraint, encoder)
+        A, b = np.zeros((len(linear), encoder.visible)), np.zeros(len(linear))
+        for row, (weighted, total) in enumerate(linear):
             scale = math.lcm(Fraction(total).denominator, *(Fraction(weight).denominator for weight, _ in weighted))
             b[row] = scale * (total - sum(weight for weight, literal in weighted if literal < 0))
             for weight, literal in weighted:
@@ -141,21 +195,69 @@ class RuleSet:
     def summary(self) -> str:
         counts = Counter(constraint.kind for constraint in self.constraints).most_common()
         kinds = f" ({', '.join(f'{count:,} {kind}' for kind, count in counts)})" if counts else ""
+        soft = f" and {len(self.soft):,} preference{'s' * (len(self.soft) != 1)}" if self.soft else ""
         examples = f", confirmed on {self.examples:,} examples" if self.examples and counts else ""
-        return f"{len(self):,} rule{'s' * (len(self) != 1)}{kinds} over {len(self.variables):,} columns{examples}"
+        return f"{len(self):,} rule{'s' * (len(self) != 1)}{kinds}{soft} over {len(self.variables):,} columns{examples}"
 
-    def rule_lines(self) -> Iterator[str]:
-        for text, (_, support, exceptions, source) in zip(self.texts, self.found, strict=True):
-            counted = self.examples or support or exceptions
-            yield f"{text}  [support {support:,}, exceptions {exceptions:,}, from {source}]" if counted else text
+    def head(self, index: int) -> str:
+        """A hard rule's text, less any map."""
+        if isinstance(rule := self.constraints[index], Dependency):
+            return written(Dependency(rule.sources, rule.target, open=True), self.speller)
+        return self.texts[index]
 
-    def lines(self) -> Iterator[str]:
-        """A rules file."""
+    def rule_lines(self, short: bool = False, maps_in: str | None = None) -> Iterator[str]:
+        """The hard rules, a line each. Long maps are left out if `short`, or refer to `map_files(maps_in)`."""
+        for index, found in enumerate(self.found):
+            rule, remark = found.constraint, ""
+            if not (short or maps_in) or not isinstance(rule, Dependency) or not self._has_long_map(rule):
+                text = self.texts[index]
+            else:
+                text = self.head(index)
+                if maps_in:
+                    text += f" {{see {in_quotes(self._map_path(maps_in, index))}{', ...' * rule.open}}}"
+                else:
+                    remark = f"  # its map of {len(rule.entries):,} entries is left out"
+            record = self._record(found.support, found.exceptions, f", from {found.source}")
+            yield f"{'warn: ' * found.warn}{text}{record}{remark}"
+
+    def other_lines(self, most_soft: int | None = None) -> Iterator[str]:
+        """The objective, the preferences and the rules struck out. With `most_soft`, the weightiest come first."""
+        yield from [self.objective_text] * (self.objective is not None)
+        shown = self.soft if most_soft is None else sorted(self.soft, key=lambda soft: -soft.weight)[:most_soft]
+        for rule, weight, support, exceptions in shown:
+            yield f"prefer {plain(weight)}: {written(rule, self.speller)}{self._record(support, exceptions)}"
+        if len(shown) < len(self.soft):
+            yield f"# {len(self.soft) - len(shown):,} lighter preferences are left out."
+        yield from (f"never learn: {written(rule, self.speller)}" for rule in self.struck)
+
+    def lines(self, short: bool = False, maps_in: str | None = None) -> Iterator[str]:
+        """A rules file. A short one still reads back, and says what it left out."""
         yield from (f"# {' '.join(comment.split())}" for comment in (self.summary(), *self.notes))
-        yield from self.rule_lines()
+        for index, line in enumerate(self.rule_lines(short, maps_in)):
+            yield from [""] * (index > 0 and self.found[index].source != self.found[index - 1].source)
+            yield line
+        if others := list(self.other_lines(SHORT_SOFT if short else None)):
+            yield from [""] * bool(self.found) + others
         yield ""
-        yield from declaration_lines(self.variables, self.notation)
+        yield from declaration_lines(self.variables, self.notation, SHORT_VALUES if short or maps_in else None)
 
-    def minizinc(self) -> Iterator[str]:
-        model = MiniZinc(self.variables)
-        return model.lines(list(zip(self.texts, (rule.minizinc(model) for rule in self.constraints), strict=True)))
+    def map_files(self, folder: str) -> dict[str, str]:
+        """The text of each long map, by its path from the rules file."""
+        return {
+            self._map_path(folder, index): "".join(f"{entry}\n" for entry in map_entries(rule, self.speller))
+            for index, rule in enumerate(self.constraints)
+            if isinstance(rule, Dependency) and self._has_long_map(rule)
+        }
+
+    def _has_long_map(self, rule: Dependency) -> bool:
+        """Free text may be personal, so any map of it counts."""
+        is_personal = any(self.variables[index].kind == TEXT for index in rule.scope)
+        return len(rule.entries) > (0 if is_personal else SHORT_MAP)
+
+    def _map_path(self, folder: str, index: int) -> str:
+        names = (self.variables[variable].name for variable in self.constraints[index].scope)
+        return f"{folder}/{index + 1}-{file_name(' '.join(names))}.txt"
+
+    def _record(self, support: int, exceptions: int, source: str = "") -> str:
+        counted = (self.examples and source) or support or exceptions
+        return f"  [support {support:,}, exceptions {exceptions:,}{source}]" if counted else ""

@@ -1,21 +1,29 @@
 """Reading a rules file."""
 
+import os
 import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
 
 from satnet_cli.data.cells import fold, quoted
 from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.rules.declarations import parse_declaration, parse_notation
 from satnet_cli.rules.dimacs import is_dimacs, rules_of_dimacs
-from satnet_cli.rules.kinds import KINDS, Constraint
+from satnet_cli.rules.cursor import Cursor
+from satnet_cli.rules import grammar
+from satnet_cli.rules.grammar import Statement
+from satnet_cli.rules.kinds import Case, Constraint
 from satnet_cli.rules.parser import Parser
-from satnet_cli.rules.ruleset import GIVEN, Found, RuleSet
+from satnet_cli.rules.ruleset import GIVEN, Found, Objective, RuleSet, Soft
+from satnet_cli.rules.tree import Node
 from satnet_cli.rules.vocabulary import Vocabulary, closest
-from satnet_cli.rules.words import NUMBER, Mistake, Token, tokens, write_value
+from satnet_cli.rules.words import NUMBER, Mistake, Token, tokens
 from satnet_cli.support.errors import InputError
 from satnet_cli.support.files import PathLike, open_source
 
@@ -23,6 +31,31 @@ MAX_BYTES = 100 << 20
 _RECORD = re.compile(
     r"\s\[\s*support\s+(\d[\d,]*?)\s*,\s*exceptions\s+(\d[\d,]*?)\s*(?:,\s*from\s+([\w ,'-]+?))?\s*\](?=\s*(?:#|$))"
 )
+
+
+class Line(NamedTuple):
+    number: int
+    words: list[Token]
+    record: tuple[int, int, str]
+
+
+def parse_rule(text: str, variables: Sequence[Variable], source: str = "the rule") -> Constraint:
+    """One rule over these variables and their values."""
+    with _on(source, None):
+        return grammar.parse_constraint(Parser(tokens(text), Vocabulary(variables, fixed=True, closed=True)))
+
+
+def parse_objective(text: str, variables: Sequence[Variable], maximize: bool = False) -> Objective:
+    with _on("--maximize" if maximize else "--minimize", None):
+        return grammar.parse_objective(Parser(tokens(text), Vocabulary(variables, fixed=True, closed=True)), maximize)
+
+
+@contextmanager
+def _on(source: str, line: int | None) -> Iterator[None]:
+    try:
+        yield
+    except Mistake as mistake:
+        raise InputError(str(mistake), source, line) from None
 
 
 def read_bytes(path: PathLike) -> tuple[str, bytes, str, bool]:
@@ -61,20 +94,19 @@ class RulesFile:
     def parse(self, columns: Sequence[str] | None = None, require: bool = True) -> RuleSet:
         """`columns` is the header of the table that the rules will meet. If `require`, it has all that they name."""
         declared, _ = self._declarations
-        ruleset, first_lines = self._parse(Vocabulary(declared, columns or ()))
+        ruleset, statements = self._parse(Vocabulary(declared, columns or ()))
         if not ruleset.variables:
             raise InputError("holds no rules. Write one a line, such as: roof=open excludes rack=yes", self.source)
         header = set(map(fold, columns or ()))
         for index, variable in enumerate(ruleset.variables):
-            line = first_lines.get(index, self._declarations[1].get(fold(variable.name)))
             if require and columns and fold(variable.name) not in header and index != ruleset.target:
+                naming = (line for line, said in statements.items() if index in _subject(said).scope)
+                line = next(naming, self._declarations[1].get(fold(variable.name)))
                 cause = f"the table has no column {quoted(variable.name)}"
+                if any(fold(part) in header for part in re.split("[-/]", variable.name)):
+                    cause += " (to subtract or divide, put spaces around the sign)"
                 near = quoted(closest(variable.name, columns) or "")
                 raise InputError(f"{cause}. The nearest is {near}. Rename one of them.", self.source, self._shown(line))
-        for (line, _, _), constraint in zip(self._rule_lines, ruleset.constraints, strict=True):
-            if not constraint.is_whole:
-                advice = "Add it, as in {a: x, b: y}, or have `satnet train --rules` fill it in"
-                raise InputError(f"this rule has no map. {advice}.", self.source, line)
         return ruleset
 
     def warn_of_misspellings(self, ruleset: RuleSet, rows: Rows) -> None:
@@ -84,8 +116,7 @@ class RulesFile:
             for value in (variable.values[code] for code in sorted(unused) if not variable.numeric):
                 others = [other for other in variable.values[variable.learned :] if not NUMBER.fullmatch(other)]
                 if near := closest(value, others[:1000], 0.8):
-                    pairs = zip(self._rule_lines, ruleset.texts, strict=True)
-                    line = next((line for (line, _, _), text in pairs if write_value(value) in text), None)
+                    line = next((line for line, words, _ in self._rule_lines if value in (w.text for w in words)), None)
                     cause = (
                         f"{quoted(value)} is not among the first rows' {quoted(variable.name)}, but {quoted(near)} is."
                     )
@@ -95,34 +126,76 @@ class RulesFile:
         """The rules over these variables instead of the declared ones. Unless `closed`, they may gain values."""
         return self._parse(Vocabulary(variables, fixed=True, closed=closed))[0]
 
-    def _parse(self, vocabulary: Vocabulary) -> tuple[RuleSet, dict[int, int]]:
-        """The rules, and the first line on which each variable is named."""
-        if (found := self._draft(vocabulary)) is None:
+    def statements(self, variables: Sequence[Variable]) -> dict[int, Statement | Objective]:
+        """What each line says, by its number. Give the variables of `parse` or `parse_over`."""
+        return self._parse(Vocabulary(variables, fixed=True))[1]
+
+    def _parse(self, vocabulary: Vocabulary) -> tuple[RuleSet, dict[int, Statement | Objective]]:
+        statements = dict(self._statements(vocabulary))
+        if len(vocabulary.variables) > vocabulary.declared:
             vocabulary.settle()
-            found = list(self._rules(vocabulary))
-        lines = [line for line, _, _ in self._rule_lines]
-        first = {v: line for line, rule in zip(lines[::-1], found[::-1], strict=True) for v in rule.constraint.scope}
-        return RuleSet(vocabulary.variables, tuple(found), notation=next(iter(self._notations.values()), "")), first
+            statements = dict(self._statements(vocabulary))
+        found, soft, struck, objective = [], [], [], None
+        for (line, _, record), said in zip(self._rule_lines, statements.values(), strict=True):
+            if isinstance(said, Objective):
+                if objective is not None:
+                    raise InputError("this is a second objective. Add them up in one line.", self.source, line)
+                objective = said
+            elif said.form == grammar.PREFER:
+                soft.append(Soft(said.constraint, said.weight, *record[:2]))
+            elif said.form == grammar.NEVER_LEARN:
+                struck.append(said.constraint)
+            else:
+                found.append(Found(said.constraint, *record, warn=said.form == grammar.WARN))
+        ruleset = RuleSet(vocabulary.variables, tuple(found), notation=next(iter(self._notations.values()), ""))
+        return replace(ruleset, soft=tuple(soft), objective=objective, struck=tuple(struck)), statements
 
-    def _draft(self, vocabulary: Vocabulary) -> list[Found] | None:
-        """The rules, unless some name is undeclared and they must be read again."""
-        found = list(self._rules(vocabulary))
-        return found if len(vocabulary.variables) == vocabulary.declared else None
+    def _statements(self, vocabulary: Vocabulary) -> Iterator[tuple[int, Statement | Objective]]:
+        previous = None
+        for line, words, _ in self._rule_lines:
+            with _on(self.source, self._shown(line)):
+                said = grammar.parse_line(Parser(words, vocabulary), previous)
+            if isinstance(said, Statement) and said.form in (grammar.HARD, grammar.WARN):
+                previous = said.constraint if isinstance(said.constraint, Case) else previous
+            yield line, said
 
-    def _rules(self, vocabulary: Vocabulary) -> Iterator[Found]:
-        last: dict[type, Constraint] = {}
-        for line, words, record in self._rule_lines:
-            with self._on(line):
-                for kind in KINDS:
-                    parser = Parser(words, vocabulary)
-                    if (constraint := kind.parse(parser, last.get(kind))) is not None:
-                        parser.finish()
-                        last[kind] = constraint
-                        yield Found(constraint, *record)
-                        break
+    def _with_map(self, words: list[Token]) -> list[Token]:
+        """`{see "maps/zip.txt"}` stands for that file's entries, one a line."""
+        at = next((at for at, word in enumerate(words) if word == ("sign", "{")), len(words))
+        if words[at + 1 : at + 2] != [("word", "see")] or words[at + 2].kind != "text":
+            return words
+        folder, name = Path(self.source).parent, words[at + 2].text
+        if "\0" in name or Path(name).is_absolute() or ".." in Path(name).parts:
+            raise Mistake(f"a map's file must be in the folder of the rules, and {quoted(name)} is not. Move it there.")
+        if not os.path.isfile(folder / name):
+            raise Mistake(f"there is no file {quoted(name)} beside the rules. Put it back, or remove the braces.")
+        comma, lines = Token("sign", ","), RulesFile.of(*read_bytes((folder / name).absolute())[:3], False)._tokenized
+        entries = [word for line in lines for word in (*line.words[:-1], comma)]
+        rest = words[at + 3 :]
+        return words[: at + 1] + (entries + rest[1:] if rest[0] == comma else entries[:-1] + rest)
+
+    def _is_value(self, name: str, word: str) -> bool:
+        """Before `column type: text` named a kind, it gave a column one value. Then a rule says `type=text`."""
+        pairs = (pair for line in self._lines for pair in pairwise(pairwise(line.words)))
+        return word in self._words_after_equals and any(
+            sign.text == "=" and fold(column.text) == fold(name) and fold(value.text) == word
+            for (column, sign), (_, value) in pairs
+        )
 
     @cached_property
-    def _lines(self) -> list[tuple[int, list[Token], tuple[int, int, str]]]:
+    def _words_after_equals(self) -> set[str]:
+        return {fold(word.text) for line in self._lines for sign, word in pairwise(line.words) if sign.text == "="}
+
+    @cached_property
+    def _lines(self) -> list[Line]:
+        lines = []
+        for line in self._tokenized:
+            with _on(self.source, self._shown(line.number)):
+                lines.append(line._replace(words=self._with_map(line.words)))
+        return lines
+
+    @cached_property
+    def _tokenized(self) -> list[Line]:
         lines = []
         for number, line in enumerate(re.split(r"\r\n|\r|\n", self.text.rstrip("\x1a")), 1):
             line, record = line.lstrip("\ufeff"), (0, 0, GIVEN)
@@ -131,19 +204,19 @@ class RulesFile:
                     tokens(line[: match.start()])
                     support, exceptions = (int(count.replace(",", "")[:18]) for count in match.group(1, 2))
                     line, record = line[: match.start()], (support, exceptions, match[3] or GIVEN)
-            with self._on(number):
+            with _on(self.source, self._shown(number)):
                 words = tokens(line)
             if len(words) > 1:
-                lines.append((number, words, record))
+                lines.append(Line(number, words, record))
         return lines
 
     @cached_property
     def _declarations(self) -> tuple[list[Variable], dict[str, int]]:
         """The declared variables, and each one's line by its folded name."""
-        declared, lines, nothing = [], dict[str, int](), Vocabulary(())
+        declared, lines = [], dict[str, int]()
         for line, words, _ in self._lines:
-            with self._on(line):
-                for variable in parse_declaration(Parser(words, nothing)) or ():
+            with _on(self.source, self._shown(line)):
+                for variable in parse_declaration(Cursor(words), self._is_value) or ():
                     if (key := fold(variable.name)) in lines:
                         raise Mistake(f"{quoted(variable.name)} is declared on line {lines[key]} too. Remove one.")
                     declared.append(variable)
@@ -151,21 +224,18 @@ class RulesFile:
         return declared, lines
 
     @cached_property
-    def _rule_lines(self) -> list[tuple[int, list[Token], tuple[int, int, str]]]:
+    def _rule_lines(self) -> list[Line]:
         declaring = {*self._declarations[1].values(), *self._notations}
         return [line for line in self._lines if line[0] not in declaring]
 
     @cached_property
     def _notations(self) -> dict[int, str]:
-        said = ((line, parse_notation(Parser(words[:8], Vocabulary(())))) for line, words, _ in self._lines)
+        said = ((line, parse_notation(Cursor(words[:8]))) for line, words, _ in self._lines)
         return {line: notation for line, notation in said if notation is not None}
 
     def _shown(self, line: int | None) -> int | None:
         return line if self.has_lines else None
 
-    @contextmanager
-    def _on(self, line: int) -> Iterator[None]:
-        try:
-            yield
-        except Mistake as mistake:
-            raise InputError(str(mistake), self.source, self._shown(line)) from None
+
+def _subject(said: Statement | Objective) -> Node:
+    return said.term if isinstance(said, Objective) else said.constraint

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 
 from satnet_cli.data.cells import TRUTH, fold, quoted
-from satnet_cli.data.variables import CATEGORIES, FEW_NUMBERS, NUMBERS, YES_NO, Variable
+from satnet_cli.data.variables import CATEGORIES, DATES, DURATIONS, FEW_NUMBERS, NUMBERS, PLAIN_NUMBERS, TEXT, YES_NO, Variable, iso_days
 from satnet_cli.rules.words import NUMBER, Mistake
+
+_LEAST_COMPACT_DATE = 10_000  # 010101
 
 
 def closest(text: str, known: Iterable[str], cutoff: float = 0) -> str | None:
     """Unlike `cells.nearest`, by default however far it is."""
-    by_fold = {fold(word): word for word in known}
-    return next((by_fold[match] for match in get_close_matches(fold(text), by_fold, 1, cutoff)), None)
+    from rapidfuzz import fuzz, process
+
+    by_fold = {fold(word)[:200]: word for word in known}
+    match = process.extractOne(fold(text)[:200], list(by_fold), scorer=fuzz.ratio, score_cutoff=100 * cutoff)
+    return by_fold[match[0]] if match else None
 
 
 class Vocabulary:
@@ -29,7 +33,7 @@ class Vocabulary:
         self._indices = {fold(variable.name): index for index, variable in enumerate(declared)}
         self._columns = set(map(fold, columns))
         self._added: dict[int, dict[str, tuple[int, str]]] = {}  # by variable and key: the code and the spelling
-        self._numeric, self._bare = set[int](), set[int]()
+        self._numeric, self._bare, self._matched = set[int](), set[int](), set[int]()
         self._closed, self._drafting = closed, True
 
     @property
@@ -48,6 +52,8 @@ class Vocabulary:
                 self._variables[index] = Variable(name, NUMBERS, ("0",), reading=self._variables[index].reading)
             elif index in self._bare or (values and _are_yes_and_no(values)):
                 self._variables[index] = Variable(name, YES_NO, _no_and_yes(values), closed=index in self._bare)
+            elif index in self._matched and not values:
+                self._variables[index] = Variable(name, TEXT, ())
         self._added, self._drafting = {}, False
 
     def knows(self, name: str) -> bool:
@@ -56,9 +62,10 @@ class Vocabulary:
     def index(self, name: str) -> int:
         if (key := fold(name)) not in self._indices:
             declared = [variable.name for variable in self._variables[: self.declared]]
-            near = closest(name, declared, 0 if self._fixed else 0.7)
+            near = closest(name, declared, 0 if self._fixed else 0.7) if declared else None
             if self._fixed or (near is not None and key not in self._columns):
                 hint = " To subtract, put spaces around the minus." * any(map(self.knows, name.split("-")))
+                hint += " To divide, put spaces around the slash." * any(map(self.knows, name.split("/")))
                 other = "" if self._fixed else f" If it is another column, add the line: column {name}: VALUES"
                 raise Mistake(f"there is no column {quoted(name)}. The nearest is {quoted(near or '')}.{hint}{other}")
             self._indices[key] = len(self._variables)
@@ -107,14 +114,40 @@ class Vocabulary:
             raise Mistake(f"{quoted(variable.name)} holds text, which cannot be added or ordered. Use = or in.")
         return index
 
+    def as_text(self, index: int) -> int:
+        if (variable := self._variables[index]).ranged:
+            raise Mistake(f"{quoted(variable.name)} holds any number, so no pattern applies. Declare it as text.")
+        self._matched.add(index)
+        return index
+
+    def as_date(self, index: int) -> None:
+        if self._is_draft(index):
+            self._read_as(index, DATES)
+        elif not (variable := self._variables[index]).dated:
+            raise Mistake(f"{quoted(variable.name)} does not hold dates. If it does, declare it with '; dates'.")
+
+    def compared(self, index: int, constant: float | None) -> None:
+        """Beside 20230101, the cell 20230901 has always been that number and no date."""
+        if self._is_draft(index) and constant is not None and abs(constant) >= _LEAST_COMPACT_DATE:
+            self._read_as(index, PLAIN_NUMBERS)
+
     def number(self, index: int, text: str) -> float | None:
-        """A constant as this variable writes it. A date shows that an undeclared one holds dates."""
-        if self._is_draft(index) and not NUMBER.fullmatch(text):
-            dated = replace(self._variables[index], reading=("dates",))
-            if (number := replace(dated, kind=NUMBERS).number(text)) is not None:
-                self._variables[index] = dated
-            return number
-        return self._variables[index].number(text)
+        """A constant that is no plain number, as this variable writes it. It shows what an undeclared one holds."""
+        variable = self._variables[index]
+        if NUMBER.fullmatch(text):  # as days, eight digits are far past the calendar's end
+            return iso_days(f"{text[:4]}-{text[4:6]}-{text[6:]}") if variable.dated and len(text) == 8 else None
+        if not self._is_draft(index):
+            return variable.exact_number(text)
+        for phrase in (DATES, DURATIONS):
+            if (number := Variable("", NUMBERS, (), reading=(phrase,)).number(text)) is not None:
+                if Variable("", NUMBERS, ()).number(text) is None:
+                    self._read_as(index, phrase)
+                return number
+        return None
+
+    def _read_as(self, index: int, phrase: str) -> None:
+        if self._variables[index].reading in ((), (PLAIN_NUMBERS,)):
+            self._variables[index] = replace(self._variables[index], reading=(phrase,))
 
     def _is_draft(self, index: int) -> bool:
         return self._drafting and index >= self.declared

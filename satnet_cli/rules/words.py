@@ -42,7 +42,9 @@ def tokens(line: str) -> list[Token]:
         kind = match.lastgroup or "end"
         if kind == "end":
             return [*found, Token("end", "")]
-        if kind in ("sign", "word"):
+        if kind == "word" and (pieces := _around_slash(match[kind], found, line[match.end() : match.end() + 1])):
+            found += [Token("word", piece) for piece in pieces if piece]
+        elif kind in ("sign", "word"):
             found.append(Token(kind, _SAME_SIGN.get(match[kind], match[kind])))
         else:
             found.append(Token("name" if kind == "name" else "text", _ESCAPE.sub(_unescape, match[kind])))
@@ -52,6 +54,13 @@ def tokens(line: str) -> list[Token]:
     raise Mistake(f"a quote ({stray}) is never closed. Close it.")
 
 
+def _around_slash(word: str, before: list[Token], after: str) -> list[str]:
+    """A slash belongs to a word, as in `km/h`, unless it touches a bracket, as in `(a + b)/c`."""
+    if word.startswith("/") and before[-1:] == [Token("sign", ")")]:
+        return ["/", word[1:]]
+    return [word[:-1], "/"] if word.endswith("/") and after == "(" else []
+
+
 def _unescape(match: re.Match[str]) -> str:
     return chr(int(match[1][1:], 16)) if len(match[1]) > 1 else _CONTROLS.get(match[1], match[1])
 
@@ -59,6 +68,15 @@ def _unescape(match: re.Match[str]) -> str:
 def in_quotes(text: str, quote: str = '"') -> str:
     text = text.replace("\\", "\\\\").replace(quote, f"\\{quote}")
     return quote + "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text) + quote
+
+
+def write_pattern(text: str) -> str:
+    """In quotes, with a backslash doubled only where it would be read as an escape."""
+    return re.sub(r"\\\\([^xuUntr\\\"'`])|\\.", lambda found: f"\\{found[1]}" if found[1] else found[0], in_quotes(text))
+
+
+def file_name(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", text.lower())[:60].strip("-")
 
 
 def _is_bare(text: str) -> bool:

@@ -16,6 +16,7 @@ from satnet_cli.data.cells import fold
 from satnet_cli.data.variables import CATEGORIES, MISSING, Rows, Variable
 from satnet_cli.rules import cnf
 from satnet_cli.rules.atoms import Is, Same
+from satnet_cli.rules.backends.minizinc import minizinc_lines
 from satnet_cli.rules.dimacs import dimacs_lines
 from satnet_cli.rules.kinds import AllDifferent, Dependency, Exclusion, Implication, OneOf
 from satnet_cli.rules.ruleset import Found, RuleSet
@@ -33,6 +34,19 @@ column c: numbers -1, 0.5, 2
 """
 VALUES = [["red", "green", "blue"], ["green", "red", "grey"], [0, 1], [0, 1], [1, 2, 3], [1, 2, 3], [-1, 0.5, 2]]
 TRUTHS = {
+    "p=1 xor q=0 xor s=red": "(p + (not q) + (s == 'red')) % 2",
+    "p=1 xor q=1 xor s=red xor t=red xor a=1 xor b > 1 xor s = t": (
+        "(p + q + (s == 'red') + (t == 'red') + (a == 1) + (b > 1) + (s == t)) % 2"
+    ),
+    "q=1 -> a = b * c": "not q or a == b * c",
+    "(a + b) / (c - 2) > -2": "c == 2 or (a + b) / (c - 2) > -2",
+    "a / c = 2 * b": "a == 2 * b * c",
+    "p = round(b * c / 2)": "abs(p - b * c / 2) <= 0.5",
+    "a != round(b / 3 + c, 1) + 0.2": "abs(a - round(b / 3 + c, 1) - 0.2) > 1e-9",
+    "a = b + c within 0.5": "abs(a - b - c) <= 0.5",
+    "abs(a - b) < max(c, p) - min(q, 0.5)": "abs(a - b) < max(c, p) - min(q, 0.5)",
+    "2 * (s=red) + a * p >= 1.5 * (b - q)": "2 * (s == 'red') + a * p >= 1.5 * (b - q)",
+    's matches "gr.*|\\w{3}" -> not t matches "gre(y|ig)"': "s == 'blue' or t != 'grey'",
     "s=red excludes p=1": "not (s == 'red' and p)",
     "s=red and a=2 excludes p=1 or t=grey": "not (s == 'red' and a == 2 and (p or t == 'grey'))",
     "s in {red, blue} -> t!=red or q=0": "s == 'green' or t != 'red' or not q",
@@ -159,7 +173,6 @@ def test_any_name_or_value_reads_back(names, values):
         ("p=1 and q=1 or a=1", "Write two rules"),
         ("s < 3", "holds text"),
         ("s -> p", "not a yes/no column"),
-        ("s decides t", "has no map"),
         ("s decides t {red: red, red: grey}", "two values for one key"),
         ("column n: numbers 1, x", "'x' is not a number"),
         ("exactly two of p, q", "a + b + c = 2"),
@@ -195,7 +208,7 @@ def test_dimacs_with_names_and_helpers():
 @pytest.mark.skipif(not shutil.which("minizinc"), reason="needs MiniZinc")
 @pytest.mark.parametrize("text", TRUTHS)
 def test_minizinc_finds_exactly_the_true_rows(text):
-    Path("rules.mzn").write_text("".join(parse(text + COLUMNS).minizinc()))
+    Path("rules.mzn").write_text("".join(minizinc_lines(parse(text + COLUMNS))))
     out = subprocess.run(["minizinc", "--solver", "gecode", "-a", "rules.mzn"], capture_output=True, text=True)
     assert out.returncode == 0, out.stderr
     solutions = [re.findall(r" = (.*)", solution) for solution in out.stdout.split("-" * 10)[:-1]]

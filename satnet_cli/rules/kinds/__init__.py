@@ -1,23 +1,32 @@
-"""The kinds of rule. A line is offered to each in turn, so the most general come last."""
+"""The kinds of rule."""
 
 from satnet_cli.rules.kinds.base import Constraint
 from satnet_cli.rules.kinds.case import Case
-from satnet_cli.rules.kinds.dependency import Dependency
-from satnet_cli.rules.kinds.different import AllDifferent
-from satnet_cli.rules.kinds.equivalence import Equivalence
-from satnet_cli.rules.kinds.helped import Helped
-from satnet_cli.rules.kinds.implication import Exclusion, Implication
-from satnet_cli.rules.kinds.one_of import OneOf
-from satnet_cli.rules.kinds.relation import Relation
-
-KINDS: tuple[type[Constraint], ...] = (
-    Case,
-    Helped,
+from satnet_cli.rules.kinds.dependency import Dependency, Unique
+from satnet_cli.rules.kinds.row import (
     AllDifferent,
-    OneOf,
-    Dependency,
     Equivalence,
     Exclusion,
-    Relation,
+    Helped,
     Implication,
+    OneOf,
+    Relation,
+    Required,
+    Xor,
 )
+
+__all__ = [
+    "AllDifferent",
+    "Case",
+    "Constraint",
+    "Dependency",
+    "Equivalence",
+    "Exclusion",
+    "Helped",
+    "Implication",
+    "OneOf",
+    "Relation",
+    "Required",
+    "Unique",
+    "Xor",
+]
