@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from satnet_cli.data.variables import Rows
 from satnet_cli.layer.equalities import Clause, Equality, clause_equality, decision_diagram, flow_equalities
-from satnet_cli.rules.backends.cnf import clauses_of
+from satnet_cli.rules.backends.cnf import clauses_of, equalities
 from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.cnf import Encoder
 from satnet_cli.rules.kinds import Constraint
@@ -128,7 +128,7 @@ class RuleEncoder:
 
     def _linear(self, rule: Constraint) -> list[Equality] | None:
         try:
-            found = rule.equalities(self._plain)
+            found = equalities(rule, self._plain)
         except _TooManyHelpersError:
             return None
         if found is None:

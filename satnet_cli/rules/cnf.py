@@ -134,7 +134,11 @@ class Encoder(Circuit):
         outcomes = self._outcomes[total.terms]
         return None if outcomes is None else {value + exactly(total.constant): x for value, x in outcomes.items()}
 
-    def in_binary(self, total: Sum) -> tuple[Weighted, Fraction]:
+    def in_binary(self, total: Sum, holds: Callable[[int, int], bool]) -> int:
+        """A literal for `holds(total, 0)`."""
+        return self.against_zero(*self.digits_of(total), holds)
+
+    def digits_of(self, total: Sum) -> tuple[Weighted, Fraction]:
         """A sum as the weights of its variables' binary digits, and a number to add."""
         constant, weighted = exactly(total.constant), []
         for coefficient, index in total.terms:
@@ -143,7 +147,7 @@ class Encoder(Circuit):
             weighted += [(exactly(coefficient) * step * 2**place, digit) for place, digit in enumerate(digits)]
         return weighted, constant
 
-    def compared(
+    def against_zero(
         self, weighted: Weighted, constant: Fraction, holds: Callable[[int, int], bool], slack: Fraction = Fraction(0)
     ) -> int:
         """A literal for `holds(total, 0)`, where a total within the slack counts as 0."""

@@ -16,7 +16,18 @@ from dataclasses import replace
 from itertools import groupby, pairwise
 
 from satnet_cli.data.cells import TRUTH, fold
-from satnet_cli.data.variables import CATEGORIES, DATES, DURATIONS, FEW_NUMBERS, NUMBERS, TEXT, TIMES_OF_DAY, YES_NO, Variable, check_reading
+from satnet_cli.data.variables import (
+    CATEGORIES,
+    DATES,
+    DURATIONS,
+    FEW_NUMBERS,
+    NUMBERS,
+    TEXT,
+    TIMES_OF_DAY,
+    YES_NO,
+    Variable,
+    check_reading,
+)
 from satnet_cli.rules.cnf import common_step
 from satnet_cli.rules.cursor import Cursor
 from satnet_cli.rules.sums import plain
@@ -42,9 +53,9 @@ def _describe(variable: Variable, most: int | None) -> str:
     def numbers(values: Sequence[float]) -> list[str]:
         return [write_value(variable.spell(value)) for value in values]
 
-    if most is not None and variable.kind in (CATEGORIES, FEW_NUMBERS) and not variable.closed:
-        if len(variable.values) > most:
-            return f"{_describe(replace(variable, values=()), None)}  # {len(variable.values):,} values are left out"
+    is_open_list = variable.kind in (CATEGORIES, FEW_NUMBERS) and not variable.closed
+    if most is not None and is_open_list and len(variable.values) > most:
+        return f"{_describe(replace(variable, values=()), None)}  # {len(variable.values):,} values are left out"
     values = list(map(write_value, () if variable.kind == TEXT else variable.values))
     if variable.kind == TEXT:
         parts = [TEXT]
@@ -76,7 +87,7 @@ def parse_declaration(parser: Cursor, is_value: Callable[[str, str], bool] | Non
     kind = YES_NO if parser.takes("yes/no") else FEW_NUMBERS if parser.takes("numbers") else CATEGORIES
     span: list[str] = []
     values: list[str] = []
-    closed, edges, reading = True, [], []
+    closed, edges, reading = True, list[str](), list[str]()
     if kind == CATEGORIES and (form := _short_form(parser, lambda word: bool(is_value and is_value(names[0], word)))):
         kind, closed, reading = (TEXT, False, []) if form == TEXT else (NUMBERS, False, [form])
     elif kind == FEW_NUMBERS and (parser.sees("from", ";") or parser.next.kind == "end"):

@@ -15,9 +15,9 @@ from satnet_cli.rules.atoms import Atom, Blank, Is, having
 from satnet_cli.rules.backends.cnf import literal_of, why_not_encodable
 from satnet_cli.rules.circuit import Circuit
 from satnet_cli.rules.cnf import Clause, Encoder
+from satnet_cli.rules.cursor import Cursor
 from satnet_cli.rules.declarations import declaration_lines, parse_declaration
 from satnet_cli.rules.kinds import Constraint, Exclusion, Helped, Implication, Xor
-from satnet_cli.rules.cursor import Cursor
 from satnet_cli.rules.ruleset import Encoding, Found, RuleSet, Soft
 from satnet_cli.rules.words import Mistake, tokens
 from satnet_cli.support.errors import InputError, printable
@@ -30,10 +30,14 @@ _XOR_LINE = re.compile(r"^[ \t]*x[ \t]*((?:-?[1-9]\d{0,9}[ \t]+)+0)[ \t]*$", re.
 
 def dimacs_lines(ruleset: RuleSet, xor_lines: bool = False) -> Iterator[str]:
     """The hard rules. Few solvers read XOR lines, so by default those are clauses too."""
-    xors = [rule for rule in ruleset.binding if isinstance(rule, Xor) and not why_not_encodable(rule, ruleset.variables)]
+    xors = [
+        rule for rule in ruleset.binding if isinstance(rule, Xor) and not why_not_encodable(rule, ruleset.variables)
+    ]
     native = set[Constraint](xors if xor_lines else ())
     if native:
-        ruleset = replace(ruleset, found=tuple(own for own in ruleset.found if own.warn or own.constraint not in native))
+        ruleset = replace(
+            ruleset, found=tuple(own for own in ruleset.found if own.warn or own.constraint not in native)
+        )
     encoding = ruleset.encode() if native else ruleset.encoding
     odd = [[literal_of(atom, encoding.encoder) for atom in rule.atoms] for rule in xors if native]
     others = [f"left out, since CNF has no weights: {len(ruleset.soft):,} preferences"] * bool(ruleset.soft)
@@ -70,7 +74,7 @@ class _Dimacs(NamedTuple):
     hard: list[Clause]
     soft: list[tuple[Clause, int]]
     xors: list[Clause]
-    count: int  # of variables
+    variables: int
     names: dict[int, str]
     comments: list[str]  # the others
 
@@ -153,7 +157,9 @@ def _preferences(
     soft: Sequence[tuple[Clause, int]], parts: Sequence[list[Clause]], atoms: dict[int, Atom], source: str
 ) -> Iterator[Soft]:
     """A soft clause over helpers takes along the hard clauses that define them."""
-    homes = {abs(x): index for index, part in enumerate(parts) for clause in part for x in clause if abs(x) not in atoms}
+    homes = {
+        abs(x): index for index, part in enumerate(parts) for clause in part for x in clause if abs(x) not in atoms
+    }
     copied = 0
     for clause, weight in soft:
         if not _are_named(clause, atoms):

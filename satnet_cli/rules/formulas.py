@@ -89,7 +89,7 @@ def solve_for(atom: Compare, variable: int) -> Term | None:
 
 
 def linear(node: Term | Compare) -> Linear | None:
-    """A term, or a comparison's left side less its right, with its brackets multiplied out. None if it is not linear."""
+    """A term, or a comparison's left side less its right, multiplied out. None if it is not linear."""
     match node:
         case Sum(terms, constant):
             weights: dict[int, Fraction] = {}

@@ -1,6 +1,6 @@
 r"""The regular expressions of `matches`: characters, `.`, `\d \w \s`, `[a-z]`, `(a|b)`, and `? * + {n} {n,m}`.
 
-There are no back-references or look-arounds, so an automaton matches a cell in one pass, and SQL engines can share them.
+There are no back-references or look-arounds, so an automaton matches a cell in one pass, and SQL engines share them.
 """
 
 import re

@@ -46,6 +46,9 @@ class Found:
     def _replace(self, **changes: Any) -> "Found":
         return replace(self, **changes)
 
+    def __getitem__(self, at: Any) -> Any:
+        return tuple(self)[at]
+
     def __iter__(self) -> Iterator[Any]:
         return iter((self.constraint, self.support, self.exceptions, self.source))
 
@@ -127,7 +130,9 @@ class RuleSet:
         """The name of each bit."""
         names: dict[int, str] = {}
         for variable, bits in zip(self.variables, self.places or places_in_order(self.variables), strict=True):
-            names.update(zip(bits, variable.names if len(bits) == len(variable.names) else [variable.name], strict=False))
+            names.update(
+                zip(bits, variable.names if len(bits) == len(variable.names) else [variable.name], strict=False)
+            )
         return tuple(names[bit] for bit in range(len(names)))
 
     @property

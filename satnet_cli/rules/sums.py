@@ -55,7 +55,11 @@ def as_constant(value: Fraction) -> float:
 
 
 def read_number(text: str) -> float:
-    return int(text) if WIDE <= abs(float(text)) < 1e100 and text.lstrip("-").isdigit() and len(text) < 200 else float(text)
+    return (
+        int(text)
+        if WIDE <= abs(float(text)) < 1e100 and text.lstrip("-").isdigit() and len(text) < 200
+        else float(text)
+    )
 
 
 def whole_weights(weights: Sequence[Fraction], most: int) -> tuple[list[int], Fraction, bool]:

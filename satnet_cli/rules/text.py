@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from satnet_cli.data.cells import fold, quoted
 from satnet_cli.data.variables import Rows, Variable
+from satnet_cli.rules import grammar
+from satnet_cli.rules.cursor import Cursor
 from satnet_cli.rules.declarations import parse_declaration, parse_notation
 from satnet_cli.rules.dimacs import is_dimacs, rules_of_dimacs
-from satnet_cli.rules.cursor import Cursor
-from satnet_cli.rules import grammar
 from satnet_cli.rules.grammar import Statement
 from satnet_cli.rules.kinds import Case, Constraint
 from satnet_cli.rules.parser import Parser

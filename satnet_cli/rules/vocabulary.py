@@ -4,7 +4,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from satnet_cli.data.cells import TRUTH, fold, quoted
-from satnet_cli.data.variables import CATEGORIES, DATES, DURATIONS, FEW_NUMBERS, NUMBERS, PLAIN_NUMBERS, TEXT, YES_NO, Variable, iso_days
+from satnet_cli.data.variables import (
+    CATEGORIES,
+    DATES,
+    DURATIONS,
+    FEW_NUMBERS,
+    NUMBERS,
+    PLAIN_NUMBERS,
+    TEXT,
+    YES_NO,
+    Variable,
+    iso_days,
+)
 from satnet_cli.rules.words import NUMBER, Mistake
 
 _LEAST_COMPACT_DATE = 10_000  # 010101

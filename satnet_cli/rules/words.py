@@ -72,7 +72,9 @@ def in_quotes(text: str, quote: str = '"') -> str:
 
 def write_pattern(text: str) -> str:
     """In quotes, with a backslash doubled only where it would be read as an escape."""
-    return re.sub(r"\\\\([^xuUntr\\\"'`])|\\.", lambda found: f"\\{found[1]}" if found[1] else found[0], in_quotes(text))
+    return re.sub(
+        r"\\\\([^xuUntr\\\"'`])|\\.", lambda found: f"\\{found[1]}" if found[1] else found[0], in_quotes(text)
+    )
 
 
 def file_name(text: str) -> str:

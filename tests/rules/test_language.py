@@ -102,7 +102,7 @@ def test_rows_text_and_cnf_agree_with_the_truth(text, monkeypatch):
     rows = Rows(ruleset.variables, CODES)
     assert 0 < truth.mean() < 1 and (keeps(ruleset, rows) == truth).all()
     assert "\n".join(ruleset.texts) == text and parse("\n".join(ruleset.lines())) == ruleset
-    assert stored.from_json(stored.to_json(ruleset)) == ruleset
+    assert stored.rules_from_json(stored.rules_to_json(ruleset)) == ruleset
     assert (satisfiable(ruleset.encode(), rows) == truth).all()
     Path("rules.cnf").write_text("".join(dimacs_lines(ruleset)))
     assert (keeps(RulesFile.read("rules.cnf").parse(), rows[::7]) == truth[::7]).all()

@@ -122,7 +122,7 @@ def _known_sums(study: Study) -> Iterator[dict[int, float]]:
     yield from study.sums
     for rule in (proposal.constraint for proposal in study.kept):
         if isinstance(rule, Relation) and rule.atom.sign == "=":
-            yield {index: weight for weight, index in (rule.atom.left - rule.atom.right).terms}
+            yield {index: weight for weight, index in (rule.atom.left - rule.atom.right).terms}  # type: ignore
 
 
 def _vector(terms: dict[int, float] | dict[int, int], columns: list[int]) -> ndarray:

@@ -15,6 +15,7 @@ from satnet_cli.rules.terms import PER_DAY, Call, Coalesce, Indicator, Operation
 
 # A few roundings of a double, so that 0.1 + 0.2 = 0.3 while amounts of 14 digits still differ by their last.
 ROUNDING = 1e-15
+_SINGLE_ROUNDING = 4 * 2.0**-24  # the same for a column that was stored as float32
 _MILLISECONDS = 86_400_000  # in a day
 _LAST_DAY = 3_000_000  # past the year 9999
 
@@ -37,10 +38,11 @@ def measured(term: Term, rows: Rows) -> list[Measured]:
             total, size = np.full(len(rows), float(constant)), np.full(len(rows), float(abs(constant)))
             for coefficient, variable in terms:
                 total += (own := coefficient * rows.numbers(variable))
-                size += np.abs(own)
+                size += np.abs(own) * _coarseness(rows, variable)
             return [Measured(total, ROUNDING * size)]
         case Coalesce(variable, default):
-            return [_as_read(np.where(rows.codes[:, variable] == MISSING, default, rows.numbers(variable)))]
+            filled = np.where(rows.codes[:, variable] == MISSING, default, rows.numbers(variable))
+            return [Measured(filled, ROUNDING * np.abs(filled) * _coarseness(rows, variable))]
         case Indicator(variable, code):
             return [_as_read(np.where(rows.codes[:, variable] < 0, np.nan, rows.codes[:, variable] == code))]
         case Operation(left, sign, right):
@@ -78,6 +80,10 @@ def exact_gaps(left: Term, right: Term, tolerance: float, rows: Rows) -> list[fl
             gap = value(left, row) - value(right, row)
             gaps[row] = float(gap) if abs(gap) > exactly(tolerance) else 0.0
     return gaps
+
+
+def _coarseness(rows: Rows, index: int) -> float:
+    return _SINGLE_ROUNDING / ROUNDING if getattr(rows.variables[index], "single_precision", False) else 1
 
 
 def _as_read(value: ndarray) -> Measured:

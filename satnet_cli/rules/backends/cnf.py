@@ -71,7 +71,7 @@ def clauses_of(rule: Constraint | Atom, encoder: Encoder) -> list[Clause]:
 
 
 def soft_clause(rule: Constraint | Atom, encoder: Encoder) -> Clause | None:
-    """One clause that can be kept just when the rule is, so that it costs its weight once. None if it has no clauses."""
+    """One clause that can be kept just when the rule is, so that it costs its weight once. None if it has none."""
     if not (clauses := clauses_of(rule, encoder)):
         return None
     return clauses[0] if len(clauses) == 1 and clauses[0] else (encoder.stand_in(clauses),)
@@ -141,12 +141,14 @@ def _atom(atom: Atom, encoder: Encoder) -> list[Clause]:
         case Blank(variable, negated):
             return [(-encoder.blank(variable) if negated else encoder.blank(variable),)]
         case Between(lower, upper, negated):
-            return [_any_clause([~lower, ~upper], encoder)] if negated else _atom(lower, encoder) + _atom(upper, encoder)
+            return (
+                [_any_clause([~lower, ~upper], encoder)] if negated else _atom(lower, encoder) + _atom(upper, encoder)
+            )
         case Compare(Sum() as left, sign, Sum() as right, 0):
             return _sums(left, sign, right, encoder)
         case Compare(left, sign, right, tolerance) if not is_small(atom, encoder.variables):
             weighted, offset = weighted_literals(minus(left, right), encoder)
-            return [(encoder.compared(weighted, offset, OPERATORS[sign], exactly(tolerance)),)]
+            return [(encoder.against_zero(weighted, offset, OPERATORS[sign], exactly(tolerance)),)]
         case Compare() | Matches():
             return _tabulated(atom, encoder)
     raise TypeError(atom)
@@ -154,15 +156,15 @@ def _atom(atom: Atom, encoder: Encoder) -> list[Clause]:
 
 def _sums(left: Sum, sign: str, right: Sum, encoder: Encoder) -> list[Clause]:
     holds = OPERATORS[sign]
-    if left.is_variable and not right.terms and sign in ("<", ">="):
-        if right.constant in (edges := encoder.variables[left.scope[0]].edges):
-            above = edges.index(right.constant) + 1
-            ranges = range(above) if sign == "<" else range(above, len(edges) + 1)
-            return _atom(Is(left.scope[0], tuple(ranges)), encoder)
+    edges = encoder.variables[left.scope[0]].edges if left.is_variable and not right.terms else ()
+    if sign in ("<", ">=") and right.constant in edges:
+        above = edges.index(right.constant) + 1
+        ranges = range(above) if sign == "<" else range(above, len(edges) + 1)
+        return _atom(Is(left.scope[0], tuple(ranges)), encoder)
     own = encoder.outcomes(left)
     others = None if own is None else encoder.outcomes(right)
     if own is None or others is None:
-        return [(encoder.compared(*encoder.in_binary(left - right), holds),)]
+        return [(encoder.in_binary(left - right, holds),)]
     if not left.terms or not right.terms:  # a number's one outcome has the literal 0
         kept = tuple(x or y for a, x in own.items() for b, y in others.items() if holds(a, b))
         return [] if 0 in kept else [kept]
@@ -215,7 +217,7 @@ def _takers(rule: AllDifferent, encoder: Encoder) -> list[list[int]] | None:
 
 
 def equalities(rule: Constraint, encoder: Encoder) -> list[Equality] | None:
-    """The same rule as linear equalities over the values' bits, if it is nothing more. The layer holds those exactly."""
+    """The same rule as linear equalities over the values' bits, if it is nothing more. The layer holds those."""
     if why_not_encodable(rule, encoder.variables):
         return None
     match rule:

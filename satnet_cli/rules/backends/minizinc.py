@@ -57,7 +57,9 @@ def minizinc_lines(ruleset: RuleSet) -> Iterator[str]:
         except Inexpressible as reason:
             body.append(_comment(f"left out, since {reason}"))
     whole, _, exact = whole_weights(weights, LIMIT // (size + 1) - 1)
-    body += [_comment("weights are rounded to fit in 32 bits, so rows of nearly equal cost may swap places")] * (not exact)
+    body += [_comment("weights are rounded to fit in 32 bits, so rows of nearly equal cost may swap places")] * (
+        not exact
+    )
     costs = [f"{weight} * broken_{number}" for number, weight in enumerate(whole, 1)]
     costs += [f"{sum(whole) + 1} * ({goal})"] * bool(goal)  # so it ranks above all preferences together
     body.append(f"\nsolve minimize sum([{', '.join(costs)}]);\n" if costs else "\nsolve satisfy;\n")

@@ -177,7 +177,9 @@ class Columns:
         rounded = f"((2 * abs({above}) + abs({below}){tie}) div max(1, 2 * abs({below})))"
         self._expression(rounded, 3 * size)
         signed = f"(if ({above} < 0) != ({below} < 0) then -{rounded} else {rounded} endif)"
-        return Ratio(self._expression(signed, size // int(below) + 1 if below.isdigit() else size, Fraction(10) ** -digits))
+        return Ratio(
+            self._expression(signed, size // int(below) + 1 if below.isdigit() else size, Fraction(10) ** -digits)
+        )
 
     def _call(self, function: str, arguments: Sequence[Ratio]) -> Ratio:
         if any(argument.below != _ONE for argument in arguments):

@@ -84,7 +84,9 @@ def _compared(atom: Compare, rows: Rows) -> Truth:
     for left, right in product(measured(atom.left, rows), measured(atom.right, rows)):
         gap = left.value - right.value
         error = left.error + right.error
-        gap[(np.isfinite(gap) & (np.abs(gap) <= error + atom.tolerance * (1 + ROUNDING))) | (left.value == right.value)] = 0
+        gap[
+            (np.isfinite(gap) & (np.abs(gap) <= error + atom.tolerance * (1 + ROUNDING))) | (left.value == right.value)
+        ] = 0
         if len(doubtful := np.flatnonzero((gap == 0) & (error > 0.1))):  # a float no longer tells whole numbers apart
             gap[doubtful] = exact_gaps(atom.left, atom.right, atom.tolerance, rows[doubtful])
         known |= ~np.isnan(gap)

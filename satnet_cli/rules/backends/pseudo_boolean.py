@@ -50,7 +50,7 @@ def weighted_literals(term: Term, encoder: Encoder) -> tuple[Weighted, Fraction]
     for factor, part in _addends(term, Fraction(1)):
         part = Sum.of(part.variable) if isinstance(part, Coalesce) else part
         if isinstance(part, Sum):
-            own, constant = encoder.in_binary(Sum(tuple(t for t in part.terms if encoder.variables[t[1]].ranged)))
+            own, constant = encoder.digits_of(Sum(tuple(t for t in part.terms if encoder.variables[t[1]].ranged)))
             own += [pair for t in part.terms if not encoder.variables[t[1]].ranged for pair in encoder.scaled(*t)]
             offset += factor * (constant + exactly(part.constant))
         else:
