@@ -14,7 +14,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.cells import fold, number, number_key, spelling, truth
-from satnet_cli.data.clock import clock_example, read_clock
+from satnet_cli.data.clock import read_clock
 from satnet_cli.data.dates import (
     LONG_COMPACT,
     SHORT_COMPACT,
@@ -25,6 +25,7 @@ from satnet_cli.data.dates import (
     read_compact,
     read_date,
 )
+from satnet_cli.data.header import is_number
 from satnet_cli.data.missing import USUAL, blank_test
 from satnet_cli.data.numbers import decimal_mark, plain_numbers, read_number
 from satnet_cli.data.sheet import Sheet
@@ -42,7 +43,6 @@ from satnet_cli.data.variables import (
     MISSING,
     MONTH_FIRST,
     MOST_DIGITS,
-    NUMBERS,
     SINGLE_PRECISION,
     TEXT,
     UNSEEN,
@@ -81,7 +81,7 @@ def read_rows(sheet: Sheet, variables: Sequence[Variable], asked: int | None = N
             if variable.ranged:
                 exact[index] = np.full(len(codes), np.nan)
             continue
-        if variable.kind in (FEW_NUMBERS, NUMBERS) and not variable.values:
+        if _is_undeclared(variable):
             variable = widened[index] = _as_cells_show(sheet, place, variable)
         if phrase := _declared_phrase(sheet, place, variable):
             variable = widened[index] = replace(variable, reading=(*variable.reading, phrase))
@@ -116,12 +116,24 @@ def _declared_phrase(sheet: Sheet, place: int, variable: Variable) -> str | None
     return None
 
 
+def _is_undeclared(variable: Variable) -> bool:
+    """Whether it is known only to hold numbers of some kind, with no list of them and no range."""
+    if variable.ranged:
+        return variable.span is None and not variable.edges
+    return variable.kind == FEW_NUMBERS and not variable.values
+
+
 def _as_cells_show(sheet: Sheet, place: int, variable: Variable) -> Variable:
     """A rule such as `start < end` does not say whether it is about amounts, dates or durations."""
     cells = list(dict.fromkeys(islice(filter(None, sheet.column(place)), 300)))
     # The first cells of a stream decide for all of it.
     if ("shown", place) not in sheet.settled and (cells := list(filterfalse(blank_test(variable), cells))):
-        shown = DATES if any(map(is_date, cells[:20])) else DURATIONS if clock_example(cells[:20]) else None
+        tests: dict[str, Callable[[str], bool]] = {
+            "": is_number,
+            DATES: is_date,
+            DURATIONS: lambda cell: read_clock(cell) is not None,
+        }
+        shown: str | None = max(tests, key=lambda phrase: sum(map(tests[phrase], cells[:20])))
         sheet.settled["shown", place] = shown or compact_example(cells) or ""
     shown, phrases = sheet.settled.get(("shown", place)), []
     if shown in (LONG_COMPACT, SHORT_COMPACT):
