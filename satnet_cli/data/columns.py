@@ -145,7 +145,8 @@ def _as_cells_show(sheet: Sheet, place: int, variable: Variable) -> Variable:
     return replace(variable, reading=tuple(dict.fromkeys([*phrases, *variable.reading])))
 
 
-def _number_reader(sheet: Sheet, place: int, variable: Variable) -> Callable[[str], float | None]:
+def number_reader(sheet: Sheet, place: int, variable: Variable) -> Callable[[str], float | None]:
+    """Reads text with the decimal mark or the order of dates that this column has."""
     if variable.dated:
         read = partial(read_date, order=date_order(sheet, place, usual_order(variable)) or DAY_FIRST)
         short = SHORT_COMPACT in variable.texts(WRITTEN_LIKE)
@@ -158,7 +159,7 @@ def _number_reader(sheet: Sheet, place: int, variable: Variable) -> Callable[[st
 
 def _exact_reader(sheet: Sheet, place: int, variable: Variable) -> Callable[[str], float | None]:
     """Gives an int where a float would round a whole number."""
-    read = _number_reader(sheet, place, variable)
+    read = number_reader(sheet, place, variable)
 
     def read_exactly(cell: str) -> float | None:
         if (value := read(cell)) is None or not WIDE <= abs(value) < np.inf:
@@ -187,7 +188,7 @@ def _read_ranged(sheet: Sheet, place: int, variable: Variable) -> tuple[ndarray,
         numbers = plain_numbers(cells, decimal_mark(sheet, place, usual_mark(variable)))
     unreadable: set[str] = set()
     if numbers is None:
-        is_blank, read = blank_test(variable), _number_reader(sheet, place, variable)
+        is_blank, read = blank_test(variable), number_reader(sheet, place, variable)
 
         def number_of(cell: str) -> float:
             value = read(cell)

@@ -25,7 +25,7 @@ from satnet_cli.data.frames import (
 from satnet_cli.data.missing import blank_test
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.spelling import rounded
-from satnet_cli.data.variables import BLANK_IS_NO, YES_NO, Variable, moment_of
+from satnet_cli.data.variables import YES_NO, Variable, moment_of
 
 Cell = tuple[int, float, str]  # the row, its new code or number, and that as text
 
@@ -103,7 +103,7 @@ def _typed(variable: Variable, cells: list[Cell], old: list[Any], prototype: Any
     like = prototype if like is None else like
     new = {}
     for row, value, text in cells:
-        if not text and BLANK_IS_NO in variable.reading:
+        if not text:
             new[row] = "" if as_text and not isinstance(like, int | float) else None
         elif text in known:
             new[row] = known[text]

@@ -12,7 +12,7 @@ from satnet_cli.data.dates import compact_example, date_example, date_order, wri
 from satnet_cli.data.kinds import opposite
 from satnet_cli.data.numbers import Notation, decimal_mark, file_mark, read_number
 from satnet_cli.data.sheet import Sheet
-from satnet_cli.data.variables import BLANK_IS_NO, DAY_FIRST, WIDE, WRITTEN_LIKE, YES_NO, Variable
+from satnet_cli.data.variables import BLANK_IS_NO, DAY_FIRST, MISSING, WIDE, WRITTEN_LIKE, YES_NO, Variable
 
 
 def speller(sheet: Sheet | None, variable: Variable, for_spreadsheet: bool = False) -> Callable[[float], str]:
@@ -28,6 +28,8 @@ def speller(sheet: Sheet | None, variable: Variable, for_spreadsheet: bool = Fal
     writer = cache(lambda: _number_writer(sheet, place, variable))
 
     def spell(value: float) -> str:
+        if value != value or (value == MISSING and not variable.ranged):
+            return ""
         if variable.ranged:
             return writer()(rounded(variable, value))
         if (code := int(value)) in own:
@@ -44,7 +46,11 @@ def rounded(variable: Variable, value: float) -> float:
     """Without the noise of arithmetic: 0.3, not 0.30000000000000004."""
     if isinstance(value, int) and abs(value) >= WIDE:
         return value
-    return float(value) if variable.dated or float(value).is_integer() else float(f"{value:.15g}")
+    if variable.dated or float(value).is_integer():
+        return float(value)
+    short = float(f"{value:.15g}")
+    # A number that is still long is a measurement with all its digits, or else an amount in the billions.
+    return short if short == float(f"{value:.12g}") or (abs(short) > 1e9 and short == round(short, 2)) else float(value)
 
 
 def _own_spellings(sheet: Sheet, place: int, variable: Variable) -> dict[int, str]:

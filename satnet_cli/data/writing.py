@@ -18,6 +18,7 @@ from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.support.errors import printable
 
 Change = tuple[int, int, float]  # the row, the variable, and its new code, or its number if it is ranged
+# MISSING, or NaN in a ranged variable, empties the cell.
 Extra = Mapping[str, Sequence[Any]]  # further columns, with a number, text or None for each row
 
 

@@ -168,13 +168,13 @@ def test_stored_durations_and_times(read):
 
 @pytest.mark.parametrize(("results", "cells"), [("00", ("?", "?")), ("05", ("0", "5"))])
 def test_zeros_that_only_stand_in_for_results(read, results, cells):
-    with zipfile.ZipFile(io.BytesIO(saved([["a", "b"], [1, "=A2"], [2, "=A3"]]))) as raw:
-        with zipfile.ZipFile("t.xlsx", "w") as copy:
-            for name in raw.namelist():
-                text = raw.read(name).decode().replace("<v></v>", "<v />")
-                for result in results:
-                    text = text.replace("<v />", f"<v>{result}</v>", 1)
-                copy.writestr(name, text)
+    data = io.BytesIO(saved([["a", "b"], [1, "=A2"], [2, "=A3"]]))
+    with zipfile.ZipFile(data) as raw, zipfile.ZipFile("t.xlsx", "w") as copy:
+        for name in raw.namelist():
+            text = raw.read(name).decode().replace("<v></v>", "<v />")
+            for result in results:
+                text = text.replace("<v />", f"<v>{result}</v>", 1)
+            copy.writestr(name, text)
     assert read(Path("t.xlsx"), read("a,b\n1,2\n")).sheet.column(1) == cells
 
 
@@ -263,6 +263,14 @@ def test_single_precision_is_known(library):
     assert rows.variables[0].single_precision and rows.numbers(0)[0] == 0.2
 
 
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_a_cell_can_be_emptied_or_keep_all_its_digits(library):
+    data = frame(library, [0.5, 1.5], lambda pa: pa.float64())
+    assert filled(data, 0.26221049545587805) == [0.5, 0.26221049545587805]
+    emptied = same_kind(open_table(data), [Variable("x", NUMBERS, ())], [(1, 0, np.nan)])
+    assert open_table(emptied).column(0) == ("0.5", "")
+
+
 def test_arrows_views():
     data = frame("pyarrow", ["a", None, "b"], lambda pa: pa.string_view())
     taken = same_kind(open_table(data).take([2, 1]), [Variable("x", "categories", ("c",))], [(1, 0, 0)])
@@ -273,8 +281,9 @@ def test_nanoseconds_need_no_pandas():
     pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
     kinds = [pa.timestamp("ns"), pa.timestamp("ns", "UTC"), pa.duration("ns"), pa.time64("ns")]
     pq.write_table(pa.table([pa.array([10**9 + 1], kind) for kind in kinds], list("abcd")), "t.parquet")
-    program = "import sys; sys.modules['pandas'] = None; from satnet_cli.data.sources import open_table as o"
-    command = [sys.executable, "-c", program + "; print(*o('t.parquet').rows[0], sep='|')"]
+    Path("pandas.py").write_text("raise ImportError")
+    program = "from satnet_cli.data.sources import open_table; print(*open_table('t.parquet').rows[0], sep='|')"
+    command = [sys.executable, "-c", program]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert printed == "1970-01-01 00:00:01|1970-01-01 00:00:01+00:00|1|00:00:01\n"
 
