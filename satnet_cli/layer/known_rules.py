@@ -5,7 +5,7 @@ one column, and every rule is turned into equalities with the help of auxiliary 
 is then a constant plus a multiple of the broken soft rules' weights, and more where a hard rule is broken.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,7 +14,6 @@ from numpy import ndarray
 from satnet_cli.layer.equalities import Clause, Equality, as_columns, exclusive_sets
 from satnet_cli.layer.rule_encoding import Encoded, RuleEncoder
 from satnet_cli.rules.backends.text import written
-from satnet_cli.rules.kinds import Constraint
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.support.errors import InputError, excerpt
 
@@ -32,14 +31,10 @@ class RuleColumns(NamedTuple):
     def notes(self) -> list[str]:
         """Sentences for the user."""
         reasons = [
-            (self.left_out, "leaves out {}, too large or about numbers that it knows only by their ranges"),
+            (self.left_out, "leaves out {}, as too large or as needing exact numbers, text, blanks or other rows"),
             (self.loose, "holds {} only loosely, with too many combinations to list, and may miss a forced value"),
         ]
-        return [
-            f"The layer {reason.format(_counted(texts))}: {_named(texts)}. Rules.complete keeps every rule."
-            for texts, reason in reasons
-            if texts
-        ]
+        return [f"The layer {reason.format(_counted(texts))}: {_named(texts)}." for texts, reason in reasons if texts]
 
 
 def rule_columns(ruleset: RuleSet, most_weights: int = MAX_WEIGHTS) -> RuleColumns:
@@ -47,26 +42,25 @@ def rule_columns(ruleset: RuleSet, most_weights: int = MAX_WEIGHTS) -> RuleColum
     encoder = RuleEncoder(ruleset)
     system = _System(encoder.visible, encoder.groups, most_weights)
     left_out, loose, penalties = [], [], []
-    for rule in ruleset.constraints:
+    for rule in ruleset.binding:
         if (encoded := encoder.hard(rule, system.top)) is None or not system.add(encoded):
-            left_out.append(rule)
+            left_out.append(written(rule, ruleset.speller))
         elif encoded.loose:
-            loose.append(rule)
+            loose.append(written(rule, ruleset.speller))
 
-    load: Counter[int] = Counter()
-    for weight, rule in sorted(_soft_rules(ruleset), key=lambda soft: -soft[0]):
-        if system.is_full or (encoded := encoder.soft(rule, system.top)) is None or not system.add(encoded):
-            left_out.append(rule)
+    load: dict[int, float] = defaultdict(float)
+    for rule, weight, *_ in sorted(ruleset.soft, key=lambda soft: -soft.weight):
+        if (encoded := encoder.soft(rule, system.top)) is None or not system.add(encoded):
+            left_out.append(f"prefer {weight:g}: {written(rule, ruleset.speller)}")
         elif encoded.penalty is not None and weight:
             penalties.append(encoded.penalty._replace(strength=weight * encoded.penalty.strength))
-            load.update(dict.fromkeys(rule.scope, weight))
+            for index in rule.scope:
+                load[index] += weight
     scale = _SOFT_SHARE / max(load.values(), default=1)
     S = system.columns([penalty._replace(strength=scale * penalty.strength) for penalty in penalties])
-    return RuleColumns(S, *(tuple(written(rule, ruleset.speller) for rule in rules) for rules in (left_out, loose)))
-
-
-def _soft_rules(ruleset: RuleSet) -> list[tuple[float, Constraint]]:
-    return []
+    if ruleset.objective is not None:
+        left_out.append(ruleset.objective_text)
+    return RuleColumns(S, tuple(left_out), tuple(loose))
 
 
 class _System:
@@ -84,16 +78,16 @@ class _System:
                 f"{most_weights:,} weights. Leave out the columns with most values."
             )
 
-    @property
-    def is_full(self) -> bool:
-        return not self._fits(self.top, 1, 0)
-
     def add(self, encoded: Encoded) -> bool:
         """False, with nothing added, if it does not fit."""
         columns, sets = len(encoded.equalities) + (encoded.penalty is not None), []
         if not self._fits(encoded.top, columns, len(encoded.pairs)):
             self._share_pairs()
-            sets = list(exclusive_sets(encoded.pairs, self._groups)) if encoded.pairs and not self.is_full else []
+            sets = (
+                list(exclusive_sets(encoded.pairs, self._groups))
+                if encoded.pairs and self._fits(encoded.top, columns, 1)
+                else []
+            )
             if not self._fits(encoded.top, columns, len(sets) or len(encoded.pairs)):
                 return False
         self._sets += sets

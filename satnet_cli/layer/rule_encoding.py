@@ -10,11 +10,13 @@ from numpy import ndarray
 
 from satnet_cli.data.variables import Rows
 from satnet_cli.layer.equalities import Clause, Equality, clause_equality, decision_diagram, flow_equalities
-from satnet_cli.rules.backends.cnf import clauses_of, equalities
+from satnet_cli.rules.atoms import Blank
+from satnet_cli.rules.backends.cnf import clauses_of, equalities, why_not_encodable
 from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.cnf import Encoder
-from satnet_cli.rules.kinds import Constraint
+from satnet_cli.rules.kinds import Constraint, Required
 from satnet_cli.rules.ruleset import RuleSet
+from satnet_cli.rules.tree import walk
 
 _MOST_TUPLES = 1 << 17  # judged for one rule: five digits, or 17 bits
 _MOST_TUPLES_IN_ALL = 1 << 22  # a few seconds' work
@@ -61,7 +63,11 @@ class RuleEncoder:
         self._group_of = {literal: own[0] for own in self.groups for literal in own}
 
     def hard(self, rule: Constraint, start: int) -> Encoded | None:
-        """None if it is too large, or needs numbers that the bits know only by their ranges."""
+        """None if it is too large, or needs more than the bits say."""
+        if isinstance(rule, Required):  # the layer's rows have no blanks
+            return Encoded(start, start)
+        if _is_beyond_one_full_row(rule):
+            return None
         linear = self._linear(rule)
         if linear is not None and all(map(self._is_a_count, linear)):
             return Encoded(start, start, linear)
@@ -72,6 +78,8 @@ class RuleEncoder:
         return self._circuit(rule, start)
 
     def soft(self, rule: Constraint, start: int) -> Encoded | None:
+        if _is_beyond_one_full_row(rule):
+            return None
         clauses = self._plain_clauses(rule)
         if clauses is None or len(clauses) > 1:
             return self._tight(rule, clauses, start, soft=True)
@@ -101,7 +109,7 @@ class RuleEncoder:
         return best
 
     def _circuit(self, rule: Constraint, start: int) -> Encoded | None:
-        if self._has_ranges(rule):
+        if not self._is_listed(rule) or why_not_encodable(rule, self._ruleset.variables):
             return None
         encoder = _BoundedEncoder(self._ruleset.variables, self._ruleset.places)
         encoder.most_helpers, shift = _MOST_AUXILIARIES, start - self.visible
@@ -121,6 +129,8 @@ class RuleEncoder:
         return encoded
 
     def _plain_clauses(self, rule: Constraint) -> list[Clause] | None:
+        if why_not_encodable(rule, self._ruleset.variables):
+            return None
         try:
             return _distinct(clauses_of(rule, self._plain))
         except _TooManyHelpersError:
@@ -141,15 +151,16 @@ class RuleEncoder:
         shape = [len(variables[index].values) for index in rule.scope]
         count = math.prod(shape)
         work = count * (1 + len(variables) // 100)  # rows have every column, whatever the scope
-        if self._has_ranges(rule) or not shape or not 0 < count <= _MOST_TUPLES or work > self._tuples_left:
+        if not self._is_listed(rule) or not shape or count > _MOST_TUPLES or work > self._tuples_left:
             return None
         self._tuples_left -= work
         codes = np.zeros((count, len(variables)), np.int32, order="F")
         codes[:, list(rule.scope)] = np.transpose(np.unravel_index(np.arange(count), shape))
-        return ~judge(rule, Rows(variables, codes)).breaks.reshape(shape)
+        return ~judge(rule, Rows(variables, codes), alone=True).breaks.reshape(shape)
 
-    def _has_ranges(self, rule: Constraint) -> bool:
-        return any(self._ruleset.variables[index].ranged for index in rule.scope)
+    def _is_listed(self, rule: Constraint) -> bool:
+        """Whether each value of its variables has a bit, unlike a wide number or free text."""
+        return all(self._plain.values[index] and not self._ruleset.variables[index].ranged for index in rule.scope)
 
     def _most_true(self, clause: Clause) -> int:
         return len({self._group_of.get(literal, literal) for literal in clause})
@@ -163,6 +174,10 @@ class RuleEncoder:
         for literal, weight in by_literal.items():
             by_group[self._group_of.get(literal, abs(literal))].add(weight)
         return all(weights in ({1}, {-1}) for weights in by_group.values())
+
+
+def _is_beyond_one_full_row(rule: Constraint) -> bool:
+    return (rule.across_rows and not getattr(rule, "entries", ())) or any(isinstance(x, Blank) for x in walk(rule))
 
 
 def _distinct(clauses: Sequence[Clause]) -> list[Clause]:

@@ -10,8 +10,7 @@ from scipy.optimize import lsq_linear
 from satnet_cli import InputError, SATNet, read_rules
 from satnet_cli.data.variables import Rows
 from satnet_cli.layer.known_rules import rule_columns
-from satnet_cli.rules.kinds import KINDS
-from satnet_cli.rules.text import RulesFile
+from satnet_cli.rules import kinds
 
 pytestmark = pytest.mark.filterwarnings("error:The layer")
 
@@ -30,6 +29,12 @@ WORDS = "columns u, v, w: red, green, blue\n"
 EVERY_KIND = [
     DIGITS + numbers("s", range(19)) + "a + b = s",
     numbers("a, b, c", range(5)) + numbers("s", range(13)) + "a + b + c = s",
+    SMALL + numbers("t", range(10)) + "t = a * b",
+    DIGITS + "b = round(a * 0.3, 0)",
+    SMALL + flags("p") + "p -> c = a * b\nrequired a, b",
+    flags("p, q, r") + "p xor q xor not r",
+    flags("p, q, r, t, x, y, z") + "p xor q xor r xor t xor x xor y xor z",
+    WORDS + 'u matches "[a-r]+n" or u = v',
     DIGITS + "a = b",
     DIGITS + "a + 3 < b",
     SMALL + "a + b < c",
@@ -64,8 +69,7 @@ def rules_of(text):
 
 
 def ruleset_of(text):
-    Path("rules.txt").write_text(text + "\n")
-    return RulesFile.read("rules.txt").parse()
+    return rules_of(text).ruleset
 
 
 def all_rows(ruleset):
@@ -77,6 +81,7 @@ def all_rows(ruleset):
 
 
 def least_costs(S, bits):
+    assert len(S) - bits.shape[1] <= 16
     spare = np.array(list(product([-1, 1], repeat=len(S) - 1 - bits.shape[1])))
     visible = S[0] + (2 * bits - 1) @ S[1 : 1 + bits.shape[1]]
     return np.square(visible[:, None] + spare @ S[1 + bits.shape[1] :]).sum(axis=2).min(axis=1)
@@ -103,7 +108,8 @@ def test_the_layer_gives_a_value_that_the_other_cells_force(text):
 
 
 def test_every_kind_of_rule_is_tried():
-    assert {type(rule) for text in EVERY_KIND for rule in ruleset_of(text).constraints} >= set(KINDS)
+    tried = {type(rule).__name__ for text in EVERY_KIND for rule in ruleset_of(text).constraints}
+    assert set(kinds.__all__) - tried == {"Constraint", "Unique"}
 
 
 @pytest.mark.parametrize("text", EVERY_KIND, ids=lambda text: text.splitlines()[-1])
@@ -116,6 +122,37 @@ def test_exactly_the_solutions_cost_nothing(text):
     for row in [*np.random.default_rng(0).permutation(len(bits))[:3], valid.argmax(), valid.argmin()]:
         visible, spare = S[0] + (2 * bits[row] - 1) @ S[1 : 1 + bits.shape[1]], S[1 + bits.shape[1] :]
         assert (lsq_linear(spare.T.astype(float), -visible, (-1, 1), "bvls").cost < 1e-6) == valid[row]
+
+
+PREFERENCES = """prefer 3: p -> a = 1
+prefer 1.5: a = 2
+prefer 0.5: not q
+prefer 1: p or q or a in {0, 3}
+prefer 2: p xor q
+prefer 0: p
+a = 3 -> not p"""
+
+
+@pytest.mark.parametrize("text", [PREFERENCES, "prefer 0.7: a + p = 2\nprefer 2: q\np -> q"])
+def test_the_objective_is_the_weight_of_the_broken_soft_rules(text):
+    ruleset = ruleset_of(numbers("a", range(4)) + flags("p, q") + text)
+    rows, bits, valid = all_rows(ruleset)
+    found, costs = least_costs(rule_columns(ruleset).S, bits), ruleset.costs(rows)
+    assert np.corrcoef(found[valid], costs[valid])[0, 1] > 1 - 1e-9 and found[~valid].min() > found[valid].max()
+
+
+def test_the_layer_follows_soft_rules_but_never_against_a_hard_one():
+    rules = rules_of(numbers("a", range(4)) + flags("p, q") + PREFERENCES)
+    z = torch.tensor([[0, 0, 0, 0, 0, 1, 1, 0], [0, 0, 0, 0, 1, 0, 0, 1], [0, 0, 0, 1, 0, 0, 1, 0]])
+    given = torch.tensor([[0, 0, 0, 0, 1, 1, 1, 1], [0, 0, 0, 0, 1, 1, 1, 1], [1, 1, 1, 1, 0, 0, 1, 1]])
+    answers = SATNet.from_rules(rules).eval()(z, given)
+    assert answers[:2, :4].argmax(dim=1).tolist() == [1, 2] and answers[2, 5] < 0.5
+
+
+@pytest.mark.parametrize("rule", ["unique a", "a is blank <-> b=1", "a decides b", "minimize a + b"])
+def test_what_one_full_row_cannot_show_is_left_out(rule):
+    held = rule_columns(ruleset_of(f"{DIGITS}{rule}\nwarn: a < b"))
+    assert held.left_out == (rule,) and held.S.shape == (21, 2)
 
 
 def test_exclusions_share_a_column():
@@ -158,7 +195,7 @@ def test_sudokus_rules_solve_sudoku():
 
 def test_what_the_layer_cannot_hold_is_named():
     wide = "columns net, tax, total: numbers from 0 to 90000 by 0.01; cut at 10, 500\n"
-    with pytest.warns(UserWarning, match=r"leaves out 1 rule, .*: 'net \+ tax = total'\. "):
+    with pytest.warns(UserWarning, match=r"leaves out 1 rule, .*: 'net \+ tax = total'"):
         layer = SATNet.from_rules(rules_of(wide + "net + tax = total\nnet >= 500 -> total >= 500"))
     assert layer.m == 4
     with pytest.warns(UserWarning, match=r"holds 1 rule only loosely.*a \+ b \+ c"):
