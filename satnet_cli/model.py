@@ -6,9 +6,10 @@ Those modules are imported when needed, since most load python-sat, which checki
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy import ndarray
@@ -21,14 +22,16 @@ from satnet_cli.data.notation import Notation
 from satnet_cli.data.options import Format
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import FEW_NUMBERS, MISSING, Rows, Variable
-from satnet_cli.reason.check import Checker, Finding, no_values
+from satnet_cli.reason.check import Checked, Checker, no_values
 from satnet_cli.reason.preferences import Preferences
 from satnet_cli.reason.request import Answered, Request
+from satnet_cli.reason.summary import Summary
+from satnet_cli.report.context import RepairSample
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.text import RulesFile
 from satnet_cli.rules.vocabulary import closest
 from satnet_cli.support.errors import InputError, excerpt
-from satnet_cli.support.files import PathLike, is_path
+from satnet_cli.support.files import PathLike, is_path, refuse_overwriting, write_file
 
 if TYPE_CHECKING:
     from satnet_cli.reason.explain import Explanation
@@ -36,12 +39,7 @@ if TYPE_CHECKING:
     from satnet_cli.reason.repair import Change, LeftAlone
     from satnet_cli.reason.sample import Samples
 
-
-class Checked(NamedTuple):
-    """Some rows as they came, and what is wrong with them."""
-
-    sheet: Sheet
-    findings: list[Finding]
+FORMS = ("text", "wcnf", "cnf", "minizinc", "html", "json", "layer")
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,9 @@ class Edited:
 
     def text(self, terminal: bool = False) -> str:
         return self.notation.text(self.sheet, self.variables, self.cells, self.extra, terminal)
+
+    def save(self, path: PathLike) -> None:
+        self.notation.save(path, self.sheet, self.variables, self.cells, self.extra)
 
     def same_kind(self) -> Any:
         return self.notation.same_kind(self.sheet, self.variables, self.cells, self.extra)
@@ -80,6 +81,7 @@ class Model(ABC):
     `options` settle an ambiguous file, as the flags of those names do: `delimiter`, `decimal`, `encoding` and so on.
     """
 
+    _prints_short = False
     _file: RulesFile | None = None  # the rules' text, where a table's header may show what their names are
 
     @property
@@ -100,35 +102,80 @@ class Model(ABC):
         return None
 
     @property
+    def files(self) -> list[PathLike]:
+        """What the model was read from, which no output may replace."""
+        return [] if self._file is None else [self._file.source.replace("standard input", "-")]
+
+    @property
     def _target(self) -> int | None:
         """The only column whose blanks are filled, if there is one."""
         return self.ruleset.target
 
     # Checking and repairing
 
-    def check(self, rows: Any, **options: Any) -> Any:
+    def check(
+        self,
+        rows: Any,
+        *,
+        summary: bool = False,
+        suspects: bool = False,
+        tolerate: float = 0,
+        report: PathLike | None = None,
+        **options: Any,
+    ) -> Any:
         """The rows that break a rule, once for each, with its text as `rule` and their position as `row`.
 
-        A file gives dicts, with `line` in place of `row`.
+        A file gives dicts, with `line` in place of `row`. With `summary`, the findings counted by rule instead.
         """
-        parts = []
-        for sheet, findings in self.findings(rows, **options):
-            name, places = ("line", sheet.lines) if is_path(rows) else ("row", sheet.positions)
-            extra: writing.Extra = {name: [places[f.row] for f in findings], "rule": [f.text for f in findings]}
-            parts.append(writing.same_kind(sheet.take(each.row for each in findings), (), (), extra))
-        return parts[0] if len(parts) == 1 else [row for part in parts for row in part]
+        from satnet_cli.report.pages import ShownSummary
 
-    def findings(self, rows: Any, **options: Any) -> Iterator[Checked]:
-        """The same in chunks, as the rows arrive."""
+        if report is not None:
+            refuse_overwriting(report, [*self.files, rows if is_path(rows) else None], "report")
+        counts, parts = ShownSummary(tolerate), []
+        for part in self.findings(rows, summary=counts if summary or report else None, report=report, **options):
+            if not summary:
+                sheet, findings = part.sheet, part.findings
+                name, places = ("line", sheet.lines) if is_path(rows) else ("row", sheet.positions)
+                extra: writing.Extra = {name: [places[f.row] for f in findings], "rule": [f.text for f in findings]}
+                extra = {**extra, "suspect": list(map(" or ".join, part.suspects))} if suspects else extra
+                parts.append(writing.same_kind(sheet.take(each.row for each in findings), (), (), extra))
+        return counts if summary else parts[0] if len(parts) == 1 else [row for part in parts for row in part]
+
+    def findings(
+        self, rows: Any, *, summary: Summary | None = None, report: PathLike | None = None, **options: Any
+    ) -> Iterator[Checked]:
+        """The same in chunks, as the rows arrive. Each is added to `summary`, from which `report` is written last."""
         self._warn_of_no_rules()
+        sample = RepairSample()
+        for part in self._checked(rows, Format(**options)):
+            if report is not None:
+                sample.add(part.sheet)
+            if summary is not None:
+                summary.add(part)
+            yield part
+        if summary is not None and report is not None:
+            self._write_report(report, summary, sample.sheet(summary))
+
+    def _checked(self, data: Any, form: Format) -> Iterator[Checked]:
         checker = None
-        for sheet in self.notation.stream(rows, Format(**options)):
+        for sheet in self.notation.stream(data, form):
             checker = checker or Checker(self._bound(sheet, whole_rows=True))
-            read = read_rows(sheet, checker.ruleset.variables)
+            rows = read_rows(sheet, checker.ruleset.variables)
             if self._file and sheet.first:
-                self._file.warn_of_misspellings(checker.ruleset, read)
-            found = checker.findings(read, _cell_reader(sheet, checker.ruleset))
-            yield Checked(self.notation.as_they_came(sheet), found)
+                self._file.warn_of_misspellings(checker.ruleset, rows)
+            found = checker.findings(rows, _cell_reader(sheet, checker.ruleset), sheet.lines)
+            yield Checked(self.notation.as_they_came(sheet), found, checker.ruleset, rows)
+
+    def _write_report(self, path: PathLike, summary: Summary, shown: Sheet | None) -> None:
+        from satnet_cli.report.pages import check_page
+
+        mends: dict[int, dict[str, str]] = {}
+        if shown is not None and type(self.notation) is Notation:
+            for change in self._repairs(shown).changes:
+                mends.setdefault(shown.positions[change.row], {})[shown.names[shown.require(change.column)]] = (
+                    change.new
+                )
+        write_file(path, check_page(summary, mends))
 
     def repair(self, rows: Any, **options: Any) -> Any:
         """The same rows, with the smallest, likeliest changes that keep the rules. Warns of any that it leaves."""
@@ -144,10 +191,12 @@ class Model(ABC):
 
     def repairs(self, rows: Any, **options: Any) -> Repairs:
         """The mended rows, the changes, and the rows that were left, from one repair."""
+        self._warn_of_no_rules()
+        return self._repairs(self.notation.whole(rows, Format(**options)))
+
+    def _repairs(self, sheet: Sheet) -> Repairs:
         from satnet_cli.reason.repair import repair
 
-        self._warn_of_no_rules()
-        sheet = self.notation.whole(rows, Format(**options))
         ruleset = self._bound(sheet, whole_rows=True)
         read, cell = read_rows(sheet, ruleset.variables), _cell_reader(sheet, ruleset)
         result = repair(ruleset, read, self.scorer, self.training_rows)
@@ -222,6 +271,29 @@ class Model(ABC):
 
         return list(compare(self.ruleset, against, time_limit))
 
+    # Exporting
+
+    def export(self, form: str = "text", *, all: bool = False) -> str:
+        """In one of FORMS. A run's text is a short page, unless `all`."""
+        return "".join(self.export_lines(form, all=all))
+
+    def export_lines(self, form: str, *, all: bool = False) -> Iterable[str]:
+        """The same in pieces."""
+        check_form(form)
+        if form == "text":
+            return _page(self.ruleset, short=self._prints_short and not all)
+        return self._exported(form)
+
+    def save_rules(self, path: PathLike) -> None:
+        """Write the whole rules file, with its long maps in a folder beside it."""
+        folder = f"{Path(path).stem}.maps"
+        for name, text in self.ruleset.map_files(folder).items():
+            write_file(Path(path).parent / name, text)
+        write_file(path, "".join(f"{line}\n" for line in self.ruleset.lines(maps_in=folder)))
+
+    @abstractmethod
+    def _exported(self, form: str) -> Iterable[str]: ...
+
     # What the operations share
 
     def _complete(self, rows: Any, request: Request) -> Any:
@@ -264,7 +336,7 @@ class Model(ABC):
         """The rules for this table. Unless its rows may be partial, it must have all their columns."""
         ruleset = self.ruleset if self._file is None else self._file.parse(sheet.names, require=whole_rows)
         names = [variable.name for index, variable in enumerate(ruleset.variables) if index != ruleset.target]
-        if whole_rows and sheet.rows:
+        if whole_rows and (sheet.rows or sheet.original is None):
             sheet.require_all(names)
         elif not isinstance(sheet.original, list | tuple):
             sheet.check_columns(names)
@@ -286,6 +358,18 @@ class Model(ABC):
     def _warn_of_no_rules(self) -> None:
         if not self.ruleset:
             warnings.warn("there are no rules, so only the cells' values are checked.", stacklevel=4)
+
+
+def check_form(form: str) -> None:
+    if form not in FORMS:
+        raise InputError(f"--format must be {', '.join(FORMS[:-1])} or {FORMS[-1]}, not {form!r}.")
+
+
+def _page(ruleset: RuleSet, short: bool) -> list[str]:
+    lines = list(ruleset.lines(short))
+    if short and any(line.endswith(("is left out", "are left out.")) for line in lines):
+        lines.insert(1, "# This page is shortened. `satnet extract-clauses --all` prints all of it.")
+    return [f"{line}\n" for line in lines]
 
 
 def _cell_reader(sheet: Sheet, ruleset: RuleSet) -> Callable[[int, int], str]:

@@ -38,7 +38,7 @@ def report_known(file: RulesFile, prepared: Prepared, data: Any, form: Format, n
         warnings.warn(f"the examples break {len(broken) - _WHOLE_LIST:,} more of the given rules.", stacklevel=2)
     if broken and is_path(data) and os.path.isfile(data):  # a pipe cannot be read twice
         parts = Rules(known).findings(data, **asdict(form))
-        lines = sorted({sheet.lines[f.row] for sheet, findings in parts for f in findings if f.rule is not None})
+        lines = sorted({part.sheet.lines[f.row] for part in parts for f in part.findings if f.rule is not None})
         more = ", ... `satnet check --rules` lists them all" * (len(lines) > _FIRST_LINES)
         first = ", ".join(map(str, lines[:_FIRST_LINES]))
         note(f"{data}: the given rules are broken on line{'s' * (len(lines) > 1)} {first}{more}")

@@ -1,20 +1,20 @@
 """Rules, from Python."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 from numpy import ndarray
 
-from satnet_cli.api import notebook
 from satnet_cli.api.notations import notation_of
 from satnet_cli.data.notation import Notation
 from satnet_cli.data.options import Format
 from satnet_cli.model import Model
 from satnet_cli.reason.request import Request
 from satnet_cli.rules.backends.minizinc import minizinc_lines
+from satnet_cli.rules.backends.wcnf import wcnf_lines
 from satnet_cli.rules.cnf import Clause
 from satnet_cli.rules.dimacs import dimacs_lines
 from satnet_cli.rules.ruleset import GIVEN, RuleSet
@@ -46,20 +46,22 @@ class Rule:
     support: int = 0
     exceptions: int = 0
     source: str = GIVEN  # what proposed it
+    warn: bool = False  # a row that breaks it is listed, and does not fail
+    weight: float | None = None  # what breaking it costs, if it is a preference
 
     def __str__(self) -> str:
         return self.text
 
 
 class Rules(Sequence[Rule], Model):
-    """A list of rules, which prints as a rules file. Get one from `Run.rules` or `read_rules`."""
+    """A list of hard rules, with any preferences, that prints as a rules file. See `Run.rules` and `read_rules`."""
 
-    def __init__(self, ruleset: RuleSet, file: RulesFile | None = None) -> None:
-        self._ruleset, self._file = ruleset, file
+    def __init__(self, ruleset: RuleSet, file: RulesFile | None = None, short: bool = False) -> None:
+        self._ruleset, self._file, self._prints_short = ruleset, file, short
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what was worked out on the way."""
-        return Rules, (replace(self._ruleset), self._file and replace(self._file))
+        return Rules, (replace(self._ruleset), self._file and replace(self._file), self._prints_short)
 
     def __len__(self) -> int:
         return len(self._ruleset)
@@ -71,10 +73,12 @@ class Rules(Sequence[Rule], Model):
         return f"<{self._ruleset.summary()}>"
 
     def __str__(self) -> str:
-        return "\n".join(self._ruleset.lines())
+        return self.export().removesuffix("\n")
 
     def _repr_html_(self) -> str:
-        return notebook.rules_html(self._ruleset)
+        from satnet_cli.report.pages import rules_piece
+
+        return rules_piece(self._ruleset)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -93,6 +97,15 @@ class Rules(Sequence[Rule], Model):
     def notation(self) -> Notation:
         return notation_of(self._ruleset.notation, self._file and self._file.source)
 
+    @property
+    def preferences(self) -> list[Rule]:
+        """The soft rules, weightiest first. `export("wcnf")` has their clauses."""
+        rules = (
+            Rule(soft.constraint.kind, text, (), soft.support, soft.exceptions, "preferences", weight=soft.weight)
+            for soft, text in zip(self._ruleset.soft, self._ruleset.soft_texts, strict=True)
+        )
+        return sorted(rules, key=lambda rule: -(rule.weight or 0))
+
     def clauses(self) -> list[Clause]:
         """The rules in conjunctive normal form, with one value for each column. Variables past `names` are helpers."""
         return self._ruleset.encoding.clauses
@@ -108,17 +121,19 @@ class Rules(Sequence[Rule], Model):
         """The same rows with their blanks filled. In a list, one that cannot keep the rules becomes None."""
         return self._complete(rows, Request(form=Format(**options)))
 
-    def export(self, form: str = "text") -> str:
-        """As `text`, `json`, `cnf` or `minizinc`."""
-        if form == "text":
-            return f"{self}\n"
+    def _exported(self, form: str) -> Iterable[str]:
         if form == "json":
             about = {"names": self.names, "examples": self.examples, "false_alarms": self._ruleset.false_alarms}
-            rules = [vars(rule) | {"clauses": rule.clauses} for rule in self]
-            return json.dumps(about | {"notes": self._ruleset.notes, "rules": rules}) + "\n"
-        if form not in ("cnf", "minizinc"):
-            raise InputError(f"rules are written as text, json, cnf or minizinc, not {form!r}.")
-        return "".join(dimacs_lines(self._ruleset) if form == "cnf" else minizinc_lines(self._ruleset))
+            about |= {"notes": self._ruleset.notes, "objective": self._ruleset.objective_text or None}
+            hard, soft = ([vars(r) | {"clauses": r.clauses} for r in own] for own in (self, self.preferences))
+            return [json.dumps(about | {"rules": hard, "preferences": soft}), "\n"]
+        if form == "html":
+            from satnet_cli.report.pages import rules_page
+
+            return [rules_page(self._ruleset, f"Rules of {self._file.source}" if self._file else "Rules", {})]
+        if form == "layer":
+            raise InputError("--format layer shows a run's weights, which rules alone lack. Give a run.")
+        return {"cnf": dimacs_lines, "minizinc": minizinc_lines, "wcnf": wcnf_lines}[form](self._ruleset)
 
     @cached_property
     def _linear_parts(self) -> tuple[ndarray, ndarray, list[Clause]]:
@@ -127,8 +142,16 @@ class Rules(Sequence[Rule], Model):
     @cached_property
     def _rules(self) -> list[Rule]:
         return [
-            Rule(found.constraint.kind, text, partial(self._own_clauses, index), *found[1:])
-            for index, (text, found) in enumerate(zip(self._ruleset.texts, self._ruleset.found, strict=True))
+            Rule(
+                own.constraint.kind,
+                text,
+                partial(self._own_clauses, at),
+                own.support,
+                own.exceptions,
+                own.source,
+                own.warn,
+            )
+            for at, (text, own) in enumerate(zip(self._ruleset.texts, self._ruleset.found, strict=True))
         ]
 
     def _own_clauses(self, index: int) -> list[Clause]:

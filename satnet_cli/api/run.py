@@ -1,12 +1,11 @@
 """A trained run, from Python."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from satnet_cli.api import notebook
 from satnet_cli.api.notations import notation_of
 from satnet_cli.api.rules import Rules
 from satnet_cli.api.table_run import TableRun
@@ -18,7 +17,7 @@ from satnet_cli.paper.layer_run import LayerRun
 from satnet_cli.reason.preferences import Preferences
 from satnet_cli.reason.request import DECODERS, Answered, Request
 from satnet_cli.rules.ruleset import RuleSet
-from satnet_cli.store.folder import METRICS, RULES, RunFolder, json_file
+from satnet_cli.store.folder import FILES, METRICS, RULES, RunFolder, json_file
 from satnet_cli.store.run import StoredRun
 from satnet_cli.store.run_names import latest_run, new_run_path, remember_latest
 from satnet_cli.support.files import PathLike
@@ -37,12 +36,18 @@ class Run(Model):
     def __init__(self, path: PathLike | TableRun | LayerRun) -> None:
         self._stored = path if isinstance(path, TableRun | LayerRun) else open_run(RunFolder(path))
         self._stored.require_trained()
+        # The preferences behind decisions are what was asked for, so none is left out.
+        self._prints_short = isinstance(self._stored, TableRun) and not self._stored.table.holds_decisions
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})" if self._stored.folder.is_saved else f"<unsaved {self.task} Run>"
 
     def _repr_html_(self) -> str:
-        return notebook.run_html(repr(self), self.metrics, self.ruleset if self._stored.folder.has(RULES) else None)
+        from satnet_cli.report.pages import rules_piece, run_facts
+
+        return rules_piece(
+            self.ruleset if self._stored.folder.has(RULES) else None, repr(self), run_facts(self.metrics)
+        )
 
     @property
     def path(self) -> Path:
@@ -76,6 +81,10 @@ class Run(Model):
     @property
     def training_rows(self) -> Rows | None:
         return self._stored.training_rows
+
+    @property
+    def files(self) -> list[PathLike]:
+        return [self.path / name for name in FILES]
 
     @property
     def _target(self) -> int | None:
@@ -137,9 +146,22 @@ class Run(Model):
         remember_latest(folder.path)
         return folder.path
 
+    def _exported(self, form: str) -> Iterable[str]:
+        if form == "layer":
+            return self.objective()
+        if form == "html":
+            from satnet_cli.report.pages import rules_page, run_facts
+
+            return [rules_page(self.ruleset, f"Rules of {self.path}", run_facts(self.metrics))]
+        if form == "wcnf" and self._stored.has_weights:
+            from satnet_cli.api.agreement import formula_lines
+
+            return formula_lines(self._stored)
+        return self._rules.export_lines(form)
+
     @cached_property
     def _rules(self) -> Rules:
-        return Rules(self.ruleset)
+        return Rules(self.ruleset, short=self._prints_short)
 
 
 def load_run(path: PathLike | None = None) -> Run:

@@ -46,7 +46,7 @@ class TableRun(StoredRun):
         self.default_decoder = "auto" if self.table.holds_decisions else "threshold"
 
     def require_trained(self) -> None:
-        if not self.folder.has(RULES) or (self.target is not None and not self.folder.has(WEIGHTS)):
+        if not self.folder.has(RULES) or (self.target is not None and not self.has_weights):
             raise InputError("has not finished training. Train it, with --resume.", self.folder.path)
 
     @cached_property
@@ -80,7 +80,7 @@ class TableRun(StoredRun):
     @property
     def scorer(self) -> Preferences:
         """It follows any change that was made to `layer`."""
-        if not self.folder.has(WEIGHTS):
+        if not self.has_weights:
             return frequency_scorer(self.training_rows)
         if "layer" in vars(self) and not np.array_equal(S := self.layer.S.detach().cpu().numpy(), self.weights.S):
             self.weights = replace(self.weights, S=S.copy())
@@ -90,7 +90,7 @@ class TableRun(StoredRun):
 
     @cached_property
     def schema(self) -> Schema:
-        if self.folder.has(WEIGHTS):
+        if self.has_weights:
             return self.layout.schema
         return Schema(self.ruleset.names, tuple(filter(None, map(tuple, places_in_order(self.ruleset.variables)))))
 
@@ -110,7 +110,7 @@ class TableRun(StoredRun):
         """The upper triangle of S S^T."""
         from scipy import sparse
 
-        if self.folder.has(WEIGHTS):
+        if self.has_weights:
             from satnet_cli.fit.predictor.couplings import whole
 
             return whole(self.weights)
@@ -118,7 +118,7 @@ class TableRun(StoredRun):
         return sparse.coo_array(sparse.triu(S @ S.T, 1))
 
     def visible_couplings(self) -> ndarray:
-        if self.folder.has(WEIGHTS):
+        if self.has_weights:
             from satnet_cli.fit.predictor.couplings import through_auxiliaries
 
             return through_auxiliaries(self.weights)
@@ -128,7 +128,7 @@ class TableRun(StoredRun):
     @cached_property
     def _columns(self) -> ndarray:
         """S: the stored weights, or else the rules, as far as a layer can hold them."""
-        if self.folder.has(WEIGHTS):
+        if self.has_weights:
             return self.weights.S
         from satnet_cli.layer.known_rules import rule_columns
 
@@ -138,6 +138,10 @@ class TableRun(StoredRun):
         return columns.S
 
     # Its accuracy
+
+    @property
+    def test_questions(self) -> Questions:
+        return Questions(recoded(self.examples.test.answers, self.ruleset.variables), self.examples.test.asked)
 
     def evaluate(
         self, data: Any, asked: Any, methods: Sequence[str], seed: int, form: Format

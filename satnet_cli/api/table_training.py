@@ -17,6 +17,7 @@ from satnet_cli.discover.denoise import denoise
 from satnet_cli.discover.search import check_size, find_rules
 from satnet_cli.fit.predictor.descent import default_budget
 from satnet_cli.fit.predictor.layout import Layout, sharing
+from satnet_cli.report.digest import rules_report
 from satnet_cli.rules.known import known_rules
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.store.folder import CHECKPOINT, CURVE, METRICS, WEIGHTS
@@ -74,7 +75,7 @@ def train_table(run: TableRun, reporter: Reporter, started: tuple[float, float])
     check |= {"accuracy": metrics["accuracy"], "held_out": True, "seconds": round(seconds, 2), "kept": True}
     metrics |= {
         "data": run.description.get("test") or "held-out examples",
-        "rules": run.rules_report(run.ruleset, recoded(run.examples.test.answers, run.ruleset.variables)),
+        "rules": rules_report(run.ruleset, recoded(run.examples.test.answers, run.ruleset.variables)),
         "seconds": round(seconds, 1),
         "cpu_seconds": round(time.process_time() - started[1], 1),
         "threads": core_count(),

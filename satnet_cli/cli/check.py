@@ -1,15 +1,10 @@
 """`satnet check`."""
 
-import json
-import sys
-from collections.abc import Iterator
-from dataclasses import asdict
-from functools import lru_cache
-from typing import TYPE_CHECKING, Annotated, Any
+from pathlib import Path
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from satnet_cli.cli.console import drop_output, emit, say
 from satnet_cli.cli.options import (
     Dates,
     Decimal,
@@ -22,25 +17,26 @@ from satnet_cli.cli.options import (
     RunOption,
     SheetName,
     open_rules,
+    protect,
+    refuse,
 )
-from satnet_cli.support.errors import counted
 
-if TYPE_CHECKING:
-    from pathlib import Path
-
-    from satnet_cli.data.options import Format
-    from satnet_cli.data.sheet import Sheet
-    from satnet_cli.model import Model
-    from satnet_cli.reason.check import Finding
-
-EXAMPLE = "Example: satnet check orders.csv\n\nExample: satnet check orders.csv --rules rules.txt --repair > mended.csv"
+EXAMPLE = (
+    "Example: satnet check orders.csv --summary --report report.html\n\n"
+    "Example: satnet check orders.csv --rules rules.txt --repair -o mended.csv"
+)
+_TOLERATE = "Exit with 0 if at most this share of the rows fails, such as 0.01 or 1%."
 
 
 def check(
-    file: Annotated[str, Argument(metavar="FILE", help="A table, or boards. - for a pipe.")] = "-",
+    file: Annotated[str, Argument(metavar="SOURCE", help="A table, or boards. - for a pipe.")] = "-",
     run_path: RunOption = None,
     rules: RulesOption = None,
     repair: Annotated[bool, Option("--repair", help="Print the whole table mended, and list the changes.")] = False,
+    summary: Annotated[bool, Option("--summary", help="Print a line for each broken rule, not each row.")] = False,
+    suspects: Annotated[bool, Option("--suspects", help="Add a column that names the cell likeliest wrong.")] = False,
+    tolerate: Annotated[str | None, Option(metavar="P", help=_TOLERATE)] = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Also write a page to read or send.")] = None,
     json_output: Json = False,
     output: Output = None,
     delimiter: Delimiter = None,
@@ -56,54 +52,19 @@ def check(
 
     form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals)
     model = open_rules(run_path, rules, file)
-    with open_source(file) as source:
-        if repair:
-            from satnet_cli.cli.repair import mend_rows
+    if repair:
+        from satnet_cli.cli.repair import mend_rows
 
+        refuse("--repair", summary=summary, suspects=suspects, tolerate=tolerate, report=report)
+        protect(output, model, file, is_table=not json_output, edits=not json_output)
+        with open_source(file) as source:
             raise Exit(mend_rows(model, source, form, json_output, output))
-        raise Exit(check_rows(model, source, form, json_output, output))
 
+    from satnet_cli.cli.findings import Showing, check_rows, share_of
 
-def check_rows(model: "Model", data: Any, form: "Format", json_output: bool, output: "Path | None" = None) -> int:
-    count = bad = 0
-    terminal = output is None and sys.stdout.isatty()
-
-    def chunks() -> Iterator[str]:
-        nonlocal count, bad
-        listed = []
-        for sheet, findings in model.findings(data, **asdict(form)):
-            count, bad = count + len(sheet.rows), bad + len({finding.row for finding in findings})
-            if json_output:
-                listed += [{"line": sheet.lines[finding.row], "rule": finding.text} for finding in findings]
-                continue
-            yield _csv_text(sheet, findings, terminal)
-        if json_output:
-            yield json.dumps({"examples": count, "broken": listed}) + "\n"
-
-    try:
-        emit(chunks(), output, flush=True)
-    except BrokenPipeError:
-        # Whoever stops reading has still been given a finding, and a pipeline must not take that for a pass.
-        drop_output()
-        return int(bad > 0)
-    rules = len(model.ruleset)
-    say(f"Checked {counted(count, 'row')} against {counted(rules, 'rule')}: {bad:,} failed.")
-    return int(bad > 0)
-
-
-@lru_cache(20_000)
-def _rule_cell(text: str, mark: str, terminal: bool) -> str:
-    from satnet_cli.data.writing import text_line
-
-    return text_line([text], mark, terminal)
-
-
-def _csv_text(sheet: "Sheet", findings: "list[Finding]", terminal: bool) -> str:
-    from satnet_cli.data.writing import text_line
-
-    mark = sheet.delimiter or ","
-    rows = {row: text_line(sheet.rows[row], mark, terminal) for row in {finding.row for finding in findings}}
-    header = text_line(["line", "rule", *sheet.names], mark, terminal) + "\n" if sheet.first else ""
-    return header + "".join(
-        f"{sheet.lines[row]}{mark}{_rule_cell(text, mark, terminal)}{mark}{rows[row]}\n" for row, text, _ in findings
-    )
+    protect(output, model, file, is_table=not (json_output or summary))
+    if report is not None:
+        protect(report, model, file, other_output=output)
+    showing = Showing(json_output, summary, suspects, output, report)
+    with open_source(file) as source:
+        raise Exit(check_rows(model, source, form, showing, share_of(tolerate)))

@@ -12,10 +12,13 @@ from satnet_cli.support.errors import InputError, flag
 if TYPE_CHECKING:
     from satnet_cli.api.rules import Rules
     from satnet_cli.api.run import Run
+    from satnet_cli.model import Model
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="S", help="Seed for all randomness.")]
-Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write here (.gz, .bz2, .xz compress).")]
+Output = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", help="Write here, in the format that the name says.")
+]
 RunArgument = Annotated[Path | None, Argument(metavar="RUN", help="A run's folder. The latest by default.")]
 RunOption = Annotated[Path | None, Option("--run", metavar="RUN", help="A run's folder. The latest by default.")]
 RulesOption = Annotated[str | None, Option("--rules", metavar="FILE", help="A rules file or CNF, in place of a run.")]
@@ -38,6 +41,28 @@ def refuse(subject: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None and value is not False:
             raise InputError(f"{flag(name)} does not apply to {subject}. Leave it out.")
+
+
+def protect(
+    output: Path | None,
+    model: "Model | None",
+    file: str | None = None,
+    *,
+    what: str = "output",
+    is_table: bool = False,
+    edits: bool = False,
+    other_output: Path | None = None,
+) -> None:
+    """Refuse, before any work, an output that would destroy an input. One that `edits` the file may replace it."""
+    from satnet_cli.data.saving import check_output_name
+    from satnet_cli.support.files import refuse_overwriting
+
+    named = output is not None and str(output) != "-"
+    refuse_overwriting(output, [*(model.files if model is not None else ()), None if edits and named else file], what)
+    if output is not None and other_output is not None and output.resolve() == other_output.resolve():
+        raise InputError("is named for two outputs. Give each a file of its own.", output)
+    if output is not None and named and is_table:
+        check_output_name(output, file)
 
 
 def open_run(path: Path | None) -> "Run":

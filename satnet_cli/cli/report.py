@@ -47,9 +47,12 @@ def print_rules(metrics: dict[str, Any]) -> None:
     """What a training found."""
     rules, words = metrics["rules"], metrics["words"]["examples"]
     kinds = ", ".join(f"{count:,} {kind}" for kind, count in rules["kinds"].items())
-    print(f"Found {counted(rules['count'], 'rule')} ({kinds}):" if kinds else "Found no rules.")
-    for text in rules["first"]:
-        print(f"  {printable(text[:_WIDEST_RULE])}{' ...' * (len(text) > _WIDEST_RULE)}")
+    print(
+        f"Found {counted(rules['count'], 'rule')} ({kinds}):"
+        if kinds
+        else f"Found no {'hard ' * bool(rules.get('preferences'))}rules."
+    )
+    _print_lines(rules["first"])
     if more := rules["count"] - len(rules["first"]):
         print(f"  and {more:,} more, which `satnet extract-clauses` prints")
     if rules["count"] and rules["false_alarms"] is not None:
@@ -61,3 +64,12 @@ def print_rules(metrics: dict[str, Any]) -> None:
         print(f"{rules['false_alarms']:.1%} of unseen {words} are expected to break a rule.{tested}")
     for note in rules["notes"]:
         print(printable(note))
+    if count := rules.get("preferences"):
+        some = ", of which the weightiest are" * (count > len(rules["weightiest"]))
+        print(f"Learned {counted(count, 'preference')}{some}:")
+        _print_lines(rules["weightiest"])
+
+
+def _print_lines(texts: list[str]) -> None:
+    for text in texts:
+        print(f"  {printable(text[:_WIDEST_RULE])}{' ...' * (len(text) > _WIDEST_RULE)}")

@@ -86,7 +86,7 @@ def round_input(
         if exact and decode not in ("auto", "exact"):
             raise InputError(f"--exact contradicts --decode {decode}. Give one.")
 
-        from satnet_cli.cli.check import check_rows
+        from satnet_cli.cli.findings import Showing, check_rows
         from satnet_cli.cli.round_examples import explain_examples, round_examples
         from satnet_cli.data.options import Format
         from satnet_cli.reason.request import Request
@@ -96,7 +96,7 @@ def round_input(
         model = open_rules(run_path, rules, file)
         if check:
             refuse("--check", explain=explain, draw=draw)
-            raise Exit(check_rows(model, source, form, json_output))
+            raise Exit(check_rows(model, source, form, Showing(json_output)))
         if explain:
             refuse("--explain", draw=draw, decode=None if decode in ("auto", "exact") else decode)
             raise Exit(explain_examples(model, source, form, json_output))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.options import Format
+from satnet_cli.data.questions import Questions
 from satnet_cli.data.variables import Rows
 from satnet_cli.paper import task_class
 from satnet_cli.paper.examples import Examples, Schema, Splits
@@ -135,6 +136,13 @@ class LayerRun(StoredRun):
 
     def visible_couplings(self) -> ndarray:
         return self.layer_model.visible_couplings()
+
+    @property
+    def test_questions(self) -> Questions | None:
+        """None if the rules are about something other than whole examples."""
+        if (rows := self.rows_of(test := self.splits.test)) is None:
+            return None
+        return Questions(rows, test.asked[:, [bits[0] for bits in self.task.places]])
 
     def rows_of(self, examples: Examples) -> Rows | None:
         """None if the rules are about something other than whole examples."""

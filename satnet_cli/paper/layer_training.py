@@ -14,6 +14,7 @@ from satnet_cli.paper.layer_run import LayerRun
 from satnet_cli.paper.learn.loop import Trainer
 from satnet_cli.paper.learn.state import State
 from satnet_cli.paper.learn.team import Team
+from satnet_cli.report.digest import rules_report
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.store.bits import pack_splits
 from satnet_cli.store.folder import CHECKPOINT, CURVE, DESCRIPTION, EXAMPLES, METRICS, RULES, WEIGHTS, RunFolder
@@ -130,7 +131,7 @@ def _finish(run: LayerRun, trainer: Trainer, before: RuleSet | None) -> None:
     tested = run.rows_of(run.splits.test) if run.has_layer else None
     metrics |= {
         "data": run.description.get("test") or "held-out examples",
-        "rules": run.rules_report(run.ruleset, tested) if run.has_layer else None,
+        "rules": rules_report(run.ruleset, tested) if run.has_layer else None,
         "seconds": round(progress.seconds + time.perf_counter() - started, 1),
         "cpu_seconds": round(progress.cpu_seconds, 1),
         "threads": torch.get_num_threads(),

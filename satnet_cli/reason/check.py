@@ -1,18 +1,21 @@
 """What is wrong with rows: the rules that they break, and cells that are no value of their column."""
 
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import repeat
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.cells import nearest
+from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import UNSEEN, Rows, Variable
-from satnet_cli.rules.backends.numpy import judge
+from satnet_cli.rules.backends.numpy import Judge, broken_parts
 from satnet_cli.rules.backends.text import written
+from satnet_cli.rules.kinds import Constraint
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.words import write_name, write_value
 
@@ -23,6 +26,30 @@ class Finding(NamedTuple):
     row: int
     text: str
     rule: int | None = None  # its position, or None for a cell that is no value
+    column: int | None = None  # of such a cell
+    earlier: int | None = None  # the line of the row that it conflicts with, under a rule about the table
+
+
+@dataclass(frozen=True)
+class Checked:
+    """Some rows as they came, and what is wrong with them."""
+
+    sheet: Sheet
+    findings: list[Finding]
+    ruleset: RuleSet
+    rows: Rows  # the same, as the rules saw them
+    covers: int | None = None  # how many rows were checked, if the sheet has only those that failed
+
+    @cached_property
+    def suspects(self) -> list[tuple[str, ...]]:
+        """For each finding, the columns that are likeliest to be wrong."""
+        scopes = ([f.column] if f.rule is None else self.ruleset.constraints[f.rule].scope for f in self.findings)
+        return [self.names_of(scope) for scope in scopes]
+
+    def names_of(self, variables: Iterable[Any]) -> tuple[str, ...]:
+        """As the sheet's header spells them."""
+        names = (self.ruleset.variables[index].name for index in variables)
+        return tuple(name if (at := self.sheet.find(name)) is None else self.sheet.names[at] for name in names)
 
 
 def no_values(rows: Rows) -> ndarray:
@@ -35,33 +62,37 @@ class Checker:
     """Remembers how it worded things, since a long table makes the same mistakes again and again."""
 
     def __init__(self, ruleset: RuleSet) -> None:
-        self.ruleset = ruleset
+        self.ruleset, self._judge = ruleset, Judge(ruleset.constraints)
         self._rule_text = lru_cache(_REMEMBERED)(lambda part: written(part, ruleset.speller))
         self._cell_text = lru_cache(_REMEMBERED)(lambda index, *cell: _no_value(ruleset.variables[index], *cell))
 
-    def findings(self, rows: Rows, cell: Callable[[int, int], str]) -> list[Finding]:
-        """In the order of the rows. `cell` gives the text of a row's variable."""
-        found = [
-            Finding(row, self._cell_text(index, cell(row, index).strip()[:200], rows.codes[row, index] == UNSEEN))
-            for row, index in np.argwhere(no_values(rows)).tolist()
-        ]
-        for rule, constraint in enumerate(self.ruleset.constraints):
-            if (breakers := np.flatnonzero(judge(constraint, rows).breaks)).size:
+    def findings(self, rows: Rows, cell: Callable[[int, int], str], lines: Sequence[int]) -> list[Finding]:
+        """For a table's chunks in turn, in the order of the rows. `cell` gives the text of a row's variable."""
+        found = []
+        for row, index in np.argwhere(no_values(rows)).tolist():
+            text = self._cell_text(index, cell(row, index).strip()[:200], rows.codes[row, index] == UNSEEN)
+            found.append(Finding(row, text, None, index))
+        for rule, verdict in enumerate(self._judge.verdicts(rows, np.asarray(lines))):
+            if (breakers := np.flatnonzero(verdict.breaks)).size:
                 found += self._broken(rule, rows, breakers)
         return sorted(found, key=itemgetter(0))
 
     def _broken(self, rule: int, rows: Rows, breakers: ndarray) -> Iterator[Finding]:
-        whole = self.ruleset.constraints[rule]
-        if whole.about(rows, int(breakers[0])) is whole:
-            return (Finding(row, self.ruleset.texts[rule], rule) for row in breakers.tolist())
-        parts = (self._rule_text(whole.about(rows, row)) for row in breakers.tolist())
-        return map(Finding, breakers.tolist(), parts, repeat(rule))
+        parts = broken_parts(self.ruleset.constraints[rule], rows[breakers])
+        words = {id(part): self._words(rule, part) for part in {id(part): part for part in parts}.values()}
+        earlier = self._judge.earlier[rule][breakers].tolist() if rule in self._judge.earlier else repeat(-1)
+        for row, part, line in zip(breakers.tolist(), parts, earlier, strict=False):
+            yield Finding(row, words[id(part)], rule, None, None if line < 0 else line)
+
+    def _words(self, rule: int, part: Constraint) -> str:
+        whole = part is self.ruleset.constraints[rule]
+        return "warn: " * self.ruleset.found[rule].warn + (self.ruleset.head(rule) if whole else self._rule_text(part))
 
 
 def _no_value(variable: Variable, text: str, unreadable: bool) -> str:
     cell = f"{write_name(variable.name)}={write_value(text)}"
     if unreadable and variable.ranged:
-        return f"{cell} is not a {'date' if 'dates' in variable.reading else 'number'}"
+        return f"{cell} is not a {'date' if variable.dated else 'time' if variable.clocked else 'number'}"
     number = variable.number(text)
     if number is not None and len(variable.values):
         near: str | None = variable.values[int(np.nanargmin(np.abs(variable.numbers - number)))]

@@ -14,9 +14,10 @@ def rules_to_json(ruleset: RuleSet) -> dict[str, Any]:
         "false_alarms": ruleset.false_alarms,
         "notes": ruleset.notes,
         "rules": [
-            {"text": text, "support": found.support, "exceptions": found.exceptions, "source": found.source}
-            for text, found in zip(ruleset.texts, ruleset.found, strict=True)
+            {"text": text, "support": own.support, "exceptions": own.exceptions, "source": own.source, "warn": own.warn}
+            for text, own in zip(ruleset.texts, ruleset.found, strict=True)
         ],
+        "other_lines": list(ruleset.other_lines()),  # the objective, the preferences and the rules struck out
         "notation": ruleset.notation,
         "variables": [variable_to_json(variable) for variable in ruleset.variables],
         "places": None if ruleset.places is None else [list(bits) for bits in ruleset.places],
@@ -24,11 +25,19 @@ def rules_to_json(ruleset: RuleSet) -> dict[str, Any]:
 
 
 def rules_from_json(stored: dict[str, Any]) -> RuleSet:
-    text = "\n".join(rule["text"] for rule in stored["rules"])
+    """Format 2 has hard rules alone, none of which only warns."""
+    text = "\n".join([*(rule["text"] for rule in stored["rules"]), *stored.get("other_lines", ())])
     ruleset = RulesFile("", text).parse_over([variable_from_json(variable) for variable in stored["variables"]])
     found = (
-        Found(constraint, int(rule["support"]), int(rule["exceptions"]), str(rule["source"]))
+        Found(constraint, int(rule["support"]), int(rule["exceptions"]), str(rule["source"]), bool(rule.get("warn")))
         for constraint, rule in zip(ruleset.constraints, stored["rules"], strict=True)
     )
-    known = {name: stored[name] for name in ("examples", "false_alarms", "places", "notation")}
-    return replace(ruleset, found=tuple(found), notes=tuple(stored["notes"]), **known)
+    return replace(
+        ruleset,
+        found=tuple(found),
+        examples=stored["examples"],
+        false_alarms=stored["false_alarms"],
+        notes=tuple(stored["notes"]),
+        places=stored["places"],
+        notation=stored["notation"],
+    )

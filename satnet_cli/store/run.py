@@ -1,17 +1,14 @@
 """What every run stores, whatever learned it: its description, its rules and its report."""
 
-from collections import Counter
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from satnet_cli.data.variables import Rows
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.text import RulesFile
-from satnet_cli.store.folder import DESCRIPTION, METRICS, RULES, RunFolder
+from satnet_cli.store.folder import DESCRIPTION, METRICS, RULES, WEIGHTS, RunFolder
 from satnet_cli.store.rules import rules_from_json, rules_to_json
 from satnet_cli.store.settings import Settings
-
-_FIRST_RULES, _WHOLE_LIST = 8, 20
 
 
 class Prepared(NamedTuple):
@@ -59,6 +56,11 @@ class StoredRun:
         return self.task_name != "table" or self.settings.recipe == "paper" or self.options.get("format_1", True)
 
     @property
+    def has_weights(self) -> bool:
+        """Whether something other than its rules has a say in its answers."""
+        return self.folder.has(WEIGHTS)
+
+    @property
     def metrics(self) -> dict[str, Any]:
         return self.folder.read_json(METRICS) if self.folder.has(METRICS) else {}
 
@@ -66,17 +68,6 @@ class StoredRun:
         """What every report of an accuracy starts with."""
         learner = {"task": self.task_name, "model": self.settings.model, "recipe": self.settings.recipe}
         return {"run": str(self.folder.path), **learner, "data": data}
-
-    def rules_report(self, ruleset: RuleSet, tested: Rows | None) -> dict[str, Any]:
-        """A decision list means nothing in part, so it is given whole."""
-        return {
-            "count": len(ruleset),
-            "kinds": dict(Counter(constraint.kind for constraint in ruleset.constraints).most_common()),
-            "sources": dict(Counter(found.source for found in ruleset.found).most_common()),
-            "first": list(ruleset.texts[: _FIRST_RULES if ruleset.target is None else _WHOLE_LIST]),
-            "false_alarms": ruleset.false_alarms,
-            "notes": list(ruleset.notes),
-        } | ({} if tested is None else {"test_broken": len(set(ruleset.broken(tested)[0].tolist()))})
 
     def stored_rules(self) -> RuleSet:
         content = self.folder.read_json(RULES)

@@ -17,7 +17,7 @@ from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.paper.sudoku import board
 from satnet_cli.paper.sudoku.reader import Puzzle, read_puzzles
 from satnet_cli.support.errors import InputError
-from satnet_cli.support.files import Source, is_path, open_source
+from satnet_cli.support.files import PathLike, Source, is_path, open_source, refuse_overwriting, write_file
 from satnet_cli.support.threads import in_batches
 
 BOARDS = {f"sudoku boards of size {size}": size for size in board.BOXES}
@@ -86,6 +86,18 @@ class Boards(Notation):
         for row, index, code in changes:
             boards[row, sheet.require(variables[index].name)] = variables[index].numbers[int(code)]
         return [board.to_text(cells, self.size) for cells in boards]
+
+    def save(
+        self,
+        path: PathLike,
+        sheet: Sheet,
+        variables: Sequence[Variable],
+        changes: Sequence[writing.Change],
+        extra: writing.Extra | None = None,
+    ) -> None:
+        """Only the boards are written, so a file that may hold more is not replaced."""
+        refuse_overwriting(path, [sheet.source.replace("standard input", "-")], "boards alone")
+        write_file(path, self.text(sheet, variables, changes, extra))
 
     def new_text(self, rows: Rows, terminal: bool) -> str:
         return "".join(f"{text}\n" for text in self.new_examples(rows))
