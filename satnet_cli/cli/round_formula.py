@@ -5,21 +5,24 @@ import os
 import select
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
 from threading import Thread
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from satnet_cli.cli.console import err, print_json, print_table, say
+from satnet_cli.cli.console import say
+from satnet_cli.cli.formula_answers import AnswerFormat, summarise, summarise_ranking
+from satnet_cli.maxsat.names import parse_literals
 from satnet_cli.maxsat.plan import OPTIMUM, SATISFIABLE, UNKNOWN, UNSATISFIABLE, Plan, Result, choose_method
 from satnet_cli.support.errors import InputError
-from satnet_cli.support.files import Source
+from satnet_cli.support.files import Source, atomic_write
 
 if TYPE_CHECKING:
-    from satnet_cli.maxsat.formula import Formula
-    from satnet_cli.maxsat.solve import Solving
+    from satnet_cli.maxsat.dimacs import DimacsFile
 
 _COMPETITION_CODES = {OPTIMUM: 30, UNSATISFIABLE: 20, SATISFIABLE: 10, UNKNOWN: 0}
 
@@ -29,17 +32,14 @@ class _Job:
     """A signal may come before there is anything to interrupt."""
 
     signalled: bool = False
-    formula: "Formula | None" = None
-    solving: "Solving | None" = None
+    file: "DimacsFile | None" = None
 
     def interrupt(self, *_: object) -> None:
         self.signalled = True
-        if self.solving:
-            self.solving.interrupted = True
 
-    def load(self, source: Source, plan: Plan, improved: Callable[[int], None]) -> "Solving | None":
+    def load(self, source: Source, with_names: bool) -> "DimacsFile | None":
         """Import and read on another thread, since a signal's handler must wait for this one to leave compiled code."""
-        loaded: Future[None] = Future()
+        loaded: Future[DimacsFile] = Future()
 
         if "numpy" not in sys.modules:  # whose threads would start by spinning on every core
             os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -47,12 +47,10 @@ class _Job:
         def work() -> None:
             gc.disable()  # the imports make many objects and no garbage
             try:
-                from satnet_cli.maxsat.dimacs import read_formula
-                from satnet_cli.maxsat.solve import Solving
+                from satnet_cli.maxsat.dimacs import read_file
 
-                self.formula = read_formula(source)
-                self.solving = Solving(self.formula, plan, improved)
-                loaded.set_result(None)
+                import_module("satnet_cli.maxsat.solve")
+                loaded.set_result(read_file(source, with_names))
             except Exception as error:
                 loaded.set_exception(error)
             finally:
@@ -60,11 +58,37 @@ class _Job:
                 gc.enable()
 
         Thread(target=work, daemon=True).start()
-        while not self.signalled:
+        while not self.signalled and not self.file:
             with suppress(TimeoutError):
-                loaded.result(0.02)
-                return None if self.signalled else self.solving
-        return None
+                self.file = loaded.result(0.02)
+        return None if self.signalled else self.file
+
+    def solve(self, file: "DimacsFile", assumed: list[int], plan: Plan, print_costs: bool) -> Result:
+        from satnet_cli.maxsat.solve import Solving
+
+        def improved(cost: int) -> None:
+            if print_costs:
+                print(f"o {cost}", flush=True)
+
+        formula = file.formula._with_hard([[literal] for literal in assumed])
+        with Solving(formula, plan, improved, stop=lambda: self.signalled) as solving:
+            result = solving.run()
+        summarise(result, solving.verified, bool(assumed))
+        return result
+
+    def rank(self, file: "DimacsFile", assumed: list[int], plan: Plan, count: int) -> list[Result]:
+        from satnet_cli.maxsat.incremental import MaxSATSolver
+
+        if 0 < len(file.names) < file.written.variables:
+            say(f"Answers differ in the named variables ({len(file.names):,}). The others are taken for helpers.")
+        over = list(file.names) or range(1, file.written.variables + 1)
+        results = MaxSATSolver(file.formula)._best(count, assumed, over, plan, lambda: self.signalled)
+        results = results or [Result(UNSATISFIABLE)]
+        if results[0].cost is None:
+            summarise(results[0], False, bool(assumed))
+        else:
+            summarise_ranking(results, count)
+        return results
 
 
 def round_formula(
@@ -79,36 +103,53 @@ def round_formula(
     cores: int | None,
     falsified: bool,
     competition: bool,
+    assume: Sequence[str] | None = None,
+    best: int | None = None,
+    output: Path | None = None,
 ) -> int:
-    if decode not in ("auto", "hyperplane", "exact"):
-        raise InputError(f"--decode for a formula must be auto, hyperplane or exact, not {decode!r}.")
+    output = None if str(output) == "-" else output
+    _refuse_conflicts(source, decode, competition, best, output)
     cores = 1 if competition and cores is None else cores
     method = choose_method(method, local_search=decode != "hyperplane")
     plan, job = Plan(time_limit, method, exact or decode == "exact", seed, cores, endless=competition), _Job()
+    shown, results = AnswerFormat(json_output, falsified, with_cost=bool(best or output)), [Result()]
 
-    def improved(cost: int) -> None:
-        if not json_output:
-            print(f"o {cost}", flush=True)
-
-    def answer(result: Result, verified: bool) -> int:
-        _print_answer(result, _false_clauses(job.formula, result) if falsified else None, json_output, verified)
-        status = _COMPETITION_CODES[result.status] if competition else int(result.cost is None)
+    with _signals_to(job.interrupt):
+        # The file is opened first, so that a bad path does not cost a solve.
+        with atomic_write(output) if output else nullcontext() as stream:
+            if file := job.load(source, with_names=bool(assume or best)):
+                assumed = parse_literals(assume or (), file.names, file.written.variables)
+                say(f"{source}: {repr(file.written).removeprefix('<Formula: ').removesuffix('>')}")
+                if competition and hasattr(select, "poll"):
+                    Thread(target=_await_closed_pipe, args=(job.interrupt,), daemon=True).start()
+                if best:
+                    results = job.rank(file, assumed, plan, best)
+                else:
+                    results = [job.solve(file, assumed, plan, print_costs=not (json_output or output))]
+            else:
+                summarise(results[0], False, False)
+            lines = (line for result in results for line in shown.lines(result, file))
+            if stream:
+                stream.writelines(map(str.encode, lines))
+            else:
+                sys.stdout.writelines(lines)
+                sys.stdout.flush()
+        status = _COMPETITION_CODES[results[0].status] if competition else int(results[0].cost is None)
         if job.signalled:
             # Threads may be in the middle of reading, compiling or a long call, and nothing of theirs needs saving.
-            if job.solving:
-                job.solving.close()
             os._exit(status)
         return status
 
-    with _signals_to(job.interrupt):
-        solving = job.load(source, plan, improved)
-        if solving is None:
-            return answer(Result(), verified=False)
-        say(f"{source}: {repr(job.formula).removeprefix('<Formula: ').removesuffix('>')}")
-        if competition and hasattr(select, "poll"):
-            Thread(target=_await_closed_pipe, args=(job.interrupt,), daemon=True).start()
-        with solving:
-            return answer(solving.run(), solving.verified)
+
+def _refuse_conflicts(source: Source, decode: str, competition: bool, best: int | None, output: Path | None) -> None:
+    if decode not in ("auto", "hyperplane", "exact"):
+        raise InputError(f"--decode for a formula must be auto, hyperplane or exact, not {decode!r}.")
+    if best is not None and best < 1:
+        raise InputError(f"--best must be 1 or more, not {best}.")
+    if best and competition:
+        raise InputError("--competition prints one answer, and --best several. Give one.")
+    if output and output.is_file() and os.path.isfile(source.name) and output.samefile(source.name):
+        raise InputError("is the formula itself, and the answer would replace it. Give -o another name.", str(output))
 
 
 def _await_closed_pipe(then: Callable[[], None]) -> None:
@@ -129,50 +170,3 @@ def _signals_to(handler: Callable[..., None]) -> Iterator[None]:
         # The entry point's handler for --competition would print a second `s` line.
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         signal.signal(signal.SIGINT, before[signal.SIGINT])
-
-
-def _print_answer(
-    result: Result, false_clauses: list[dict[str, Any]] | None, json_output: bool, verified: bool
-) -> None:
-    _show_stages(result, verified)
-    values = None if result.assignment is None else (result.assignment.view("u1") + ord("0")).tobytes().decode()
-    if json_output:
-        listed = {} if false_clauses is None else {"falsified": false_clauses}
-        print_json(vars(result) | {"assignment": values} | listed)
-    else:
-        for clause in false_clauses or ():
-            print("c falsified clause {number}, weight {weight}:".format(**clause), *clause["literals"], 0)
-        print(f"s {result.status}")
-        if values is not None:
-            print(f"v {values}")
-    sys.stdout.flush()
-
-
-def _false_clauses(formula: "Formula | None", result: Result) -> list[dict[str, Any]]:
-    if formula is None or result.assignment is None:
-        return []
-    false = formula.falsified(result.assignment)
-    return [
-        {"number": index + 1, "weight": weight, "literals": clause}
-        for index, (clause, weight) in zip(false.tolist(), formula.clauses_at(false), strict=True)
-    ]
-
-
-def _show_stages(result: Result, verified: bool) -> None:
-    rows = [
-        (
-            stage["name"],
-            "none" if stage["cost"] is None else stage["cost"],
-            stage["lower_bound"],
-            f"{stage['seconds']:.2f}",
-        )
-        for stage in result.stages
-    ]
-    if rows:
-        print_table(["stage", "cost", "lower bound", "seconds"], rows, err)
-    if result.cost is not None:
-        gap = "optimal" if result.status == OPTIMUM else f"at most {result.cost - result.lower_bound} above the optimum"
-        check = "Verified by python-sat." if verified else "Recomputed from the clauses as read."
-        say(f"Cost {result.cost}, {gap}. {check}")
-    elif result.status == UNKNOWN:
-        say("Stopped before any answer that keeps the hard clauses was found. Give it longer, with --time-limit.")

@@ -12,9 +12,7 @@ def run_rc2(method: Method, worker: Worker) -> None:
     with RC2Process(method.problem.as_formula()) as rc2:
         worker.seconds_elsewhere = rc2.processor_seconds
         while rc2.running:
-            if shared.upper is not None:
-                rc2.tell(shared.upper)
-            rc2.run_for(SLICE_SECONDS)
+            rc2.run_for(SLICE_SECONDS, shared.upper)
             if (model := rc2.model) is not None and model is not offered:
                 method.offer(offered := model)
             method.prove(rc2.lower_bound)

@@ -1,14 +1,18 @@
-"""Reading DIMACS: CNF, WCNF with a header, and the headerless WCNF of 2022."""
+"""Reading DIMACS: CNF, WCNF with a header, and the headerless WCNF of 2022, each with or without XOR lines."""
 
 import codecs
 import re
 import warnings
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import ndarray
 
 from satnet_cli.maxsat import scanner
 from satnet_cli.maxsat.formula import MAX_VARIABLES, Formula
+from satnet_cli.maxsat.names import read_names
+from satnet_cli.maxsat.xor import expand_xors
 from satnet_cli.support.errors import InputError, excerpt
 from satnet_cli.support.files import PathLike, Source, open_source
 
@@ -21,6 +25,7 @@ _CAUSES = {
     scanner.HUGE_WEIGHT: "the weight {} is past the limit of 2^63 - 1. Scale the weights down.",
     scanner.HUGE_VARIABLE: f"the variable {{}} is past the limit of {MAX_VARIABLES:,}. Number the variables from 1.",
     scanner.UNFINISHED: "the clause that starts with {} has no closing 0. Add it, or check that the file is whole.",
+    scanner.UNWEIGHTED_XOR: "expected a weight, found {}. In a WCNF, write a XOR as `h x1 2 0` or `5 x1 2 0`.",
     scanner.TRAILER: "{} ends the formula, but more follows. Start comments with `c`.",
 }
 
@@ -32,6 +37,25 @@ class _Header(NamedTuple):
     top: int
 
 
+@dataclass
+class DimacsFile:
+    """`formula` is `written` with each XOR replaced by clauses. `origins` has their positions in `written`."""
+
+    formula: Formula
+    written: Formula
+    is_xor: ndarray
+    origins: ndarray | None
+    names: dict[int, str]
+
+    def false_clauses(self, assignment: ndarray) -> list[dict[str, Any]]:
+        false = self.formula.falsified(assignment)
+        false = false if self.origins is None else self.origins[false]
+        return [
+            {"number": index + 1, "weight": weight, "literals": clause} | ({"xor": True} if self.is_xor[index] else {})
+            for index, (clause, weight) in zip(false.tolist(), self.written.clauses_at(false), strict=True)
+        ]
+
+
 def read_dimacs(path: PathLike) -> Formula:
     """Read a file, or standard input for `-`, plain or compressed. The clauses of a plain CNF are soft."""
     with open_source(path) as source:
@@ -39,6 +63,10 @@ def read_dimacs(path: PathLike) -> Formula:
 
 
 def read_formula(source: Source) -> Formula:
+    return read_file(source).formula
+
+
+def read_file(source: Source, with_names: bool = False) -> DimacsFile:
     encoding = source.encoding()
     _refuse_other_text(_plain(source.head(), encoding), source)
     text = _plain(source.whole(MAX_BYTES), encoding)
@@ -59,9 +87,10 @@ def read_formula(source: Source) -> Formula:
     # Untouched pages cost nothing, so these can be as long as the worst case.
     most = len(text) // 2 + 2
     literals, starts, weights = np.zeros(most, np.int32), np.zeros(most, np.int64), np.zeros(most, np.int64)
+    is_xor = np.zeros(most, bool)
     weighted, top = (True, 0) if header is None else (header.weighted, header.top)
     end, at, count = scanner.scan(
-        np.frombuffer(text, np.uint8)[body:], weighted, np.uint64(top), literals, starts, weights
+        np.frombuffer(text, np.uint8)[body:], weighted, np.uint64(top), literals, starts, weights, is_xor
     )
     at += body
     if end == scanner.UNFINISHED and header and header.clauses == count + 1 and starts[count + 1] > starts[count]:
@@ -72,14 +101,19 @@ def read_formula(source: Source) -> Formula:
 
     literals = literals[: starts[count]].copy()
     variables = int(np.abs(literals).max(initial=0))
-    if header and (header.clauses != count or header.variables < variables):
+    # Some writers count the XOR lines in the header, and some do not.
+    if header and (header.clauses not in (count, count - is_xor[:count].sum()) or header.variables < variables):
         warnings.warn(
             f"{source}: the header promises {header.variables:,} variables and {header.clauses:,} clauses, but the "
             f"body has {variables:,} and {count:,}. The body is used.",
             stacklevel=2,
         )
     variables = max(variables, header.variables if header else 0)
-    return Formula._from_arrays(literals, starts[: count + 1].copy(), weights[:count].copy(), variables)
+    written = Formula._from_arrays(literals, starts[: count + 1].copy(), weights[:count].copy(), variables)
+    formula, origins = expand_xors(written, is_xor) if is_xor[:count].any() else (written, None)
+    return DimacsFile(
+        formula, written, is_xor[:count].copy(), origins, read_names(text, variables) if with_names else {}
+    )
 
 
 def _plain(data: bytes, encoding: str | None) -> bytes:
@@ -97,7 +131,7 @@ def _first_word(text: bytes) -> int:
 def _refuse_other_text(head: bytes, source: Source) -> None:
     """Before reading what may be a very long file of something else."""
     at = _first_word(head)
-    if at < len(head) and head[at] not in b"pPh%+-0123456789":
+    if at < len(head) and head[at] not in b"pPhx%+-0123456789":
         raise _error(_CAUSES[scanner.BAD_WORD], head, at, source)
 
 

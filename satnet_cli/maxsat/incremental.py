@@ -97,7 +97,7 @@ class MaxSATSolver:
         shown = slice(None) if over is None else np.abs(np.array(self.formula._assumptions(over), np.int64)) - 1
         results: list[Result] = []
         blocking: list[list[int]] = []
-        spent = 0.0
+        spent, failed = 0.0, False
         try:
             while len(results) < k and (not results or results[-1].assignment is not None):
                 left = plan.seconds - spent
@@ -105,11 +105,11 @@ class MaxSATSolver:
                     results.append(Result())
                     break
                 # The first answer matters most, and the others start from what its search has learned.
-                share = left / (k - len(results)) if results else left / min(k, 2)
+                share = left if failed else left / (k - len(results)) if results else left / min(k, 2)
                 limited = plan if left == math.inf else replace(plan, time_limit=share, until_stalled=plan.may_stall)
                 result = self._solve(assumed, blocking, limited, None, interrupted, _QUICK_SHARE * left)
-                spent += result.seconds
-                if result.status != UNKNOWN or len(results) + 1 == k or not results:
+                spent, failed = spent + result.seconds, result.status == UNKNOWN
+                if not failed or share == left:
                     results.append(result)
                 if result.assignment is not None:
                     self._block(to_literals(~result.assignment, shown), blocking)

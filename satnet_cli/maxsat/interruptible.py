@@ -1,14 +1,17 @@
-"""Calling python-sat so that Ctrl-C works. Its plain `solve` takes over the signal, and leaves it blocked."""
+"""Calling python-sat so that time limits and Ctrl-C work. Its plain `solve` leaves that signal blocked."""
 
 import time
 from collections.abc import Sequence
 from typing import Any
 
-_CONFLICTS = 5000
+# For formulas that may be hard. Glucose looks at its budget only when it restarts, which can be 50,000 conflicts
+# later. This solver, like MiniSat, looks after every conflict.
+PUNCTUAL_SOLVER = "maplesat"
+_CONFLICTS = 2000
 
 
 def solve(solver: Any, assumptions: Sequence[int] = (), seconds: float | None = None) -> bool | None:
-    """Whether there is a solution, or None once the seconds are over. For Glucose and MiniSat solvers."""
+    """Whether there is a solution, or None once the seconds are over. For MiniSat and Maple solvers."""
     deadline = None if seconds is None else time.monotonic() + seconds
     while True:
         solver.conf_budget(_CONFLICTS)

@@ -29,7 +29,7 @@ class RC2Process:
         self.lower_bound, self.finished, self.seconds = 0, False, 0.0
         self.answer: ndarray | None = None
         self.model: ndarray | None = None
-        # In a group of its own it gets no Ctrl-C, and POSIX systems end it if we are killed while it is suspended.
+        # In a group of its own it gets no Ctrl-C.
         self._process = subprocess.Popen(
             _CHILD,
             stdin=subprocess.PIPE,
@@ -68,11 +68,15 @@ class RC2Process:
     def wait(self, seconds: float) -> None:
         self._listener.join(seconds)
 
-    def run_for(self, seconds: float) -> None:
-        """Let it work for this long, and leave it suspended."""
+    def run_for(self, seconds: float, known_cost: int | None) -> None:
+        """Let it work for this long, and leave it suspended. Some answer has `known_cost`."""
         with suppress(psutil.Error):
             if self._worker:
                 self._worker.resume()
+            # Only now, since a write to a suspended process would wait for ever if the pipe were full.
+            if self._sent and known_cost not in (None, self._told):
+                self._told = known_cost
+                self._send(b"%d\n" % known_cost)
             self.wait(seconds)
             while self.running and not self._worker:
                 self.wait(0.002)
@@ -83,12 +87,6 @@ class RC2Process:
         with suppress(psutil.Error):
             self._used = sum(self._worker.cpu_times()[:2]) if self._worker else 0.0
         return self._used
-
-    def tell(self, cost: int) -> None:
-        """That some answer has this cost."""
-        if self._sent and cost != self._told:
-            self._told = cost
-            self._send(b"%d\n" % cost)
 
     def _send(self, *parts: bytes) -> None:
         assert self._process.stdin

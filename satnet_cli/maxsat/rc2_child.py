@@ -4,8 +4,10 @@ In:  a line with the numbers of variables, clauses and literals, then the formul
 Out: `pid N`, then any of `bound N` and `model 0110`, and last `optimum 0110` or `unsatisfiable`.
 """
 
+import ctypes
 import gc
 import os
+import signal
 import sys
 import threading
 import time
@@ -19,6 +21,7 @@ from pysat.formula import WCNF
 
 _SHARE_FOR_MODELS = 0.03  # of the time
 _MANY_ASSUMPTIONS = 10_000
+_PR_SET_PDEATHSIG = 1
 
 
 class _Oracle:
@@ -86,7 +89,18 @@ def _solve(formula: WCNF, known_costs: list[int]) -> None:
         os._exit(0)
 
 
+def _end_with_parent() -> None:
+    """A suspended process cannot see its input close.
+
+    POSIX ends a suspended group that is orphaned, but not if its new parent is in the same session, as a container's
+    first process is. Linux has a signal for the end of the thread that started it. Nothing suspends it before this.
+    """
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+
+
 def _serve() -> None:
+    _end_with_parent()
     print("pid", os.getpid(), flush=True)
     gc.disable()  # it would walk the clauses again and again, and they hold no cycles
     known_costs: list[int] = []

@@ -6,14 +6,14 @@ from numpy import ndarray, uint64
 from satnet_cli.maxsat.formula import HARD, MAX_VARIABLES, MAX_WEIGHT
 from satnet_cli.support.compiled import kernel
 
-DONE, UNFINISHED, TRAILER, BAD_WORD, NEGATIVE_WEIGHT, HUGE_WEIGHT, HUGE_VARIABLE = range(7)
+DONE, UNFINISHED, TRAILER, BAD_WORD, NEGATIVE_WEIGHT, HUGE_WEIGHT, HUGE_VARIABLE, UNWEIGHTED_XOR = range(8)
 SATURATED = 2**64 - 1
-_NEWLINE, _SPACE, _COMMENT, _PERCENT, _H, _MINUS, _PLUS, _ZERO = b"\n c%h-+0"
+_NEWLINE, _SPACE, _COMMENT, _PERCENT, _H, _X, _MINUS, _PLUS, _ZERO = b"\n c%hx-+0"
 
 
 @kernel(nogil=True)
 def scan(
-    text: ndarray, weighted: bool, top: uint64, literals: ndarray, starts: ndarray, weights: ndarray
+    text: ndarray, weighted: bool, top: uint64, literals: ndarray, starts: ndarray, weights: ndarray, is_xor: ndarray
 ) -> tuple[int, int, int]:
     """Fill the arrays from `text`, which ends in a newline. `top` is 0 if there is none.
 
@@ -31,6 +31,13 @@ def scan(
             continue
         if first == _PERCENT and not is_open:
             return TRAILER, at, clauses
+        if first == _X and weighted and not is_open:
+            return UNWEIGHTED_XOR, at, clauses
+        if first == _X and is_open == weighted and count == starts[clauses] and not is_xor[clauses]:
+            if not is_open:
+                is_open, opened, weights[clauses] = True, at, 1
+            is_xor[clauses], at = True, at + 1
+            continue
 
         word, value, hard = at, uint64(0), first == _H and weighted and not is_open
         at += hard or first in (_MINUS, _PLUS)

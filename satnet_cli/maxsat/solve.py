@@ -239,6 +239,7 @@ class Solving:
 
         def hurried() -> bool:
             nonlocal deadline
+            self.interrupted = self.interrupted or self._stop()
             if self.interrupted:
                 deadline = min(deadline, time.perf_counter() + _HURRIED_CHECK_SECONDS)
             return time.perf_counter() > deadline

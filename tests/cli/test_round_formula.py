@@ -62,7 +62,7 @@ def test_one_method_alone(satnet):
 
 def test_the_competition_has_one_core_and_no_time_limit(satnet, monkeypatch):
     plans, construct = [], Solving.__init__
-    monkeypatch.setattr(Solving, "__init__", lambda *given: plans.append(given[2]) or construct(*given))
+    monkeypatch.setattr(Solving, "__init__", lambda *given, **more: plans.append(given[2]) or construct(*given, **more))
     satnet("round", "--competition", stdin=SMALL, status=30)
     satnet("round", "--competition", "--cores", 2, "--time-limit", 7, stdin=SMALL, status=30)
     assert [(plan.cores, plan.seconds, plan.may_stall) for plan in plans] == [(1, math.inf, False), (2, 7, False)]

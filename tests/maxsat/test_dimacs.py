@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import lzma
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -69,11 +70,12 @@ def test_weights(content, clauses):
         ("p cnf 3 2\n1 0\n% note\n2 0\n", "line 3: .* more follows"),
         (CLEAN + CLEAN, "line 4: .* found 'p'"),
         (lzma.compress(CLEAN.encode())[:-20], "cut off"),
+        ("h 1 0\nx1 2 0\n", "line 2: expected a weight"),
         ("", "is empty"),
         ("\ufeff \r\n", "is empty"),
         (gzip.compress(b""), "is empty"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_faults_name_the_line_and_cause(content, message):
     with pytest.raises(InputError, match=message):
@@ -96,3 +98,15 @@ def test_write_then_read(clauses, comment):
     assert list(read(comments + "".join(wcnf_lines(clauses, 9, len(clauses), 2**63)))) == clauses
     plain = [clause for clause, _ in clauses]
     assert [clause for clause, _ in read("".join(cnf_lines(plain, 9, len(plain))))] == plain
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("literals", [[], [1], [1, 2, -3], [2, 2, -1], [1, -1], [1, -2, 3, 4, 5, -6, -7]])
+@pytest.mark.parametrize(("start", "weight"), [("p cnf 7 2\nx", 1), ("p cnf 7 1\nx ", 1), ("4 x", 4), ("h x", None)])
+def test_a_false_xor_costs_its_weight(literals, start, weight):
+    last = "7 -7 0" if start[0] == "p" else "1 7 -7 0"
+    formula = read(f"{start}{' '.join(map(str, literals))} 0\n{last}\n")
+    for values in product([False, True], repeat=7):
+        costs = [formula.cost(values + rest) for rest in product([False, True], repeat=formula.variables - 7)]
+        odd = sum(values[abs(x) - 1] == (x > 0) for x in literals) % 2
+        assert {cost for cost in costs if cost is not None} == ({0} if odd else {weight} - {None})

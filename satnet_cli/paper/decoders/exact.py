@@ -5,28 +5,19 @@ from itertools import combinations
 
 import numpy as np
 from numpy import ndarray
-from pysat.examples.rc2 import RC2Stratified
-from pysat.formula import WCNF
 from pysat.solvers import Solver
 
 from satnet_cli.maxsat.interruptible import solve
 from satnet_cli.maxsat.literals import to_literals, to_values
+from satnet_cli.maxsat.oll import CoreSearch, OutOfBudgetError
 from satnet_cli.paper.examples import Schema
 from satnet_cli.rules.circuit import Clause
 
 _SOLVER = "minisat22"
 # A solver slows down as it gathers clauses from earlier examples.
 _USES = 200
-_MOST_PROPAGATIONS = 3_000_000
-
-
-class _BoundedRC2(RC2Stratified):
-    """A few misread givens take little work. With many, RC2 would run for hours, and for an answer of no use."""
-
-    def process_core(self) -> None:
-        if self.oracle.accum_stats()["propagations"] > _MOST_PROPAGATIONS:
-            raise TimeoutError
-        super().process_core()
+# A few misread givens take little work. With many, the search would run for hours, and for an answer of no use.
+_MOST_WORK = 5_000_000
 
 
 def group_clauses(schema: Schema) -> list[Clause]:
@@ -68,15 +59,15 @@ class RuleSolver:
         answer = self._bits(self._checker.get_model())
         for index in np.argsort(-self._schema.margins(scores), kind="stable"):
             unit = self._schema.units[index]
-            wishes = [bit + 1 for bit in sorted(unit, key=lambda bit: -scores[bit])]
+            choices = [bit + 1 for bit in sorted(unit, key=lambda bit: -scores[bit])]
             if index >= len(self._schema.groups):
-                wishes = [wishes[0], -wishes[0]] if scores[unit[0]] > 0.5 else [-wishes[0], wishes[0]]
-            for wish in wishes:
-                if answer[abs(wish) - 1] != (wish > 0):
-                    if not solve(self._checker, [*assumptions, wish]):
+                choices = [choices[0], -choices[0]] if scores[unit[0]] > 0.5 else [-choices[0], choices[0]]
+            for choice in choices:
+                if answer[abs(choice) - 1] != (choice > 0):
+                    if not solve(self._checker, [*assumptions, choice]):
                         continue
                     answer = self._bits(self._checker.get_model())
-                assumptions.append(wish)
+                assumptions.append(choice)
                 break
         return answer
 
@@ -84,13 +75,12 @@ class RuleSolver:
         """The completion under which uncertain givens are likeliest: their log-probabilities are soft clauses."""
         logarithms = np.log(np.maximum(z, 1e-9))
         regret = logarithms[self._schema.members].max(axis=1)[self._schema.unit_of] - logarithms
-        formula = WCNF()
-        formula.hard, formula.nv = [list(clause) for clause in self._clauses], self._top
+        search = CoreSearch((clause, None) for clause in self._clauses)
         for bit in np.flatnonzero(given & (regret > 0)).tolist():
-            formula.append([-bit - 1], weight=1 + int(10 * regret[bit]))
-        with suppress(TimeoutError), _BoundedRC2(formula, solver=_SOLVER, minz=True) as optimiser:
-            model = optimiser.compute(expect_interrupt=True)
-            return None if model is None else self._bits(model)
+            search.add_clause([-bit - 1], 1 + int(10 * regret[bit]))
+        with suppress(OutOfBudgetError):
+            answers = list(search.models((), self._n, lambda: search.work > _MOST_WORK))
+            return answers[-1] if answers else None
         return None
 
     def _bits(self, model: list[int]) -> ndarray:

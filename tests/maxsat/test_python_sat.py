@@ -1,0 +1,67 @@
+"""What python-sat does not do by itself: keep to a budget, and end with its parent."""
+
+import subprocess
+import sys
+
+import pytest
+from maxsat.formulas import brute_force, random_formula
+from pysat.examples.genhard import PHP
+from pysat.solvers import Solver
+
+from satnet_cli import Formula
+from satnet_cli.maxsat import interruptible, rc2
+
+
+def test_a_slice_keeps_to_its_conflicts():
+    with Solver(name=interruptible.PUNCTUAL_SOLVER, bootstrap_with=PHP(11).clauses) as solver:
+        for slices in (1, 2):
+            assert interruptible.solve(solver, seconds=0) is None
+            assert solver.accum_stats()["conflicts"] < 1.05 * slices * interruptible._CONFLICTS
+
+
+def test_the_punctual_solver_takes_clauses_and_assumptions_between_calls():
+    clauses = [clause for clause, _ in random_formula(0, 10, 60, 3)]
+    with Solver(name=interruptible.PUNCTUAL_SOLVER) as solver:
+        for count, clause in enumerate(clauses, 1):
+            solver.add_clause(clause)
+            literal = clauses[-count][0]
+            satisfiable = brute_force(Formula([*clauses[:count], [literal]])) == 0
+            assert interruptible.solve(solver, [literal]) == satisfiable
+
+
+def test_a_full_pipe_does_not_stop_a_suspended_process_for_ever(monkeypatch):
+    program = "import os, sys; print('pid', os.getpid(), flush=True); sys.stdin.buffer.read()"
+    monkeypatch.setattr(rc2, "_CHILD", [sys.executable, "-c", program])
+    with rc2.RC2Process(Formula([[1]]), 60) as process:
+        while not process._sent:
+            process.run_for(0.001, None)
+        for cost in range(30):
+            process.run_for(0, 10**4000 + cost)
+        assert process.running
+
+
+PARENT = """
+import os, signal
+from satnet_cli.maxsat.rc2 import Formula, RC2Process
+from pysat.examples.genhard import PHP
+process = RC2Process(Formula(PHP(12).clauses))
+process.run_for(0.01, None)
+print(process._process.pid, flush=True)
+os.kill(os.getpid(), signal.SIGKILL)
+"""
+# Like a container's first process, it adopts orphans and is in their session.
+ADOPTER = f"""
+import ctypes, psutil, subprocess, sys
+ctypes.CDLL(None).prctl(36, ctypes.c_ulong(1))
+orphan = psutil.Process(int(subprocess.run([sys.executable, "-c", {PARENT!r}], stdout=subprocess.PIPE).stdout))
+try:
+    orphan.wait(10)
+except psutil.TimeoutExpired:
+    orphan.kill()
+    raise
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lets a process adopt orphans")
+def test_a_suspended_rc2_ends_when_its_parent_is_killed():
+    subprocess.run([sys.executable, "-c", ADOPTER], check=True)
