@@ -160,7 +160,12 @@ class Encoder(Circuit):
 
     def scaled(self, coefficient: float, index: int) -> Weighted:
         """Each of a variable's numbers times the coefficient, with its literal."""
-        pairs = zip(self.variables[index].numbers.tolist(), self.values[index], strict=True)
+        variable = self.variables[index]
+        numbers = (
+            variable.exact_number(text) or number if abs(number) >= WIDE else number
+            for text, number in zip(variable.values, variable.numbers.tolist(), strict=True)
+        )
+        pairs = zip(numbers, self.values[index], strict=True)
         return [(exactly(coefficient) * exactly(value), literal) for value, literal in pairs if math.isfinite(value)]
 
     def _are_few(self, terms: Sequence[tuple[float, int]]) -> bool:

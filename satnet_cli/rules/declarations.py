@@ -17,6 +17,7 @@ from itertools import groupby, pairwise
 
 from satnet_cli.data.cells import TRUTH, fold
 from satnet_cli.data.variables import (
+    AS_FOUND,
     CATEGORIES,
     DATES,
     DURATIONS,
@@ -89,7 +90,7 @@ def parse_declaration(parser: Cursor, is_value: Callable[[str, str], bool] | Non
     values: list[str] = []
     closed, edges, reading = True, list[str](), list[str]()
     if kind == CATEGORIES and (form := _short_form(parser, lambda word: bool(is_value and is_value(names[0], word)))):
-        kind, closed, reading = (TEXT, False, []) if form == TEXT else (NUMBERS, False, [form])
+        kind, closed, reading = (TEXT, False, []) if form == TEXT else (NUMBERS, False, [form, AS_FOUND])
     elif kind == FEW_NUMBERS and (parser.sees("from", ";") or parser.next.kind == "end"):
         kind, closed = NUMBERS, False
         span = [parser.text("a number") for word in ("from", "to", "by") if parser.takes(word)]

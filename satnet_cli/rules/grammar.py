@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from satnet_cli.data.variables import WIDE
 from satnet_cli.rules.atoms import OPERATORS, Atom, Compare
 from satnet_cli.rules.kinds import (
     AllDifferent,
@@ -154,9 +155,11 @@ def _case(parser: Parser, previous: Case | None) -> Case:
 
 def _dependency(parser: Parser) -> Dependency:
     def cell(variable: int) -> float:
-        if parser.vocabulary.is_ranged(variable):
-            return float(parser.number_in(parser.text("a number"), variable))
-        return parser.code(variable)
+        if not parser.vocabulary.is_ranged(variable):
+            return parser.code(variable)
+        if abs(number := parser.number_in(parser.text("a number"), variable)) >= WIDE:
+            raise Mistake("a map cannot keep every digit of a number this long. Declare its column as text.")
+        return float(number)
 
     def entry() -> tuple[float, ...] | None:
         if parser.sees("...") and parser.sees("}", ahead=1):

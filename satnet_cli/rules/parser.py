@@ -107,6 +107,10 @@ class Parser(Cursor):
 
     def _comparison(self) -> Atom:
         self._operations = self._rounds = 0
+        self.vocabulary.compared(atom := self._sides())
+        return atom
+
+    def _sides(self) -> Atom:
         left = self.term(self._variable_ahead())
         if not (sign := self.one_of(*OPERATORS)):
             raise self.unexpected("=, !=, <, <=, > or >=")
@@ -120,7 +124,6 @@ class Parser(Cursor):
             raise Mistake("the number after 'within' is negative. Remove its minus.")
         if not left.scope:
             left, sign, right = right, sign.translate(_MIRRORED), left
-        self.vocabulary.compared(left.scope[0], terms.constant_of(right))
         return Compare(left, sign, right, tolerance)
 
     def _variable_ahead(self) -> int | None:

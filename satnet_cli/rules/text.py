@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -20,10 +20,12 @@ from satnet_cli.rules.dimacs import is_dimacs, rules_of_dimacs
 from satnet_cli.rules.grammar import Statement
 from satnet_cli.rules.kinds import Case, Constraint
 from satnet_cli.rules.parser import Parser
+from satnet_cli.rules.pitfalls import by_whole_days, misspellings
+from satnet_cli.rules.backends.text import written
 from satnet_cli.rules.ruleset import GIVEN, Found, Objective, RuleSet, Soft
 from satnet_cli.rules.tree import Node
 from satnet_cli.rules.vocabulary import Vocabulary, closest
-from satnet_cli.rules.words import NUMBER, Mistake, Token, tokens
+from satnet_cli.rules.words import Mistake, Token, tokens
 from satnet_cli.support.errors import InputError
 from satnet_cli.support.files import PathLike, open_source
 
@@ -109,18 +111,26 @@ class RulesFile:
                 raise InputError(f"{cause}. The nearest is {near}. Rename one of them.", self.source, self._shown(line))
         return ruleset
 
-    def warn_of_misspellings(self, ruleset: RuleSet, rows: Rows) -> None:
-        """A mistyped value of an undeclared column would quietly keep its rule from ever applying."""
-        for index, variable in list(enumerate(rows.variables))[len(self._declarations[0]) :]:
-            unused = set(range(variable.learned)) - set(rows.codes[:, index].tolist())
-            for value in (variable.values[code] for code in sorted(unused) if not variable.numeric):
-                others = [other for other in variable.values[variable.learned :] if not NUMBER.fullmatch(other)]
-                if near := closest(value, others[:1000], 0.8):
-                    line = next((line for line, words, _ in self._rule_lines if value in (w.text for w in words)), None)
-                    cause = (
-                        f"{quoted(value)} is not among the first rows' {quoted(variable.name)}, but {quoted(near)} is."
-                    )
-                    warnings.warn(str(InputError(cause, self.source, self._shown(line))), stacklevel=2)
+    def warn_of_pitfalls(self, ruleset: RuleSet, rows: Rows) -> None:
+        """`ruleset` is what `parse` gave, and `rows` are the table's first."""
+
+        def warn(cause: str, line: int | None) -> None:
+            warnings.warn(str(InputError(cause, self.source, self._shown(line))), stacklevel=3)
+
+        for index in range(len(self._declarations[0]), len(rows.variables)):
+            for value, near in misspellings(rows, index):
+                line = next((line for line, words, _ in self._rule_lines if value in (w.text for w in words)), None)
+                name = quoted(rows.variables[index].name)
+                warn(f"{quoted(value)} is not among the first rows' {name}, but {quoted(near)} is.", line)
+        if any(variable.dated for variable in rows.variables):
+            said = cache(lambda: self.statements(ruleset.variables))
+            for found in (found for found in ruleset.found if found.source == GIVEN):
+                for meant in by_whole_days(found.constraint, rows):
+                    line = next((line for line, own in said().items() if _subject(own) == found.constraint), None)
+                    cause = "a date with no time stands for its midnight here, so later that day is after it."
+                    warn(f"{cause} For the whole day, write: {written(meant, ruleset.speller)}", line)
+
+    warn_of_misspellings = warn_of_pitfalls
 
     def parse_over(self, variables: Sequence[Variable], closed: bool = False) -> RuleSet:
         """The rules over these variables instead of the declared ones. Unless `closed`, they may gain values."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from satnet_cli.data.cells import TRUTH, fold, quoted
 from satnet_cli.data.variables import (
+    AS_FOUND,
     CATEGORIES,
     DATES,
     DURATIONS,
@@ -16,6 +17,9 @@ from satnet_cli.data.variables import (
     Variable,
     iso_days,
 )
+from satnet_cli.rules.atoms import Atom
+from satnet_cli.rules.sums import Sum
+from satnet_cli.rules.tree import walk
 from satnet_cli.rules.words import NUMBER, Mistake
 
 _LEAST_COMPACT_DATE = 10_000  # 010101
@@ -45,6 +49,7 @@ class Vocabulary:
         self._columns = set(map(fold, columns))
         self._added: dict[int, dict[str, tuple[int, str]]] = {}  # by variable and key: the code and the spelling
         self._numeric, self._bare, self._matched = set[int](), set[int](), set[int]()
+        self._comparisons: list[tuple[tuple[int, ...], bool]] = []  # the variables, and if beside a large number
         self._closed, self._drafting = closed, True
 
     @property
@@ -56,11 +61,13 @@ class Vocabulary:
 
     def settle(self) -> None:
         """Give each undeclared variable the kind that its use shows."""
+        plain = self._plain_numbers()
         for index in range(self.declared, len(self._variables)):
+            reading = self._variables[index].reading or (PLAIN_NUMBERS,) * (index in plain)
             name, added = self._variables[index].name, self._added.get(index, {})
             values = [text for _, text in added.values() if not self.knows(text) or NUMBER.fullmatch(text)]
             if index in self._numeric:
-                self._variables[index] = Variable(name, NUMBERS, ("0",), reading=self._variables[index].reading)
+                self._variables[index] = Variable(name, NUMBERS, ("0",), reading=(*reading, AS_FOUND))
             elif index in self._bare or (values and _are_yes_and_no(values)):
                 self._variables[index] = Variable(name, YES_NO, _no_and_yes(values), closed=index in self._bare)
             elif index in self._matched and not values:
@@ -137,10 +144,20 @@ class Vocabulary:
         elif not (variable := self._variables[index]).dated:
             raise Mistake(f"{quoted(variable.name)} does not hold dates. If it does, declare it with '; dates'.")
 
-    def compared(self, index: int, constant: float | None) -> None:
-        """Beside 20230101, the cell 20230901 has always been that number and no date."""
-        if self._is_draft(index) and constant is not None and abs(constant) >= _LEAST_COMPACT_DATE:
-            self._read_as(index, PLAIN_NUMBERS)
+    def compared(self, atom: Atom) -> None:
+        if any(map(self._is_draft, atom.scope)):
+            constants = (abs(part.constant) for part in walk(atom) if isinstance(part, Sum))
+            self._comparisons.append((atom.scope, max(constants, default=0) >= _LEAST_COMPACT_DATE))
+
+    def _plain_numbers(self) -> set[int]:
+        """Beside 20230101 the cell 20230901 is that number and no date, and so is any cell compared with it."""
+        plain, before = set[int](), -1
+        while len(plain) > before:
+            before = len(plain)
+            for scope, is_large in self._comparisons:
+                if (is_large or plain.intersection(scope)) and not any(self._variables[i].reading for i in scope):
+                    plain.update(scope)
+        return plain
 
     def number(self, index: int, text: str) -> float | None:
         """A constant that is no plain number, as this variable writes it. It shows what an undeclared one holds."""
@@ -157,7 +174,7 @@ class Vocabulary:
         return None
 
     def _read_as(self, index: int, phrase: str) -> None:
-        if self._variables[index].reading in ((), (PLAIN_NUMBERS,)):
+        if not self._variables[index].reading:
             self._variables[index] = replace(self._variables[index], reading=(phrase,))
 
     def _is_draft(self, index: int) -> bool:

@@ -83,7 +83,7 @@ def exact_gaps(left: Term, right: Term, tolerance: float, rows: Rows) -> list[fl
 
 
 def _coarseness(rows: Rows, index: int) -> float:
-    return _SINGLE_ROUNDING / ROUNDING if getattr(rows.variables[index], "single_precision", False) else 1
+    return _SINGLE_ROUNDING / ROUNDING if rows.variables[index].single_precision else 1
 
 
 def _as_read(value: ndarray) -> Measured:

@@ -1,11 +1,55 @@
-"""What table rules remember of earlier rows: a 64-bit hash of each key, with its first row."""
+"""Keys, for the NumPy back end: looked up in a map, or remembered from earlier rows as 64-bit hashes."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import Rows
+from satnet_cli.data.variables import TEXT, Rows
+from satnet_cli.rules.kinds import Dependency
+
+
+def decided(rule: Dependency, rows: Rows) -> ndarray:
+    """The target's code that the map gives for each row, or its number if it is ranged, or NaN."""
+    if not rule.entries:
+        return np.full(len(rows), np.nan)
+    *keys, targets = (
+        folded_codes(rows, index)[cells.astype(int)] if rows.variables[index].kind == TEXT else cells
+        for index, cells in zip(rule.scope, rule.cells.T, strict=True)
+    )
+    groups, own = np.zeros(len(rule.entries), np.int64), np.zeros(len(rows), np.int64)
+    for column, source in zip(keys, rule.sources, strict=True):
+        if rows.variables[source].ranged:
+            column, asked = _numbered(column, rows.numbers(source))
+        else:
+            asked = rows.codes[:, source]
+            asked = folded_codes(rows, source)[asked] if rows.variables[source].kind == TEXT else asked
+        # Numbering the keys afresh after each source keeps them small.
+        groups, own = _numbered((groups << 32) + column.astype(np.int64), (own << 32) + asked)
+    by_group = np.full(len(rule.entries) + 1, np.nan)
+    by_group[groups] = targets
+    return by_group[own]
+
+
+def _numbered(known: ndarray, asked: ndarray) -> tuple[ndarray, ndarray]:
+    """Both as positions among the distinct known keys, with -1 for any other."""
+    keys, groups = np.unique(known, return_inverse=True)
+    places = np.minimum(np.searchsorted(keys, asked), len(keys) - 1)
+    return groups, np.where(keys[places] == asked, places, -1)
+
+
+def cells_of(rows: Rows, index: int) -> ndarray:
+    """Each row's code, or its number if the variable is ranged, or NaN."""
+    if rows.variables[index].ranged:
+        return rows.numbers(index)
+    codes = rows.codes[:, index]
+    return np.where(codes < 0, np.nan, folded_codes(rows, index)[codes] if rows.variables[index].kind == TEXT else codes)
+
+
+def folded_codes(rows: Rows, index: int) -> ndarray:
+    """Free text keeps its letter case, so this takes each code to the first with its key, and a blank to itself."""
+    first: dict[str, int] = {}
+    return np.array([*(first.setdefault(key, code) for code, key in enumerate(rows.variables[index].keys)), -2, -1])
 
 
 def hashed(rows: Rows, indices: Sequence[int]) -> tuple[ndarray, ndarray]:

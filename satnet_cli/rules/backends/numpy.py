@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import compress, product
+from itertools import combinations, compress, product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ from satnet_cli.data.variables import MISSING, TEXT, Rows
 from satnet_cli.rules.atoms import OPERATORS, Atom, Between, Blank, Compare, Is, Matches, Same, is_two_valued
 from satnet_cli.rules.backends.arithmetic import ROUNDING, exact_gaps, measured
 from satnet_cli.rules.backends.arithmetic import values as values
-from satnet_cli.rules.backends.keys import FirstRows, hashed
+from satnet_cli.rules.backends.keys import FirstRows, cells_of, folded_codes, hashed
+from satnet_cli.rules.backends.keys import decided as decided
 from satnet_cli.rules.kinds import (
     AllDifferent,
     Case,
@@ -48,7 +49,7 @@ def truth(atom: Atom, rows: Rows) -> Truth:
         case Is(variable, codes):
             column = rows.codes[:, variable]
             if rows.variables[variable].kind == TEXT:
-                column, codes = _folded(rows, variable)[column], tuple(_folded(rows, variable)[list(codes)])
+                column, codes = folded_codes(rows, variable)[column], tuple(folded_codes(rows, variable)[list(codes)])
             true = column == codes[0] if len(codes) == 1 else np.isin(column, codes)
             false = (column >= 0) & ~true
             if is_two_valued(rows.variables[variable]):
@@ -133,7 +134,7 @@ def judge(rule: Constraint, rows: Rows, alone: bool = False) -> Verdict:
         case AllDifferent():
             return _all_different(rule, rows)
         case Dependency():
-            expected, actual = decided(rule, rows), _cells(rows, rule.target)
+            expected, actual = decided(rule, rows), cells_of(rows, rule.target)
             return Verdict(expected == actual, np.abs(expected - actual) > 0)
         case Unique():
             return Verdict(*np.zeros((2, len(rows)), bool))
@@ -216,49 +217,6 @@ def guess_of(rule: Constraint, rows: Rows) -> tuple[Atom, ndarray] | None:
     return next(guesses([rule], rows))
 
 
-def decided(rule: Dependency, rows: Rows) -> ndarray:
-    """The target's code that the map gives for each row, or its number if it is ranged, or NaN."""
-    if not rule.entries:
-        return np.full(len(rows), np.nan)
-    *keys, targets = (
-        _folded(rows, index)[cells.astype(int)] if rows.variables[index].kind == TEXT else cells
-        for index, cells in zip(rule.scope, rule.cells.T, strict=True)
-    )
-    groups, own = np.zeros(len(rule.entries), np.int64), np.zeros(len(rows), np.int64)
-    for column, source in zip(keys, rule.sources, strict=True):
-        if rows.variables[source].ranged:
-            column, asked = _numbered(column, rows.numbers(source))
-        else:
-            asked = rows.codes[:, source]
-            asked = _folded(rows, source)[asked] if rows.variables[source].kind == TEXT else asked
-        # Numbering the keys afresh after each source keeps them small.
-        groups, own = _numbered((groups << 32) + column.astype(np.int64), (own << 32) + asked)
-    by_group = np.full(len(rule.entries) + 1, np.nan)
-    by_group[groups] = targets
-    return by_group[own]
-
-
-def _numbered(known: ndarray, asked: ndarray) -> tuple[ndarray, ndarray]:
-    """Both as positions among the distinct known keys, with -1 for any other."""
-    keys, groups = np.unique(known, return_inverse=True)
-    places = np.minimum(np.searchsorted(keys, asked), len(keys) - 1)
-    return groups, np.where(keys[places] == asked, places, -1)
-
-
-def _cells(rows: Rows, index: int) -> ndarray:
-    """Each row's code, or its number if the variable is ranged, or NaN."""
-    if rows.variables[index].ranged:
-        return rows.numbers(index)
-    codes = rows.codes[:, index]
-    return np.where(codes < 0, np.nan, _folded(rows, index)[codes] if rows.variables[index].kind == TEXT else codes)
-
-
-def _folded(rows: Rows, index: int) -> ndarray:
-    """Free text keeps its letter case, so this takes each code to the first with its key, and a blank to itself."""
-    first: dict[str, int] = {}
-    return np.array([*(first.setdefault(key, code) for code, key in enumerate(rows.variables[index].keys)), -2, -1])
-
-
 def broken_parts(rule: Constraint, rows: Rows) -> list[Constraint]:
     """For rows that break a rule, the part of it to show: a map's one entry, or the demands that were not met."""
     if not (isinstance(rule, Required) or (isinstance(rule, Implication) and rule.every)):
@@ -292,6 +250,7 @@ def _shared_codes(rows: Rows, indices: Sequence[int]) -> ndarray:
     return np.stack(columns, axis=1)
 
 
+@np.errstate(invalid="ignore")
 def _all_different(rule: AllDifferent, rows: Rows) -> Verdict:
     if rule.is_numeric(rows.variables):
         numbers, errors = np.stack([measured(total, rows)[0] for total in rule.sums], axis=2)
@@ -299,6 +258,9 @@ def _all_different(rule: AllDifferent, rows: Rows) -> Verdict:
     else:
         numbers, error = _shared_codes(rows, [total.scope[0] for total in rule.sums]), 0
     repeated = (np.diff(np.sort(numbers, axis=1), axis=1) <= error).any(axis=1)
+    if len(doubtful := np.flatnonzero(repeated & np.ravel(error > 0.1))):
+        pairs = [Compare(a, "=", b) for a, b in combinations(rule.sums, 2)]
+        repeated[doubtful] = any_true(pairs, rows[doubtful]).true
     return Verdict(~repeated & (np.isfinite(numbers).sum(axis=1) > 1), repeated)
 
 
