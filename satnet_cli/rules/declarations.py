@@ -17,12 +17,12 @@ from itertools import groupby, pairwise
 
 from satnet_cli.data.cells import TRUTH, fold
 from satnet_cli.data.variables import (
-    AS_FOUND,
     CATEGORIES,
     DATES,
     DURATIONS,
     FEW_NUMBERS,
     NUMBERS,
+    PLAIN_NUMBERS,
     TEXT,
     TIMES_OF_DAY,
     YES_NO,
@@ -90,7 +90,7 @@ def parse_declaration(parser: Cursor, is_value: Callable[[str, str], bool] | Non
     values: list[str] = []
     closed, edges, reading = True, list[str](), list[str]()
     if kind == CATEGORIES and (form := _short_form(parser, lambda word: bool(is_value and is_value(names[0], word)))):
-        kind, closed, reading = (TEXT, False, []) if form == TEXT else (NUMBERS, False, [form, AS_FOUND])
+        kind, closed, reading = (TEXT, False, []) if form == TEXT else (NUMBERS, False, [form])
     elif kind == FEW_NUMBERS and (parser.sees("from", ";") or parser.next.kind == "end"):
         kind, closed = NUMBERS, False
         span = [parser.text("a number") for word in ("from", "to", "by") if parser.takes(word)]
@@ -105,6 +105,8 @@ def parse_declaration(parser: Cursor, is_value: Callable[[str, str], bool] | Non
         else:
             reading.append(_phrase(parser))
     parser.finish()
+    if kind == NUMBERS and not (span or edges or values or reading):
+        reading = [PLAIN_NUMBERS]  # or else its cells could show that it holds dates
     variable = Variable("", kind, tuple(values), closed=closed, reading=tuple(reading))
     variable = _ranged(variable, span, edges) if kind == NUMBERS else _listed(variable)
     return [replace(variable, name=name) for name in names]

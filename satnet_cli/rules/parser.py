@@ -207,7 +207,7 @@ class Parser(Cursor):
         """After `a =`, where a lone word would be a value."""
         if self.sees("-") and self.peek(1).kind in ("word", "name") and not self.sees("xor", *KEYWORDS, ahead=1):
             return True
-        is_call = self.sees("round", *FUNCTIONS) and self.sees("(", ahead=1)
+        is_call = self.next.kind == "word" and self.sees("(", ahead=1)
         return is_call or self.sees("(") or self.sees(*ARITHMETIC, "within", ahead=1)
 
     def _sees_constant(self, like: int | None = None) -> bool:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from satnet_cli.data.cells import fold, quoted
 from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.rules import grammar
+from satnet_cli.rules.backends.text import written
 from satnet_cli.rules.cursor import Cursor
 from satnet_cli.rules.declarations import parse_declaration, parse_notation
 from satnet_cli.rules.dimacs import is_dimacs, rules_of_dimacs
@@ -21,7 +22,6 @@ from satnet_cli.rules.grammar import Statement
 from satnet_cli.rules.kinds import Case, Constraint
 from satnet_cli.rules.parser import Parser
 from satnet_cli.rules.pitfalls import by_whole_days, misspellings
-from satnet_cli.rules.backends.text import written
 from satnet_cli.rules.ruleset import GIVEN, Found, Objective, RuleSet, Soft
 from satnet_cli.rules.tree import Node
 from satnet_cli.rules.vocabulary import Vocabulary, closest
@@ -179,8 +179,12 @@ class RulesFile:
             raise Mistake(f"a map's file must be in the folder of the rules, and {quoted(name)} is not. Move it there.")
         if not os.path.isfile(folder / name):
             raise Mistake(f"there is no file {quoted(name)} beside the rules. Put it back, or remove the braces.")
-        comma, lines = Token("sign", ","), RulesFile.of(*read_bytes((folder / name).absolute())[:3], False)._tokenized
-        entries = [word for line in lines for word in (*line.words[:-1], comma)]
+        comma, entries = Token("sign", ","), list[Token]()
+        file = RulesFile.of(*read_bytes((folder / name).absolute())[:3], False)
+        for line, own, _ in file._tokenized:
+            if len(own) < 4 or own[-3] != ("sign", ":"):
+                raise InputError("expected a map's entry, such as 35233: Birmingham. Correct it.", file.source, line)
+            entries += [*own[:-1], comma]
         rest = words[at + 3 :]
         return words[: at + 1] + (entries + rest[1:] if rest[0] == comma else entries[:-1] + rest)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from satnet_cli.data.cells import TRUTH, fold, quoted
 from satnet_cli.data.variables import (
-    AS_FOUND,
     CATEGORIES,
     DATES,
     DURATIONS,
@@ -67,7 +66,7 @@ class Vocabulary:
             name, added = self._variables[index].name, self._added.get(index, {})
             values = [text for _, text in added.values() if not self.knows(text) or NUMBER.fullmatch(text)]
             if index in self._numeric:
-                self._variables[index] = Variable(name, NUMBERS, ("0",), reading=(*reading, AS_FOUND))
+                self._variables[index] = Variable(name, NUMBERS, ("0",), reading=reading)
             elif index in self._bare or (values and _are_yes_and_no(values)):
                 self._variables[index] = Variable(name, YES_NO, _no_and_yes(values), closed=index in self._bare)
             elif index in self._matched and not values:

@@ -45,7 +45,7 @@ def test_round_accepts_either_side_of_a_tie_and_nothing_else():
         ("a = round(b, -2)", ["1200,1249", "1200,1250", "1300,1250"], ["1250,1250"]),
         ("low < mid < high", ["1,2,3", "1,,5", ",3,"], ["9,,4", "4,,4"]),
         ("low <= mid <= high", ["4,,4"], ["5,,4"]),
-        ("a = b + 1\ncolumns a, b: numbers", ["9000000000000000002,9000000000000000001"], ["7000000000000003,7000000000000001"]),
+        ("a = b + 1\ncolumns a, b: numbers", [f"{9 * 10**18 + 2},{9 * 10**18 + 1}"], [f"{2**52 + 2},{2**52}"]),
         ("a != 700000000000000001\ncolumn a: numbers", ["700000000000000002"], ["700000000000000001"]),
         ("all different a, b\ncolumns a, b: numbers", ["700000000000000002,700000000000000001"], ["1e18,1e18"]),
         ("a <= b", ["inf,inf", "-inf,3"], ["inf,3"]),
@@ -71,7 +71,9 @@ def test_dates_follow_the_calendar():
     starts = [datetime(1890, 1, 1) + timedelta(minutes=int(count)) for count in rng.integers(0, 10**8, 300)]
     starts += [datetime(2024, 2, 29), datetime(1969, 12, 31, 23, 59), datetime(2025, 1, 1, 7)]
     rows = table(ruleset, *(f"{start},{start + timedelta(minutes=97)}" for start in starts))
-    truths = {f"{part}(a)": [getattr(start, part) for start in starts] for part in ("year", "month", "day", "hour", "minute")}
+    truths = {
+        f"{part}(a)": [getattr(start, part) for start in starts] for part in ("year", "month", "day", "hour", "minute")
+    }
     truths["weekday(a)"] = [start.isoweekday() for start in starts]
     truths["quarter(a)"] = [(start.month + 2) // 3 for start in starts]
     truths["minutes_between(a, b)"] = [97] * len(starts)

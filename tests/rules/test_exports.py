@@ -29,7 +29,12 @@ def weighted_world(seed):
     """Rules, every row, and each row's objective and cost."""
     rng = np.random.default_rng(seed)
     hard, *soft = rng.permutation([rule for rule in RULES if "\n" not in rule] + ["p xor q xor a=1", "a = b * q"])
-    lines = [hard, "warn: a > 5", OBJECTIVES[seed % 4], *(f"prefer {rng.integers(1, 90) / 20}: {rule}" for rule in soft)]
+    lines = [
+        hard,
+        "warn: a > 5",
+        OBJECTIVES[seed % 4],
+        *(f"prefer {rng.integers(1, 90) / 20}: {rule}" for rule in soft),
+    ]
     ruleset = parse(COLUMNS + "\n".join(lines))
     rows = Rows(ruleset.variables, EVERY_ROW)
     rows = rows[keeps(parse(COLUMNS + hard), rows)]

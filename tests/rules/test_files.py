@@ -27,7 +27,25 @@ def test_each_form_has_its_place_and_reads_back():
 
 
 @pytest.mark.parametrize(
-    "name", "unique required prefer warn never minimize round month xor is blank matches within see text /".split()
+    "name",
+    [
+        "unique",
+        "required",
+        "prefer",
+        "warn",
+        "never",
+        "minimize",
+        "round",
+        "month",
+        "xor",
+        "is",
+        "blank",
+        "matches",
+        "within",
+        "see",
+        "text",
+        "/",
+    ],
 )
 def test_a_column_may_have_any_of_the_languages_words_as_its_name(name):
     rules = ["N=1", "N=1 -> b=1", "N=0 xor b=1", "N + b = 1", "b = N", "N - b <= 0", "N is blank", "b = N * N"]

@@ -75,9 +75,11 @@ def test_only_the_broken_part_is_shown():
 
 PATTERNS = st.recursive(
     st.sampled_from(["a", "B", ".", r"\d", r"\D", "[^a]", "[a-b1]", ""]),
-    lambda inner: st.builds("{}{}".format, inner, inner)
-    | st.builds("({}|{})".format, inner, inner)
-    | st.builds("({}){}".format, inner, st.sampled_from(["?", "*", "+", "{2}", "{0,2}", "{2,}", "{0}"])),
+    lambda inner: (
+        st.builds("{}{}".format, inner, inner)
+        | st.builds("({}|{})".format, inner, inner)
+        | st.builds("({}){}".format, inner, st.sampled_from(["?", "*", "+", "{2}", "{0,2}", "{2,}", "{0}"]))
+    ),
     max_leaves=5,
 )
 WORDS = ["".join(letters) for length in range(5) for letters in product("ab1", repeat=length)]

@@ -43,7 +43,9 @@ def cells_of(rows: Rows, index: int) -> ndarray:
     if rows.variables[index].ranged:
         return rows.numbers(index)
     codes = rows.codes[:, index]
-    return np.where(codes < 0, np.nan, folded_codes(rows, index)[codes] if rows.variables[index].kind == TEXT else codes)
+    return np.where(
+        codes < 0, np.nan, folded_codes(rows, index)[codes] if rows.variables[index].kind == TEXT else codes
+    )
 
 
 def folded_codes(rows: Rows, index: int) -> ndarray:

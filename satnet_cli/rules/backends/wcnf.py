@@ -9,7 +9,7 @@ from satnet_cli.rules.backends.cnf import soft_clause, why_not_encodable
 from satnet_cli.rules.backends.pseudo_boolean import is_weighted, weighted_literals
 from satnet_cli.rules.cnf import Clause, Encoder, Weighted
 from satnet_cli.rules.dimacs import header_comments
-from satnet_cli.rules.formulas import formula_of
+from satnet_cli.rules.formulas import blanks_of, formula_of
 from satnet_cli.rules.ruleset import Objective, RuleSet
 from satnet_cli.rules.sums import exactly, whole_weights
 
@@ -44,12 +44,18 @@ def wcnf_lines(ruleset: RuleSet, comments: Sequence[str] = ()) -> Iterator[str]:
     encoding = ruleset.encode()
     encoder, notes = encoding.encoder, list(comments)
     weights, soft = list[Fraction](), list[Clause]()
+    valued = list[list[int]]()  # the columns whose values each speaks of, which cost nothing where they are blank
     for rule, text in zip(ruleset.soft, ruleset.soft_texts, strict=True):
         if reason := why_not_encodable(rule.constraint, encoder.variables):
             notes.append(f"left out, since {reason}: prefer {text}")
         elif rule.weight and (clause := soft_clause(rule.constraint, encoder)) is not None:
             weights.append(exactly(rule.weight))
             soft.append(clause)
+            valued.append(sorted(set(rule.constraint.scope) - blanks_of(rule.constraint)))
+    soft = [
+        (*clause, *(encoder.blanks[v] for v in own if v in encoder.blanks))
+        for clause, own in zip(soft, valued, strict=True)
+    ]
     costs, bounds = Weighted(), list[Clause]()
     if ruleset.objective is not None:
         if (found := objective_costs(ruleset.objective, encoder)) is None:
