@@ -18,10 +18,10 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy
 
 from satnet_cli import SATNet
+from satnet_cli.data.bits import Examples
 from satnet_cli.layer import cpu
 from satnet_cli.layer.problem import Options, Weights
 from satnet_cli.layer.relaxation import unknowns
-from satnet_cli.paper.examples import Examples
 from satnet_cli.paper.parity import strings
 from satnet_cli.paper.parity.task import Parity
 from satnet_cli.paper.sudoku.board import to_bits

@@ -19,7 +19,10 @@ MAY_IMPORT = {
     "layer": {"maxsat", "rules", "discover"},
     "discover": {"maxsat", "rules"},
     "reason": {"maxsat", "rules", "discover"},
-    "fit": {"maxsat", "rules", "discover", "reason", "paper", "store"},
+    "fit": {"maxsat", "rules", "discover", "reason", "store"},
+    "store": {"rules", "fit"},
+    "report": {"rules", "reason"},
+    "paper": {"maxsat", "rules", "discover", "reason", "fit", "layer", "store", "report"},
 }
 
 

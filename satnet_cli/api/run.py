@@ -152,7 +152,7 @@ class Run(Model):
         if form == "html":
             from satnet_cli.report.pages import rules_page, run_facts
 
-            return [rules_page(self.ruleset, f"Rules of {self.path}", run_facts(self.metrics))]
+            return [rules_page(self.ruleset, f"Rules of {self.path.name}", run_facts(self.metrics))]
         if form == "wcnf" and self._stored.has_weights:
             from satnet_cli.api.agreement import formula_lines
 

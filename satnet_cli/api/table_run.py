@@ -11,12 +11,12 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.api.frequencies import frequency_scorer
+from satnet_cli.data.bits import Schema
 from satnet_cli.data.options import Format
 from satnet_cli.data.questions import Questions, recoded
 from satnet_cli.data.training_table import TableExamples
 from satnet_cli.data.variables import Rows
 from satnet_cli.fit.predictor.layout import Layout, value_counts
-from satnet_cli.paper.examples import Schema
 from satnet_cli.reason.accuracy import accuracy_report, confidence_report
 from satnet_cli.reason.outside_scorer import over_all_values
 from satnet_cli.reason.preferences import Preferences

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Examples, Schema, Splits
 from satnet_cli.data.options import Format
 from satnet_cli.data.questions import Questions
 from satnet_cli.data.variables import Rows
 from satnet_cli.paper import task_class
-from satnet_cli.paper.examples import Examples, Schema, Splits
 from satnet_cli.reason.accuracy import accuracy_report
 from satnet_cli.reason.outside_scorer import over_all_values
 from satnet_cli.reason.preferences import Preferences
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
     from satnet_cli.layer.module import SATNet
     from satnet_cli.paper.decoders.decoding import Answers, Decoder
-    from satnet_cli.paper.learn.models import LayerModel, Model
+    from satnet_cli.paper.learn.models import LayerNetwork, Network
     from satnet_cli.paper.task import Task
 
 
@@ -73,7 +73,7 @@ class LayerRun(StoredRun):
         return self.folder.read_arrays(WEIGHTS)[0]
 
     @cached_property
-    def model(self) -> "Model":
+    def model(self) -> "Network":
         import torch
 
         from satnet_cli.paper.learn.state import load_weights
@@ -92,7 +92,7 @@ class LayerRun(StoredRun):
         return self.settings.model == "satnet"
 
     @property
-    def layer_model(self) -> "LayerModel":
+    def layer_model(self) -> "LayerNetwork":
         self._require_layer()
         model: Any = self.model
         return model

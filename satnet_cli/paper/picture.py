@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from satnet_cli.data.bits import Schema
 from satnet_cli.discover.proposers.weights import centred_couplings
-from satnet_cli.paper.examples import Schema
 from satnet_cli.support.errors import InputError, printable
 from satnet_cli.support.files import PathLike, atomic_write
 

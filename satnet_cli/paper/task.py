@@ -8,14 +8,14 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Examples, Schema, Splits
 from satnet_cli.data.options import Format
 from satnet_cli.data.splitting import check_enough, split_rows
 from satnet_cli.data.variables import Rows, Variable, rows_of_bits
 from satnet_cli.discover.search import add_from_weights, find_rules
 from satnet_cli.layer.inference import Solver
 from satnet_cli.paper.decoders.decoding import Answers, Decoder
-from satnet_cli.paper.examples import Examples, Schema, Splits
-from satnet_cli.paper.learn.models import LayerModel, Model
+from satnet_cli.paper.learn.models import LayerNetwork, Network
 from satnet_cli.paper.learn.stage import Stage
 from satnet_cli.reason.preferences import Preferences
 from satnet_cli.reason.request import Answered, Request
@@ -30,10 +30,10 @@ class Learned(Protocol):
     """A trained run, as its task sees it."""
 
     @property
-    def model(self) -> Model: ...
+    def model(self) -> Network: ...
 
     @property
-    def layer_model(self) -> LayerModel: ...
+    def layer_model(self) -> LayerNetwork: ...
 
     @property
     def ruleset(self) -> RuleSet: ...
@@ -116,7 +116,7 @@ class Task(ABC):
     def defaults(self, recipe: str, model: str) -> dict[str, Any]: ...
 
     @abstractmethod
-    def build_model(self, settings: Settings) -> Model: ...
+    def build_model(self, settings: Settings) -> Network: ...
 
     @abstractmethod
     def stages(self, settings: Settings) -> list[Stage]: ...
@@ -124,7 +124,7 @@ class Task(ABC):
     def harder(self, settings: Settings, validation: Examples) -> Examples | None:
         return None
 
-    def further_metrics(self, model: Model, train: Examples, examples: Examples, answers: ndarray) -> dict[str, Any]:
+    def further_metrics(self, model: Network, train: Examples, examples: Examples, answers: ndarray) -> dict[str, Any]:
         return {}
 
     # Its rules
@@ -142,14 +142,14 @@ class Task(ABC):
         rows = known.adopt(self.rows_of(seen))
         return find_rules(rows, known=known.found, progress=progress, **settings.for_discovery)
 
-    def rules_after(self, model: LayerModel, seen: Examples, before: RuleSet, settings: Settings) -> RuleSet:
+    def rules_after(self, model: LayerNetwork, seen: Examples, before: RuleSet, settings: Settings) -> RuleSet:
         """With what the weights propose. `before` has the rules so far, which may be only the user's."""
         S = model.layer.S.detach()[1 : 1 + model.layer.n].cpu().float().numpy()
         meanings = {bit: (index, code) for index, bits in enumerate(self.places) for code, bit in enumerate(bits)}
         bits = [meanings[bit] for bit in range(len(S))]
         return add_from_weights(before, before.adopt(self.rows_of(seen)), S @ S.T, bits, **settings.for_discovery)
 
-    def described(self, model: LayerModel, ruleset: RuleSet, test: Examples, source: str | None) -> RuleSet:
+    def described(self, model: LayerNetwork, ruleset: RuleSet, test: Examples, source: str | None) -> RuleSet:
         """The finished rules, with any notes on how they do on the test examples, which came from `source`."""
         return ruleset
 
@@ -164,10 +164,10 @@ class Task(ABC):
     def answers(self, run: Learned, examples: Examples, method: str, seed: int, check: bool) -> Answers:
         return self.decode(run.layer_model, run.decoder(seed), examples, method, check)
 
-    def decode(self, model: LayerModel, decoder: Decoder, examples: Examples, method: str, check: bool) -> Answers:
+    def decode(self, model: LayerNetwork, decoder: Decoder, examples: Examples, method: str, check: bool) -> Answers:
         return decoder.decode(model.evidence(examples), examples.given, method, check)
 
-    def preferences(self, model: LayerModel, rows: Rows, seen: Callable[[], Examples] | None = None) -> list[ndarray]:
+    def preferences(self, model: LayerNetwork, rows: Rows, seen: Callable[[], Examples] | None = None) -> list[ndarray]:
         """For each variable, (rows, values): how likely each value is. Here a known cell's values are all alike."""
         bits, given = np.zeros((2, len(rows), len(self.schema.names)), bool)
         for codes, variable, places in zip(rows.codes.T, self.variables, map(list, self.places), strict=True):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -35,7 +36,9 @@ class ShownSummary(Summary):
 
 
 def check_page(summary: Summary, mends: Mends) -> str:
-    return _render("page", title=f"Check of {summary.source}", piece="check", **_check_facts(summary, mends))
+    return _render(
+        "page", title=f"Check of {PurePath(summary.source).name}", piece="check", **_check_facts(summary, mends)
+    )
 
 
 def rules_page(ruleset: RuleSet, title: str, facts: Mapping[str, str]) -> str:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Examples, Splits
 from satnet_cli.data.variables import Variable
-from satnet_cli.paper.examples import Examples, Splits
 from satnet_cli.store.tables import rows_from_arrays, rows_to_arrays
 from satnet_cli.store.tensor_file import pack
 

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Schema
 from satnet_cli.data.variables import Rows, Variable
-from satnet_cli.paper.examples import Schema
 
 MOST_BITS, MOST_BITS_A_COLUMN = 6000, 400
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Schema
 from satnet_cli.layer.inference import Solver
-from satnet_cli.paper.examples import Schema
 
 RESTARTS = 12
 _SWEEPS = 30

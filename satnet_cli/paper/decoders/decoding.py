@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Schema
 from satnet_cli.data.variables import rows_of_bits
 from satnet_cli.layer.inference import Solver
 from satnet_cli.layer.module import SATNet
 from satnet_cli.paper.decoders.decimate import decimate
 from satnet_cli.paper.decoders.exact import RuleSolver, group_clauses
 from satnet_cli.paper.decoders.hyperplane import round_by_hyperplanes
-from satnet_cli.paper.examples import Schema
 from satnet_cli.rules.cnf import Clause, places_in_order
 from satnet_cli.rules.ruleset import RuleSet
 

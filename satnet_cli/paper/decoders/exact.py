@@ -7,10 +7,10 @@ import numpy as np
 from numpy import ndarray
 from pysat.solvers import Solver
 
+from satnet_cli.data.bits import Schema
 from satnet_cli.maxsat.interruptible import solve
 from satnet_cli.maxsat.literals import to_literals, to_values
 from satnet_cli.maxsat.oll import CoreSearch, OutOfBudgetError
-from satnet_cli.paper.examples import Schema
 from satnet_cli.rules.circuit import Clause
 
 _SOLVER = "minisat22"

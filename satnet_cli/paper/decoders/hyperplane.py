@@ -5,8 +5,8 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
+from satnet_cli.data.bits import Schema
 from satnet_cli.layer.inference import Solver
-from satnet_cli.paper.examples import Schema
 
 TRIALS = 32
 

@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor, nn
 
-from satnet_cli.paper.examples import Examples
-from satnet_cli.paper.learn.models import Model
+from satnet_cli.data.bits import Examples
+from satnet_cli.paper.learn.models import Network
 
 
-class ConvNet(Model):
+class ConvNet(Network):
     """Ten layers of 512 3x3 filters over the bits as a (side, side, channels) picture, with squared error."""
 
     def __init__(self, side: int, channels: int, with_mask: bool) -> None:
@@ -31,7 +31,7 @@ class ConvNet(Model):
         return ((self(examples) - self.tensor(examples.bits).float()) ** 2 * self.tensor(examples.labelled)).mean()
 
 
-class LSTM(Model):
+class LSTM(Network):
     """Reads all the bits but the last in order, and predicts the last."""
 
     def __init__(self) -> None:

@@ -6,14 +6,14 @@ import numpy as np
 import torch
 from numpy import ndarray
 
-from satnet_cli.paper.examples import Examples, Schema
-from satnet_cli.paper.learn.models import Model, cross_entropy
+from satnet_cli.data.bits import Examples, Schema
+from satnet_cli.paper.learn.models import Network, cross_entropy
 from satnet_cli.paper.learn.stage import Stage
 from satnet_cli.paper.learn.team import Team
 from satnet_cli.paper.learn.training import Check
 
 
-def judge(model: Model, examples: Examples, schema: Schema, team: Team) -> tuple[ndarray, float]:
+def judge(model: Network, examples: Examples, schema: Schema, team: Team) -> tuple[ndarray, float]:
     """Which examples the model gets wholly right by thresholding, and its loss on the bits asked for."""
     rows, results = team.share(len(examples)), np.zeros(len(examples) + 1)
     if len(mine := examples[rows]):

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from satnet_cli.paper.examples import Examples
+from satnet_cli.data.bits import Examples
 from satnet_cli.paper.learn.checks import is_better, is_improving, judge
 from satnet_cli.paper.learn.stage import Stage
 from satnet_cli.paper.learn.state import weights_of

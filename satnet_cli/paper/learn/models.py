@@ -9,14 +9,14 @@ from scipy import sparse
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy
 
+from satnet_cli.data.bits import Examples
 from satnet_cli.layer.devices import full_precision
 from satnet_cli.layer.inference import Solver
 from satnet_cli.layer.module import SATNet
 from satnet_cli.layer.objective import coupling_matrix
-from satnet_cli.paper.examples import Examples
 
 
-class Model(nn.Module):
+class Network(nn.Module):
     """`forward` maps examples to a probability for every bit, reading only what is given."""
 
     def tensor(self, array: ndarray) -> Tensor:
@@ -44,7 +44,7 @@ class Model(nn.Module):
         return np.concatenate([self(examples[start : start + 40]).cpu().numpy() for start in batches])
 
 
-class LayerModel(Model):
+class LayerNetwork(Network):
     def __init__(self, layer: SATNet) -> None:
         super().__init__()
         self.layer = layer

@@ -1,9 +1,9 @@
 """Stages that several tasks share."""
 
+from satnet_cli.data.bits import Examples
 from satnet_cli.layer.module import SATNet
 from satnet_cli.paper.decoders.exact import RuleSolver
-from satnet_cli.paper.examples import Examples
-from satnet_cli.paper.learn.models import LayerModel
+from satnet_cli.paper.learn.models import LayerNetwork
 from satnet_cli.paper.learn.stage import Stage
 from satnet_cli.paper.learn.start import start_from_data, wake_unused_weights
 from satnet_cli.paper.learn.training import Training
@@ -14,7 +14,7 @@ _ENOUGH_TO_STOP = 200
 
 
 def layer_of(trainer: Training) -> SATNet:
-    assert isinstance(trainer.model, LayerModel)
+    assert isinstance(trainer.model, LayerNetwork)
     return trainer.model.layer
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from torch import Tensor
 
-from satnet_cli.paper.examples import Examples
+from satnet_cli.data.bits import Examples
 from satnet_cli.paper.learn.training import Training
 
 

@@ -6,8 +6,8 @@ from numpy import ndarray
 from torch import Tensor
 from torch.nn.functional import pad
 
+from satnet_cli.data.bits import Examples, Schema
 from satnet_cli.layer.module import SATNet
-from satnet_cli.paper.examples import Examples, Schema
 from satnet_cli.paper.learn.team import Team
 
 _RIDGES = (1e-4, 0.05)

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from numpy import ndarray
 
-from satnet_cli.paper.learn.models import Model
+from satnet_cli.paper.learn.models import Network
 from satnet_cli.store.folder import CHECKPOINT, WEIGHTS, RunFolder
 
 
@@ -24,7 +24,7 @@ class Progress:
 
 @dataclass
 class State:
-    model: Model
+    model: Network
     progress: Progress = field(default_factory=Progress)
     best_weights: dict[str, ndarray] = field(default_factory=dict)
     moments: dict[str, ndarray] = field(default_factory=dict)  # the optimiser's
@@ -78,9 +78,9 @@ class State:
         self.optimiser = optimiser
 
 
-def weights_of(model: Model) -> dict[str, ndarray]:
+def weights_of(model: Network) -> dict[str, ndarray]:
     return {name: tensor.cpu().numpy().copy() for name, tensor in model.state_dict().items()}
 
 
-def load_weights(model: Model, weights: dict[str, ndarray]) -> None:
+def load_weights(model: Network, weights: dict[str, ndarray]) -> None:
     model.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from satnet_cli.paper.examples import Examples, Schema
+from satnet_cli.data.bits import Examples, Schema
 from satnet_cli.paper.learn.state import State
 from satnet_cli.paper.learn.team import Team
 from satnet_cli.rules.ruleset import RuleSet

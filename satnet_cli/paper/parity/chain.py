@@ -5,9 +5,9 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
+from satnet_cli.data.bits import Examples
 from satnet_cli.layer.inference import Solver
-from satnet_cli.paper.examples import Examples
-from satnet_cli.paper.learn.models import LayerModel
+from satnet_cli.paper.learn.models import LayerNetwork
 
 # Everything that a link can be asked: row 2 a + b holds a and b.
 QUESTIONS = np.array([[0, 0, 0], [0, 1, 0], [1, 0, 0], [1, 1, 0]], np.float32)
@@ -25,7 +25,7 @@ def last_questions(strings: ndarray, answers: ndarray) -> ndarray:
     return 2 * carried + strings[:, -1]
 
 
-class Chain(LayerModel):
+class Chain(LayerNetwork):
     def forward(self, examples: Examples) -> Tensor:
         strings = examples.bits[:, :-1]
         # Rounding passes no gradient, so only the last link needs a backward pass.

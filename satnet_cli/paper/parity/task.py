@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Examples, Schema, Splits
 from satnet_cli.data.notation import refuse_format
 from satnet_cli.data.options import Format
 from satnet_cli.data.variables import YES_NO, Variable
 from satnet_cli.layer.inference import Solver
 from satnet_cli.layer.module import SATNet
 from satnet_cli.paper.decoders.decoding import Answers, Decoder
-from satnet_cli.paper.examples import Examples, Schema, Splits
 from satnet_cli.paper.learn.baselines import LSTM
-from satnet_cli.paper.learn.models import LayerModel, Model
+from satnet_cli.paper.learn.models import LayerNetwork, Network
 from satnet_cli.paper.learn.recipes import FROM_RANDOM, layer_of
 from satnet_cli.paper.learn.stage import Stage
 from satnet_cli.paper.learn.training import Training
@@ -107,7 +107,7 @@ class Parity(Task):
         lr, epochs = (1e-3, 100) if model == "lstm" else (0.1, 20)
         return {"aux": 4, "m": 4, "lr": lr, "batch_size": 100, "epochs": epochs}
 
-    def build_model(self, settings: Settings) -> Model:
+    def build_model(self, settings: Settings) -> Network:
         if settings.model == "lstm":
             return LSTM()
         return Chain(SATNet(3, settings.m, settings.aux, prox_lam=0.1, rank=settings.rank))
@@ -137,7 +137,7 @@ class Parity(Task):
         """No example shows a link on its own."""
         return None
 
-    def rules_after(self, model: LayerModel, seen: Examples, before: RuleSet, settings: Settings) -> RuleSet:
+    def rules_after(self, model: LayerNetwork, seen: Examples, before: RuleSet, settings: Settings) -> RuleSet:
         """The layer's answer to each question, provided that a chain of those answers gives the labels."""
         answers = Solver(model.layer).probabilities(QUESTIONS, GIVEN)[:, 2] > 0.5
         asked = last_questions(seen.bits[:, :-1], answers)
@@ -150,7 +150,7 @@ class Parity(Task):
             found.append(Found(rule, int(outcomes.sum()), int((~outcomes).sum()), "weights"))
         return replace(before, found=tuple(found))
 
-    def decode(self, model: LayerModel, decoder: Decoder, examples: Examples, method: str, check: bool) -> Answers:
+    def decode(self, model: LayerNetwork, decoder: Decoder, examples: Examples, method: str, check: bool) -> Answers:
         link, strings = decoder.decode(QUESTIONS, GIVEN, method, check), examples.bits[:, :-1]
         asked = last_questions(strings, link.bits[:, 2])
         passed = np.full(len(strings), link.passed.all())

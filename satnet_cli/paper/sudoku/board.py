@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Schema
 from satnet_cli.data.variables import FEW_NUMBERS, Variable
-from satnet_cli.paper.examples import Schema
 from satnet_cli.support.errors import InputError
 
 BOXES = {4: (2, 2), 6: (2, 3), 9: (3, 3), 16: (4, 4)}  # height, width

@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Examples, Schema, Splits
 from satnet_cli.data.notation import refuse_format
 from satnet_cli.data.options import Format
 from satnet_cli.data.variables import Variable
 from satnet_cli.layer.module import SATNet
-from satnet_cli.paper.examples import Examples, Schema, Splits
 from satnet_cli.paper.learn.baselines import ConvNet
-from satnet_cli.paper.learn.models import LayerModel, Model
+from satnet_cli.paper.learn.models import LayerNetwork, Network
 from satnet_cli.paper.learn.recipes import FROM_RANDOM, START, refinement
 from satnet_cli.paper.learn.stage import Stage
 from satnet_cli.paper.sudoku import board
@@ -122,12 +122,12 @@ class Sudoku(Task):
         epochs = 20 if self.size == 4 else 0 if (self.size, recipe) == (16, "auto") else 100
         return {"aux": aux, "m": m, "lr": lr, "batch_size": 40, "epochs": epochs}
 
-    def build_model(self, settings: Settings) -> Model:
+    def build_model(self, settings: Settings) -> Network:
         if settings.model != "satnet":
             return ConvNet(self.size, self.size, with_mask=settings.model == "convnet-mask")
         # From data the first sweep gains so much that a stopping rule relative to it ends the solve too early.
         eps = 2e-4 if settings.recipe == "paper" else 0
-        return LayerModel(SATNet(self.size**3, settings.m, settings.aux, eps=eps, rank=settings.rank))
+        return LayerNetwork(SATNet(self.size**3, settings.m, settings.aux, eps=eps, rank=settings.rank))
 
     def stages(self, settings: Settings) -> list[Stage]:
         if settings.recipe == "paper":

@@ -5,17 +5,17 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Examples
 from satnet_cli.data.variables import Rows
 from satnet_cli.fit.predictor.layout import Layout
 from satnet_cli.layer.inference import Solver
 from satnet_cli.layer.module import SATNet
-from satnet_cli.paper.examples import Examples
-from satnet_cli.paper.learn.models import LayerModel
+from satnet_cli.paper.learn.models import LayerNetwork
 
 _JUDGED = 2000
 
 
-class SolvedModel(LayerModel):
+class TableNetwork(LayerNetwork):
     """The layer as the paper has it. Runs of format 1 hold this one too."""
 
     def __init__(self, layout: Layout, layer: SATNet) -> None:

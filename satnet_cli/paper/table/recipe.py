@@ -5,7 +5,7 @@ from functools import partial
 
 from torch import Tensor
 
-from satnet_cli.paper.examples import Examples
+from satnet_cli.data.bits import Examples
 from satnet_cli.paper.learn.recipes import FROM_RANDOM, START, layer_of
 from satnet_cli.paper.learn.stage import Stage
 from satnet_cli.paper.learn.start import start_from_data

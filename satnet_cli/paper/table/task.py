@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Examples, Schema, Splits
 from satnet_cli.data.notation import NO_HEADER
 from satnet_cli.data.options import Format
 from satnet_cli.data.questions import Questions, recoded
@@ -19,11 +20,10 @@ from satnet_cli.fit.predictor.decision_list import decision_list, list_note, lis
 from satnet_cli.fit.predictor.layout import Layout, sharing
 from satnet_cli.layer.module import SATNet
 from satnet_cli.paper.decoders.decoding import Answers
-from satnet_cli.paper.examples import Examples, Schema, Splits
-from satnet_cli.paper.learn.models import LayerModel, Model
+from satnet_cli.paper.learn.models import LayerNetwork, Network
 from satnet_cli.paper.learn.recipes import FROM_RANDOM
 from satnet_cli.paper.learn.stage import Stage
-from satnet_cli.paper.table.model import SolvedModel
+from satnet_cli.paper.table.model import TableNetwork
 from satnet_cli.paper.table.recipe import FEW_ROWS, format_1_stages, paper_stage
 from satnet_cli.paper.task import Learned, Task
 from satnet_cli.reason.accuracy import confidence_report
@@ -102,9 +102,9 @@ class TableTask(Task):
         epochs = math.ceil(steps / math.ceil(self.rows / 64))
         return {"aux": 32, "m": max(64, self.layout.size + 1), "lr": 0.03, "batch_size": 64, "epochs": epochs}
 
-    def build_model(self, settings: Settings) -> Model:
+    def build_model(self, settings: Settings) -> Network:
         layer = SATNet(self.layout.size, settings.m, settings.aux, max_iter=20, prox_lam=0.1, rank=settings.rank)
-        return SolvedModel(self.layout, layer)
+        return TableNetwork(self.layout, layer)
 
     def stages(self, settings: Settings) -> list[Stage]:
         if self.table.holds_decisions:  # each example has its own mask
@@ -113,7 +113,7 @@ class TableTask(Task):
             return [paper_stage(settings, self.target)]
         return format_1_stages(settings, self.rows, self.target)
 
-    def further_metrics(self, model: Model, train: Examples, examples: Examples, answers: ndarray) -> dict[str, Any]:
+    def further_metrics(self, model: Network, train: Examples, examples: Examples, answers: ndarray) -> dict[str, Any]:
         commonest = np.where(examples.given, examples.bits, self.schema.choose(train.bits.mean(axis=0)))
         confidence = confidence_report(partial(self.preferences, model, seen=lambda: train), self._questions(examples))
         return {"commonest_accuracy": float(examples.right(commonest).mean()), **confidence}
@@ -128,7 +128,7 @@ class TableTask(Task):
     ) -> RuleSet | None:
         return super().rules_before(seen, known, settings, progress) if self.target is None else None
 
-    def rules_after(self, model: LayerModel, seen: Examples, before: RuleSet, settings: Settings) -> RuleSet:
+    def rules_after(self, model: LayerNetwork, seen: Examples, before: RuleSet, settings: Settings) -> RuleSet:
         if (target := self.target) is None:
             return before if self.shared else super().rules_after(model, seen, before, settings)
         if before.target is not None:  # the user's own list stands
@@ -144,7 +144,7 @@ class TableTask(Task):
     def rule_metrics(self, run: Learned, examples: Examples) -> dict[str, Any]:
         return {} if self.target is None else list_report(run.ruleset, run.ruleset.adopt(self.rows_of(examples)))
 
-    def described(self, model: LayerModel, ruleset: RuleSet, test: Examples, source: str | None) -> RuleSet:
+    def described(self, model: LayerNetwork, ruleset: RuleSet, test: Examples, source: str | None) -> RuleSet:
         if not (report := list_report(ruleset, ruleset.adopt(self.rows_of(test)))):
             return ruleset
         own = {"examples": len(test), "accuracy": test.right(self.schema.choose(model.predict(test))).mean()}
@@ -152,8 +152,8 @@ class TableTask(Task):
 
     # Its answers
 
-    def preferences(self, model: Model, rows: Rows, seen: Callable[[], Examples] | None = None) -> list[ndarray]:
-        assert isinstance(model, SolvedModel)
+    def preferences(self, model: Network, rows: Rows, seen: Callable[[], Examples] | None = None) -> list[ndarray]:
+        assert isinstance(model, TableNetwork)
         return model.preferences(rows, seen)
 
     def answers(self, run: Learned, examples: Examples, method: str, seed: int, check: bool) -> Answers:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Examples
 from satnet_cli.paper.decoders.decoding import Decoder
 from satnet_cli.paper.decoders.exact import RuleSolver
-from satnet_cli.paper.examples import Examples
-from satnet_cli.paper.learn.models import LayerModel
+from satnet_cli.paper.learn.models import LayerNetwork
 from satnet_cli.paper.sudoku import board
 from satnet_cli.paper.task import Learned
 from satnet_cli.reason.request import Answered, Request
@@ -34,7 +34,7 @@ def solve_picture(run: Learned, size: int, example: Examples, request: Request) 
     chances, pictured = z.reshape(-1, size), given[0, ::size]
     read = (chances.argmax(axis=1) + 1) * pictured
     answers = run.decode(example, request.decode, request.seed, check=True)
-    has_rules, changed = isinstance(run.model, LayerModel), (board.to_boards(answers.bits, size)[0] != read)[pictured]
+    has_rules, changed = isinstance(run.model, LayerNetwork), (board.to_boards(answers.bits, size)[0] != read)[pictured]
     if has_rules and request.decode == "auto" and answers.methods[0] != "exact" and changed.any():
         answers = run.decode(example, "exact", request.seed, check=True)  # the others may correct more than they must
     method = str(answers.methods[0])

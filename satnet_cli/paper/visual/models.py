@@ -8,10 +8,10 @@ from numpy import ndarray
 from torch import Tensor, nn
 from torch.nn.functional import affine_grid, grid_sample
 
+from satnet_cli.data.bits import Examples
 from satnet_cli.layer.module import SATNet
-from satnet_cli.paper.examples import Examples
 from satnet_cli.paper.learn.baselines import ConvNet
-from satnet_cli.paper.learn.models import LayerModel
+from satnet_cli.paper.learn.models import LayerNetwork
 
 # The paper's rates: 1e-5 for LeNet beside 2e-3 for the layer.
 _READER_SHARE = 1e-5 / 2e-3
@@ -49,7 +49,7 @@ class LeNet(nn.Module):
         return digits.index_select(0, torch.tensor(position.ravel(), device=digits.device)).view(len(examples), -1)
 
 
-class PicturedLayer(LayerModel):
+class PicturedLayer(LayerNetwork):
     def __init__(self, layer: SATNet, size: int) -> None:
         super().__init__(layer)
         self.reader = LeNet(size)

@@ -8,8 +8,8 @@ from numpy import ndarray
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
+from satnet_cli.data.bits import Examples
 from satnet_cli.layer.inference import Solver
-from satnet_cli.paper.examples import Examples
 from satnet_cli.paper.learn.recipes import START, layer_of
 from satnet_cli.paper.learn.stage import Stage
 from satnet_cli.paper.learn.start import start_from_data

@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.bits import Examples, Schema, Splits
 from satnet_cli.data.notation import refuse_format
 from satnet_cli.data.options import Format
 from satnet_cli.data.variables import Variable
 from satnet_cli.layer.module import SATNet
-from satnet_cli.paper.examples import Examples, Schema, Splits
-from satnet_cli.paper.learn.models import LayerModel, Model
+from satnet_cli.paper.learn.models import LayerNetwork, Network
 from satnet_cli.paper.learn.recipes import FROM_RANDOM
 from satnet_cli.paper.learn.stage import Stage
 from satnet_cli.paper.sudoku import board
@@ -138,7 +138,7 @@ class VisualSudoku(Task):
         own = {"aux": 0, "lr": 2e-3, "batch_size": 4, "epochs": 2} if recipe == "auto" else {}
         return Sudoku(self.size).defaults(recipe, model) | own
 
-    def build_model(self, settings: Settings) -> Model:
+    def build_model(self, settings: Settings) -> Network:
         if settings.model != "satnet":
             return PicturedConvNet(self.size, with_mask=settings.model == "convnet-mask")
         return PicturedLayer(SATNet(self.size**3, settings.m, settings.aux, rank=settings.rank), self.size)
@@ -156,7 +156,7 @@ class VisualSudoku(Task):
     ) -> RuleSet | None:
         return super().rules_before(seen, known, settings, progress) if self.labels == "all" else None
 
-    def rules_after(self, model: LayerModel, seen: Examples, before: RuleSet, settings: Settings) -> RuleSet:
+    def rules_after(self, model: LayerNetwork, seen: Examples, before: RuleSet, settings: Settings) -> RuleSet:
         """Blanks alone seldom label every cell of a rule, so some boards are completed with the model's readings."""
         if self.labels == "blanks":
             read = seen[:_BOARDS_READ]
@@ -169,7 +169,7 @@ class VisualSudoku(Task):
     def default_decoder(self, settings: Settings) -> str:
         return Sudoku(self.size).default_decoder(settings)
 
-    def further_metrics(self, model: Model, train: Examples, examples: Examples, answers: ndarray) -> dict[str, Any]:
+    def further_metrics(self, model: Network, train: Examples, examples: Examples, answers: ndarray) -> dict[str, Any]:
         pictured, read = self.schema.any_in_unit(examples.given), self.schema.choose(model.evidence(examples))
         misread, wrong = (pictured & self.schema.any_in_unit(bits != examples.bits) for bits in (read, answers))
         return {
