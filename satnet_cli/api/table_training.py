@@ -17,6 +17,7 @@ from satnet_cli.discover.denoise import denoise
 from satnet_cli.discover.search import check_size, find_rules
 from satnet_cli.fit.predictor.descent import default_budget
 from satnet_cli.fit.predictor.layout import Layout, sharing
+from satnet_cli.fit.preferences import fit_preferences
 from satnet_cli.report.digest import rules_report
 from satnet_cli.rules.known import known_rules
 from satnet_cli.rules.ruleset import RuleSet
@@ -24,7 +25,7 @@ from satnet_cli.store.folder import CHECKPOINT, CURVE, METRICS, WEIGHTS
 from satnet_cli.store.run import Prepared
 from satnet_cli.store.settings import Settings
 from satnet_cli.store.tables import pack_examples, table_to_json
-from satnet_cli.support.errors import flag
+from satnet_cli.support.errors import InputError, flag
 from satnet_cli.support.reporter import Reporter
 from satnet_cli.support.threads import core_count
 
@@ -41,6 +42,8 @@ def prepare_table(
     check_size(table.columns, len(examples.rows))
     shared, bits = {}, 1
     if table.target is not None:
+        for name in options.keys() & {"invalid", "order"}:
+            raise InputError(f"{flag(name)} is for learning rules, and one --target learns a predictor. Leave one out.")
         shared = sharing(examples.rows[examples.train], table.target)
         bits = Layout(table.columns, shared).size
     settings = Settings(**default_budget(bits, len(examples.train)) | chosen)
@@ -116,13 +119,29 @@ def _with_predictor(run: TableRun, known: RuleSet, target: int, reporter: Report
 
 def _formula(run: TableRun, known: RuleSet, reporter: Reporter) -> RuleSet:
     """The hard rules that the rows show, and then the soft ones."""
-    rows = recoded(run.examples.rows[np.sort(run.examples.learned)], known.variables)
-    ruleset = find_rules(
-        rows,
+    examples, settings, learned = run.examples, run.settings, np.sort(run.examples.learned)
+    found = find_rules(
+        recoded(examples.rows[learned], known.variables),
         known=known.found,
+        struck=known.struck,
         order=run.table.order,
         progress=lambda step: reporter.step(f"finding rules: {step}", 0, 0, None),
-        **run.settings.for_discovery,
-    ).written_as(known)
-    own = [replace(v, values=v.values[: v.learned], novel=0) for v in ruleset.variables]
-    return replace(ruleset, variables=tuple(own))
+        **settings.for_discovery,
+    )
+    variables = tuple(replace(v, values=v.values[: v.learned], novel=0) for v in found.variables)
+    ruleset = replace(found, variables=variables, soft=known.soft, objective=known.objective, struck=known.struck)
+    ruleset, rows = ruleset.written_as(known), recoded(examples.rows[learned], variables)
+    invalid = None if examples.invalid is None else recoded(examples.invalid, variables)
+    how: dict[str, Any] = {
+        "seconds": settings.minutes and 60 * settings.minutes,
+        "progress": lambda step: reporter.step(f"fitting preferences: {step}", 0, 0, None),
+    }
+    if examples.chosen is not None:
+        from satnet_cli.fit.decisions import fit_decisions
+
+        return fit_decisions(ruleset, rows, examples.chosen[learned], invalid, seed=settings.seed, **how)
+    if invalid is not None:
+        from satnet_cli.fit.invalid import rule_out
+
+        ruleset = rule_out(ruleset, rows, invalid, **how)
+    return fit_preferences(ruleset, rows, seed=settings.seed, **how)

@@ -13,6 +13,7 @@ from satnet_cli.cli.options import (
     Encoding,
     Json,
     KeepTotals,
+    Output,
     RulesOption,
     RunOption,
     Seed,
@@ -35,6 +36,8 @@ _METHOD = "Run one method alone: rounding, search, improve, rc2 or branch. By de
 _CORES = "Processor cores to use. By default all, or one with --competition."
 _COMPETITION = "Keep the MaxSAT Evaluation's rules: one core, no time limit, and exit with 30, 20, 10 or 0."
 _EXACT = "Use all the time to seek a proof. For examples, the same as --decode exact."
+_MINIMIZE = "Choose the row with the least value of this expression. It ranks above the preferences."
+_ASSUME = "Take this as true: a condition such as roof=open, or a formula's literal such as -7. Repeatable."
 
 
 def _flag(name: str, panel: str, text: str) -> Any:
@@ -46,6 +49,11 @@ def round_input(
     run_path: RunOption = None,
     rules: RulesOption = None,
     explain: Annotated[bool, Option("--explain", help="Say why each blank gets its value, or cannot.")] = False,
+    minimize: Annotated[str | None, Option(metavar="EXPR", help=_MINIMIZE)] = None,
+    maximize: Annotated[str | None, Option(metavar="EXPR", help="The same, for the greatest.")] = None,
+    best: Annotated[int | None, Option(min=1, metavar="K", help="Give the K best answers, with their costs.")] = None,
+    assume: Annotated[list[str] | None, Option(metavar="LITERAL", help=_ASSUME)] = None,
+    output: Output = None,
     decode: Annotated[str, Option(metavar="D", help=_DECODE, show_default=False)] = "auto",
     exact: Annotated[bool, Option("--exact", help=_EXACT)] = False,
     seed: Seed = 0,
@@ -76,9 +84,14 @@ def round_input(
     with open_source(file) as source:
         if run_path is None and rules is None and (meant_for_formulas or looks_like_dimacs(source)):
             refuse("a formula", confidence=confidence, check=check, draw=draw, explain=explain, **table_format)
+            refuse("a formula", minimize=minimize, maximize=maximize)
             from satnet_cli.cli.round_formula import round_formula
 
-            raise Exit(round_formula(source, decode, exact, seed, json_output, **for_formulas))
+            raise Exit(
+                round_formula(
+                    source, decode, exact, seed, json_output, assume=assume, best=best, output=output, **for_formulas
+                )
+            )
 
         refuse("examples", **for_formulas)
         if run_path is None and rules is None:

@@ -2,12 +2,14 @@
 
 import re
 
-from satnet_cli.support.files import Source
+from satnet_cli.support.files import Folder, Source
 
 _ENOUGH = 1 << 16
 
 
 def looks_like_dimacs(source: Source) -> bool:
+    if isinstance(source, Folder):
+        return False
     if re.search(r"\.(w?cnf|dimacs)(\.(gz|bz2|xz))?$", source.name, re.I):
         return True
     encoding = source.encoding() or "utf-8"
@@ -26,7 +28,7 @@ def _verdict(lines: list[str], ended: bool) -> bool | None:
         words = line.split()
         if not words or words[0] == "c" or re.match(r"c[-=*_#]{2}", words[0]):
             continue
-        if re.match(r"\s*(p\s+w?cnf\b|h\s+-?\d)", line, re.I):
+        if re.match(r"\s*(p\s+w?cnf\b|h\s+x?\s*-?\d)", line, re.I):
             return True
         # A row of a grid or a bit string can be whole numbers too, but soon has a 0 inside or none at the end.
         if len(words) < 2 or not all(re.fullmatch(r"[-+]?\d+", word) for word in words):

@@ -65,7 +65,7 @@ class Table:
         rows = read_rows(sheet, self.columns)
         if asked is None:
             return self.questions(rows)
-        return Questions(rows, _chosen_cells(open_table(asked, form, self.has_header), sheet, rows))
+        return Questions(rows, _chosen_cells(_questions_of(sheet, asked, form, self.has_header), sheet, rows))
 
 
 class TableExamples(NamedTuple):
@@ -117,7 +117,11 @@ def read_training_table(
         sheet = with_target(sheet, goal, choices)
     check_enough(len(sheet.rows), sheet.source)
     sheet, noise = (sheet, 0.0) if denoise is None or goals or asked is not None else denoise(sheet)
-    train, validation, held_out = split_rows(len(sheet.rows), seed, hold_out_test=test is None)
+    asked = None if asked is None else _questions_of(sheet, asked, form, has_header)
+    # A question that is held out must not be among those learned from.
+    given = [tuple(cell for at, cell in enumerate(row) if at not in goals) for row in sheet.rows if len(goals) > 1]
+    groups = given if asked is None else list(map(tuple, asked.rows))
+    train, validation, held_out = split_rows(len(sheet.rows), seed, test is None, groups)
     columns = infer_columns(
         sheet, np.concatenate([train, validation]), choices, goal, note, denoise is not None and goal is None
     )
@@ -126,10 +130,7 @@ def read_training_table(
     table = Table(tuple(columns), targets, has_header, asked is not None, order, noise)
     rows = read_rows(sheet, columns)
 
-    if asked is None:
-        questions = table.questions(rows, seed)
-    else:
-        questions = Questions(rows, _chosen_cells(open_table(asked, form, has_header), sheet, rows))
+    questions = table.questions(rows, seed) if asked is None else Questions(rows, _chosen_cells(asked, sheet, rows))
     tested = questions[held_out] if test is None else table.read_questions(test, form)
     examples = TableExamples(rows, train, validation, tested, questions.asked if table.holds_decisions else None)
     if (invalid := options.get("invalid")) is not None:
@@ -146,11 +147,15 @@ def _place(sheet: Sheet, index: int, columns: Sequence[Variable], option: str) -
     return names.index(sheet.names[index])
 
 
+def _questions_of(answered: Sheet, data: Any, form: Format, has_header: bool) -> Sheet:
+    if len((asked := open_table(data, form, has_header)).rows) != len(answered.rows):
+        counts = f"has {len(asked.rows):,} rows, and {answered.source} has {len(answered.rows):,}"
+        raise InputError(f"{counts}. Give each answer's question, in the same order.", asked.source)
+    return asked
+
+
 def _chosen_cells(asked: Sheet, answered: Sheet, answers: Rows) -> ndarray:
     """The cells that are blank in the questions and not in the answers. All others must be the same in both."""
-    if len(asked.rows) != len(answers):
-        counts = f"has {len(asked.rows):,} rows, and {answered.source} has {len(answers):,}"
-        raise InputError(f"{counts}. Give each answer's question, in the same order.", asked.source)
     asked.check_columns([variable.name for variable in answers.variables])
     # In a question a blank is an open choice, even in a column of ticks.
     literal = [replace(v, reading=tuple(p for p in v.reading if p != BLANK_IS_NO)) for v in answers.variables]

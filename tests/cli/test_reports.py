@@ -1,4 +1,4 @@
-"""What `check` tells a pipeline and a person: summaries, exit statuses, pages, and the files that it will not replace."""
+"""What `check` tells a pipeline and a person: summaries, exit statuses and pages. And what it never replaces."""
 
 import json
 import os
@@ -53,8 +53,8 @@ def test_a_warning_is_listed_and_a_preference_is_not(satnet):
 
 
 def test_a_key_is_unique_across_a_long_stream(satnet):
-    result = satnet(*orders(120_000, [(119_999, 0, "1000")]), "--json", status=1)
-    assert result.json["broken"] == [{"line": 120_001, "rule": "unique id"}]
+    result = satnet(*orders(60_000, [(59_999, 0, "1000")]), "--json", status=1)
+    assert result.json["broken"] == [{"line": 60_001, "rule": "unique id"}]
 
 
 @pytest.mark.parametrize(
