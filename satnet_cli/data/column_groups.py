@@ -12,7 +12,7 @@ from satnet_cli.data.cells import fold
 from satnet_cli.data.kinds import FEW, FEW_WHOLE, Column
 from satnet_cli.data.variables import BLANK_IS_NO, CASE_SENSITIVE, CATEGORIES, FEW_NUMBERS, YES_NO
 
-STRANGER_RATE = 0.003  # the share of good rows that may have a new value in some closed column
+NEW_VALUE_RATE = 0.003  # the share of good rows that may have a new value in some closed column
 _ENOUGH_CELLS = 20  # to call a set of values complete
 
 
@@ -134,7 +134,7 @@ def _widen(members: list[Column], pooled: Counter[Any]) -> None:
 
 
 def close_columns(columns: Sequence[Column]) -> None:
-    """Close the columns least likely to meet a new value, while those chances add up to STRANGER_RATE."""
+    """Close the columns least likely to meet a new value, while those chances add up to NEW_VALUE_RATE."""
     ranked = sorted(((*_risk(c), c) for c in columns if not c.variable.ranged), key=lambda item: item[0])
     spent, lapses = 0.0, 0
     # Columns of equal rank are closed together or not at all, so that their order does not matter.
@@ -142,9 +142,9 @@ def close_columns(columns: Sequence[Column]) -> None:
         group = [(risk, column) for _, risk, column in tied]
         # One or two lapses may be typing slips. More show that columns which look this complete are not.
         lapses += sum(risk > rank for risk, _ in group)
-        spent += sum(risk if lapses > 2 or risk <= STRANGER_RATE / 10 else rank for risk, _ in group)
+        spent += sum(risk if lapses > 2 or risk <= NEW_VALUE_RATE / 10 else rank for risk, _ in group)
         for risk, column in group:
-            if (spent <= STRANGER_RATE and risk <= max(rank, STRANGER_RATE / 10)) or _is_even(column, risk):
+            if (spent <= NEW_VALUE_RATE and risk <= max(rank, NEW_VALUE_RATE / 10)) or _is_even(column, risk):
                 column.variable = replace(column.variable, closed=True)
 
 

@@ -74,9 +74,11 @@ def read_date(cell: str, order: str) -> float | None:
         hour = hour % 12 + 12 * (parts["half"].upper() == "PM")
     clock = hour, int(parts["minute"] or 0), int(parts["second"] or 0), int(f"{(parts['fraction'] or '.')[1:4]:0<6}")
     try:
-        return days_of(datetime(year, int(month), int(day), *clock, tzinfo=_zone(parts["zone"])))
+        days = days_of(datetime(year, int(month), int(day), *clock, tzinfo=_zone(parts["zone"])))
     except ValueError:
         return None
+    # A zone can carry the last day of 9999, which stands for "never", past the calendar's end.
+    return days if is_on_calendar(days) else days_of(moment_of(days).replace(microsecond=0))
 
 
 def read_compact(cell: str) -> float | None:

@@ -10,8 +10,9 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.cells import fold, listed, quoted, tidy
+from satnet_cli.data.codes import tell_codes_from_amounts
 from satnet_cli.data.column_groups import close_columns, mark_ticks, share_values
-from satnet_cli.data.kinds import FEW, Column, study, tell_codes_from_amounts
+from satnet_cli.data.kinds import FEW, Column, study
 from satnet_cli.data.options import Choices
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import (
@@ -69,7 +70,10 @@ def infer_columns(
     mark_ticks(columns, choices.blanks)
     share_values([column for column in columns if column.counts])
     for column in columns if keep_all else ():
-        if column.left_out != _IGNORED and column.index != target:
+        margin = (
+            not column.cells and sheet.header and not "".join(sheet.header[column.index : column.index + 1]).strip()
+        )
+        if column.left_out != _IGNORED and column.index != target and not margin:
             _keep(column, pick(sheet.column(column.index)))
     kept = [column for column in columns if not column.left_out]
     for column in kept:
@@ -105,7 +109,7 @@ def _keep(column: Column, cells: Sequence[str]) -> None:
     elif column.left_out or (variable.kind == CATEGORIES and not column.forced and not _is_listable(counts)):
         coded = variable.numeric or CODES in variable.reading
         kept = [phrase for phrase in variable.reading if phrase.endswith((" is missing", " is a value"))]
-        column.variable, column.dirt = Variable(variable.name, TEXT, (), reading=(*[CODES] * coded, *kept)), []
+        column.variable, column.unreadable = Variable(variable.name, TEXT, (), reading=(*[CODES] * coded, *kept)), []
     column.left_out = None
 
 
@@ -205,7 +209,7 @@ def _some(names: Sequence[str]) -> str:
 def _choices_made(sheet: Sheet, columns: list[Column]) -> list[str]:
     """What was not plain from the cells, with the option that says otherwise."""
     remarks: dict[str, list[str]] = {}
-    dirt = []
+    unreadable = []
     for column in columns:
         variable, own = column.variable, list(column.remarks)
         if BLANK_IS_NO in variable.reading:
@@ -218,16 +222,20 @@ def _choices_made(sheet: Sheet, columns: list[Column]) -> list[str]:
             own += [f"{excerpt(text)} is a value (--missing changes that)"] * (fold(text) in column.counts)
         for remark in own:
             remarks.setdefault(remark, []).append(variable.name)
-        if column.dirt:
-            count, cell = sum(column.cells[cell] for cell in column.dirt), column.dirt[0]
+        if column.unreadable:
+            count, cell = sum(column.cells[cell] for cell in column.unreadable), column.unreadable[0]
             line = sheet.lines[sheet.column(column.index).index(cell)]
-            dirt.append(
+            unreadable.append(
                 f"In {quoted(variable.name)}, {excerpt(cell)} on line {line} is not a "
                 f"{'date' if variable.dated else 'number'}, and counts as a mistake ({count:,} such in all). "
                 "--categorical or --missing reads it otherwise."
             )
-    more = [f"{len(dirt) - 10:,} more columns have such cells."] * (len(dirt) > 10)
-    return [f"In {listed(names, 4)}, {remark}." for remark, names in remarks.items()][:_MOST_LINES] + dirt[:10] + more
+    more = [f"{len(unreadable) - 10:,} more columns have such cells."] * (len(unreadable) > 10)
+    return (
+        [f"In {listed(names, 4)}, {remark}." for remark, names in remarks.items()][:_MOST_LINES]
+        + unreadable[:10]
+        + more
+    )
 
 
 def check_header(sheet: Sheet) -> None:

@@ -5,8 +5,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from satnet_cli.data.cells import INFINITIES, TICKS, fold, number, spelling, tidy, truth
 from satnet_cli.data.clock import DAY, clock_example, read_clock
 from satnet_cli.data.dates import (
@@ -44,7 +42,7 @@ from satnet_cli.support.errors import excerpt
 FEW, FEW_WHOLE = 12, 100  # how many different numbers, and repeated whole numbers, are each a value
 _MOST_SPOILED = 0.3  # cells that are no number, for each that is: a fifth of the column, and what chance adds to that
 _KEY_WORDS = "id|key|no|nr|number|serial|index|sku|zip|zipcode|postcode|code|phone"
-_NAMED_LIKE_A_KEY = re.compile(rf"(?i:^|\b|_)(?i:{_KEY_WORDS})\W*$|[a-z]I[dD]$")
+NAMED_LIKE_A_KEY = re.compile(rf"(?i:^|\b|_)(?i:{_KEY_WORDS})\W*$|[a-z]I[dD]$")
 _PLACEHOLDERS = {"unknown", "missing", "empty", "blank", "nil", "tbd", "not available", "not applicable", "no data"}
 _CODE, _TENS = re.compile(r"0\d+|\+\d{8,}|\d{16,}"), re.compile(r"\d+\.\d*[1-9]0")
 _PAIRS = [("0", "1"), ("no", "yes"), ("n", "y"), ("false", "true"), ("f", "t")]
@@ -59,7 +57,7 @@ class Column:
     cells: Counter[str]  # those that are not missing, as they were typed
     gaps: Counter[str]  # those that are
     counts: Counter = field(default_factory=Counter)  # of each number, truth or folded text
-    dirt: list[str] = field(default_factory=list)  # cells that are no number, among numbers
+    unreadable: list[str] = field(default_factory=list)  # cells that are no number, among numbers
     remarks: list[str] = field(default_factory=list)
     left_out: str | None = None
     forced: str | None = None
@@ -135,7 +133,7 @@ def _by_count(cells: Counter[str]) -> list[tuple[str, int]]:
 
 
 def as_categories(column: Column) -> None:
-    column.counts, column.dirt = Counter(), []
+    column.counts, column.unreadable = Counter(), []
     spelled: dict[str, str] = {}
     key = tidy if CASE_SENSITIVE in column.variable.reading else fold
     for cell, count in _by_count(column.cells):
@@ -184,11 +182,11 @@ def _as_numbers(sheet: Sheet, column: Column) -> bool:
     if not column.forced and DATES not in phrases and _spelled_as_codes(column, values):
         return False
     column.cells, column.gaps = _without(cells, gaps), column.gaps + gaps
-    column.counts, column.dirt = counts, list(others)
+    column.counts, column.unreadable = counts, list(others)
     column.become(NUMBERS, *phrases)
     if len(signs := sorted(set(re.findall("[$€£¥₹]", "".join(values))))) > 1:
         column.remarks.append(f"amounts in {' and '.join(signs)} are read as if in one currency")
-    recurring = not measured and column.whole and _is_bare(column) and column.lone_share <= 0.1
+    recurring = not measured and column.whole and is_bare(column) and column.lone_share <= 0.1
     if not column.forced and (len(counts) <= FEW or recurring):
         column.become(FEW_NUMBERS)
     return True
@@ -207,7 +205,7 @@ def _numbers_of(sheet: Sheet, column: Column, cells: Counter[str]) -> tuple[dict
     sample = sorted({*sample, *(cell for cell, _ in cells.most_common(20))})
     numeric = are_most(lambda cell: any(read_number(cell, mark) is not None for mark in ".,"))
     read: Iterable[float | None]
-    compactable = numeric and not column.forced and not _NAMED_LIKE_A_KEY.search(column.variable.name)
+    compactable = numeric and not column.forced and not NAMED_LIKE_A_KEY.search(column.variable.name)
     if compactable and (example := compact_example([cell for cell in sample if cell.strip()[-1:].isdigit()])):
         read = (read_compact(cell) if len(cell.strip()) >= len(example) else None for cell in cells)
         phrases = [DATES]
@@ -272,59 +270,5 @@ def _spelled_as_codes(column: Column, cells: Iterable[str]) -> bool:
     return False
 
 
-def tell_codes_from_amounts(sheet: Sheet, column: Column, rows: Sequence[int]) -> None:
-    """Whole numbers may name the rows, name other things, or measure something."""
-    counts, name = column.counts, column.variable.name
-    if column.forced or not column.whole or not _is_bare(column):
-        return
-    low, high, total = min(counts), max(counts), counts.total()
-    if len(counts) > max(0.95 * total, FEW):
-        counts_up = high - low < 1.5 * len(counts) and len(counts) == total
-        row_names = column.index == 0 and sheet.header is not None and name not in map(spelling, sheet.header)
-        if counts_up or row_names or _NAMED_LIKE_A_KEY.search(name):
-            column.left_out = "an identifier"
-    elif column.lone_share <= 0.5 and low >= 0:
-        width = len(str(int(high)))
-        alike = width >= 4 and len(str(int(low))) == width
-        mistyped = alike and len(column.dirt) > 1 and all(len(cell.strip()) == width for cell in column.dirt)
-        if mistyped or (column.variable.ranged and _names_things(sheet, column, rows, alike)):
-            as_categories(column)
-            column.left_out = None
-
-
-def _is_bare(column: Column) -> bool:
+def is_bare(column: Column) -> bool:
     return all(re.fullmatch(r"[\d.]+", example) for example in column.variable.texts(WRITTEN_LIKE))
-
-
-def _names_things(sheet: Sheet, column: Column, rows: Sequence[int], alike: bool) -> bool:
-    values = np.array(sorted(column.counts))
-    if np.mean(values % 5 == 0) > 0.6 or (values[0] >= 19000101 and values[-1] <= 20991231):  # amounts, or dates
-        return False
-    scattered = alike and values[0] >= 10_000 and len(values) < min(0.3 * np.ptp(values), column.counts.total() / 3)
-    return bool(scattered or _NAMED_LIKE_A_KEY.search(column.variable.name)) or _decides_another(sheet, column, rows)
-
-
-def _decides_another(sheet: Sheet, column: Column, rows: Sequence[int]) -> bool:
-    """Whether rows with the same number agree in another column, and rows with neighbouring numbers do not."""
-    cells, holders = sheet.column(column.index), dict[str, list[int]]()
-    for row in rows:
-        holders.setdefault(cells[row], []).append(row)
-    groups = [holders[cell] for cell in sorted(filter(str.isdecimal, holders), key=int) if len(holders[cell]) > 1]
-    starts = range(0, len(groups) - 1, len(groups) // 100 + 1)
-    if len(starts) < 30:
-        return False
-    first, same, near = (
-        np.array([sheet.rows[groups[start + step][end]] for start in starts], object)
-        for step, end in ((0, 0), (0, -1), (1, 0))
-    )
-    agree, neighbours = (first == same).mean(axis=0), (first == near).mean(axis=0)
-    copies = len(sheet.names) > 3 and np.mean(agree > 0.9) > 0.9  # whole rows were repeated
-    decided = set(np.flatnonzero((agree > 0.9) & (neighbours < 0.6)).tolist()) - {column.index}
-    return not copies and any(not _is_smooth(first[:, place], near[:, place]) for place in decided)
-
-
-def _is_smooth(cells: Iterable[str], neighbours: Iterable[str]) -> bool:
-    """Whether neighbouring numbers give neighbouring results, as a price does its tax. That is arithmetic."""
-    own, near = (np.array([read_number(cell, ".") for cell in part], float) for part in (cells, neighbours))
-    known = np.isfinite(own) & np.isfinite(near)
-    return bool(known.mean() > 0.9 and np.median(np.abs(own - near)[known]) < 0.1 * np.std(own[known]))

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from satnet_cli.data.cells import as_text, fold, number, quoted
+from satnet_cli.data.cells import as_text, fold, listed, number, quoted
 from satnet_cli.data.clock import write_clock
 from satnet_cli.data.header import extent_of, repeats_a_name
 from satnet_cli.data.layout import sheets_of
@@ -38,11 +38,14 @@ class Workbook:
 def workbook_sheets(data: bytes, source: str, form: Format, has_header: bool, origin: Origin | None) -> Iterator[Sheet]:
     try:
         with warnings.catch_warnings(action="ignore"):
-            book, rows = _read(data, form.sheet, source)
+            book, rows, passed_over = _read(data, form.sheet, source)
     except InputError:
         raise
     except Exception:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError("is not a readable .xlsx workbook. Save it again as .xlsx or CSV.", source) from None
+    if passed_over:
+        advice = "which have only one column. --sheet chooses another."
+        warnings.warn(f"{source}: passed over the sheets {listed(passed_over)}, {advice}", stacklevel=2)
     for line, column in book.uncomputed:
         rows[line - 1][column - 1] = "?"
     if book.uncomputed:
@@ -66,14 +69,14 @@ def cell_name(line: int, column: int) -> str:
     return f"{get_column_letter(column)}{line}"
 
 
-def _read(data: bytes, name: str | None, source: str) -> tuple[Workbook, list[list[str]]]:
+def _read(data: bytes, name: str | None, source: str) -> tuple[Workbook, list[list[str]], list[str]]:
     from openpyxl.utils import range_boundaries
 
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
         raise InputError(f"unpacks to more than the limit of {MAX_BYTES >> 20} MB. Save it as CSV.", source)
     book = _open(data, values=True)
-    page = _choose(book, name, source)
+    page, passed_over = _choose(book, name, source)
     rows, values, width = [], [], 0
     for cells in page.rows:
         rows.append([_text(cell) for cell in cells])
@@ -88,7 +91,7 @@ def _read(data: bytes, name: str | None, source: str) -> tuple[Workbook, list[li
         settings = b"".join(archive.read(part) for part in archive.namelist() if part.endswith("workbook.xml"))
         stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
         uncomputed = _uncomputed(page, _open(data, values=False)[page.title], stale)
-    return Workbook(data, page._worksheet_path, book.epoch, values, merged, uncomputed), rows
+    return Workbook(data, page._worksheet_path, book.epoch, values, merged, uncomputed), rows, passed_over
 
 
 def _open(data: bytes, values: bool) -> Any:
@@ -100,13 +103,19 @@ def _open(data: bytes, values: bool) -> Any:
     return book
 
 
-def _choose(book: Any, name: str | None, source: object) -> Any:
+def _choose(book: Any, name: str | None, source: object) -> tuple[Any, list[str]]:
+    """The sheet with the table, and the titles of those beside it that hold only notes."""
     pages = [page for page in book.worksheets if name is None or page.title.casefold() == name.casefold()]
     filled = [page for page in pages if (name or page.sheet_state == "visible") and any(map(any, page.values))]
-    if len(filled) != 1:
+    tables = filled if len(filled) == 1 else [page for page in filled if any(map(_is_wide, page.values))]
+    if len(tables) != 1:
         titles = ", ".join(quoted(page.title) for page in book.worksheets)
         raise InputError(f"has the sheets {titles}. Choose one that holds the table with --sheet.", source)
-    return filled[0]
+    return tables[0], [page.title for page in filled if page is not tables[0]]
+
+
+def _is_wide(values: tuple[Any, ...]) -> bool:
+    return len(values) - values.count(None) > 1
 
 
 def _uncomputed(values: Any, formulas: Any, stale: bool) -> frozenset[tuple[int, int]]:

@@ -94,6 +94,11 @@ def test_numbers_that_only_might_be_dates(read):
     assert undeclared(table(x=["1", "2", "2020-01-31"])).codes[:, 0].tolist() == [0, 0, UNSEEN]
 
 
+def test_a_zone_does_not_carry_a_date_off_the_calendar():
+    rows = undeclared(table(x=["9999-12-31T23:00-12:00"]))
+    assert rows.variables[0].spell(rows.numbers(0)[0]) == "9999-12-31T23:59:59"
+
+
 def test_dates_say_whether_they_have_times(read):
     columns = {"day": ["2020-01-31", "2020-02-01"], "moment": ["2020-01-31", "2020-02-01 09:30"]}
     for variables in (read(columns).variables, undeclared(table(**columns)).variables):
@@ -159,6 +164,14 @@ def test_stored_numbers_have_no_locale(read):
     found = read(saved([["kg", "size", "mixed"], [1.125, "1,5", "2,5"], [2.375, "2", 1.125]]))
     assert found.numbers == {"kg": [1.125, 2.375], "size": [1.5, 2], "mixed": [2.5, 1.125]}
     assert read(saved([["kg", "n"], [1.125, 1]]), decimal=",").numbers["kg"] == [1.125]
+
+
+def test_a_table_among_margins_and_notes():
+    book = openpyxl.load_workbook(io.BytesIO(saved([[], [None, "a", "b"], [None, 1, 2]])))
+    book.create_sheet("notes", 0).append(["Exported weekly"])
+    book.save("t.xlsx")
+    with pytest.warns(UserWarning, match="passed over the sheets 'notes'"):
+        assert [variable.name for variable in infer_columns(open_table("t.xlsx"), keep_all=True)] == ["a", "b"]
 
 
 def test_stored_durations_and_times(read):
