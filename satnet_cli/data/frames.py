@@ -51,7 +51,7 @@ def frame_sheet(data: Any, form: Format) -> Sheet:
         else:
             values = column_values(data, library, place, label)
             kinds = set(map(type, values))
-            texts = list(map(str if kinds <= {str, int, bool} else text_of, values))
+            texts = _texts(values, kinds)
         columns.append(texts)
         if any(issubclass(kind, _NUMBERS) for kind in kinds):
             typed.add(place)
@@ -63,6 +63,17 @@ def frame_sheet(data: Any, form: Format) -> Sheet:
     sheet = Sheet(source, names, rows, range(1, len(rows) + 1), names, form=form, original=data, labels=index)
     sheet.typed, sheet.single = frozenset(typed), frozenset(single)
     return sheet
+
+
+def _texts(values: list[Any], kinds: set[type]) -> list[str]:
+    """`text_of` each value, without asking each for its type where the column's types are plain."""
+    if kinds <= {str, int, bool}:
+        return list(map(str, values))
+    if kinds <= {float, type(None)}:
+        return ["" if own is None or own != own else repr(own).removesuffix(".0") for own in values]
+    if kinds <= {datetime, type(None)}:
+        return [own.isoformat(" ").removesuffix(" 00:00:00") if own else "" for own in values]
+    return list(map(text_of, values))
 
 
 def type_name(data: Any, library: str, place: int) -> str:
