@@ -108,8 +108,10 @@ class Literals:
 
 
 def is_measure(rows: Rows, index: int) -> bool:
-    """Whether a column's numbers are amounts, not labels. Amounts are many, or their counts rise and fall gently."""
+    """Whether a column's numbers are amounts, not labels. Those are many, have fractions, or rise and fall gently."""
     variable = rows.variables[index]
+    if variable.numeric and len(variable.values) > 2 and np.any(np.nan_to_num(variable.numbers) % 1):
+        return True
     if (
         variable.ranged
         or not variable.numeric

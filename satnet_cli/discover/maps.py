@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
-from rapidfuzz.distance import OSA
 from scipy.special import bdtrc
 
 from satnet_cli.data.variables import Rows
@@ -26,7 +25,10 @@ def keys_of(codes: ndarray, sources: Sequence[int]) -> ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """The arrays run over the rows in which the sources and the target are known, but for `values`."""
+    """The arrays run over the rows in which the sources and the target are known, but for `values`.
+
+    A ranged column must have a code for each of its numbers.
+    """
 
     rows: Rows
     sources: tuple[int, ...]
@@ -38,21 +40,19 @@ class Map:
 
     @classmethod
     def by_vote(cls, rows: Rows, sources: tuple[int, ...], target: int) -> "Map":
-        """Each key gets its commonest value. Of two that tie, one may be a misspelling of the other."""
+        """Each key gets its commonest value, unless two tie."""
         keys = keys_of(rows.codes, sources)
         positions = np.flatnonzero((keys >= 0) & (rows.codes[:, target] >= 0))
         keys, actual = keys[positions], rows.codes[positions, target]
         pairs, counts = np.unique((keys << 32) + actual, return_counts=True)
-        owners, codes, totals = pairs >> 32, pairs & 0xFFFFFFFF, np.bincount(actual)
-        order = np.lexsort((-totals[codes], -counts, owners))
+        owners, codes = pairs >> 32, pairs & 0xFFFFFFFF
+        order = np.lexsort((-counts, owners))
         owners, codes, counts = owners[order], codes[order], counts[order]
         first = np.diff(owners, prepend=-1) > 0
         values = np.full(keys.max(initial=-1) + 1, -1)
         values[owners[first]] = codes[first]
-        found = cls(rows, sources, target, positions, keys, actual, values)
-        tied = np.flatnonzero(first[:-1] & ~first[1:] & (counts[:-1] == counts[1:]))
-        values[owners[tied[~found.misspells(codes[tied + 1], codes[tied])]]] = -1
-        return found
+        values[owners[:-1][first[:-1] & ~first[1:] & (counts[:-1] == counts[1:])]] = -1
+        return cls(rows, sources, target, positions, keys, actual, values)
 
     @cached_property
     def sizes(self) -> ndarray:
@@ -76,47 +76,32 @@ class Map:
     def wrong(self) -> ndarray:
         return self.tested & (self.actual != self.values[self.keys])
 
-    @cached_property
-    def misspelled(self) -> ndarray:
-        """The exceptions that are spelled much like their key's value, and are no key's value themselves."""
-        stray = self.wrong & ~np.isin(self.actual, self.values[self.sizes > 1])
-        stray[stray] = self.misspells(self.actual[stray], self.values[self.keys[stray]])
-        return stray
-
-    def misspells(self, written: ndarray, meant: ndarray) -> ndarray:
-        variable, totals = self.rows.variables[self.target], np.bincount(self.actual)
-        found = (thresholds.RARER * totals[written] <= totals[meant]) & (not variable.numeric)
-        spellings = ((variable.keys[a], variable.keys[b]) for a, b in zip(written[found], meant[found], strict=True))
-        found[found] = [OSA.normalized_distance(a, b) <= thresholds.MISSPELLING for a, b in spellings]
-        return found
-
     def by_chance(self, among: ndarray) -> float:
         """The share of these rows that would break the map if the target were shuffled among them."""
-        shares = np.bincount(self.actual[among], minlength=len(self.rows.variables[self.target].values))
+        shares = np.bincount(self.actual[among], minlength=self.actual.max(initial=0) + 1)
         return float(1 - shares[self.values[self.keys[among]]].sum() / max(among.sum(), 1) ** 2)
 
     def without_contested(self) -> "Map":
         """Without the keys that have more exceptions than the others can account for, and so have several values."""
-        other = self.wrong & ~self.misspelled
-        counts = np.bincount(self.keys[other], minlength=len(self.values))
-        elsewhere = (other.sum() - counts + 1) / (self.tested.sum() - self.sizes * (counts > 0) + 2)
+        counts = np.bincount(self.keys[self.wrong], minlength=len(self.values))
+        elsewhere = (self.wrong.sum() - counts + 1) / (self.tested.sum() - self.sizes * (counts > 0) + 2)
         contested = (counts > 1) & (
             _tail(counts, self.sizes, elsewhere) < thresholds.SURPRISE / max(self.tested_keys, 1)
         )
         return replace(self, values=np.where(contested, -1, self.values)) if contested.any() else self
 
-    def is_patterned(self, exceptions: ndarray, share: float) -> bool:
-        """Whether some value of another column gathers these exceptions, in more than this share of its rows."""
-        if exceptions.sum() < 2:
+    def is_patterned(self) -> bool:
+        """Whether some value of another column gathers the exceptions. Then they are a special case."""
+        if self.wrong.sum() < 2:
             return False
         others = [index for index in range(len(self.rows.variables)) if index not in (*self.sources, self.target)]
         searched = sum(len(self.rows.variables[index].values) for index in others)
-        tested, marked = self.positions[self.tested], exceptions[self.tested]
+        tested, marked = self.positions[self.tested], self.wrong[self.tested]
         for index in others:
             column = self.rows.codes[tested, index] + 2
             sizes, counts = np.bincount(column), np.bincount(column, marked).astype(int)
             surprising = _tail(counts, sizes, marked.mean()) < thresholds.SURPRISE / searched
-            if (surprising & (counts > 1) & (counts > share * sizes)).any():
+            if (surprising & (counts > 1)).any():
                 return True
         return False
 
@@ -125,8 +110,13 @@ class Map:
         trusted = (self.values >= 0) & (self.sizes > (1 if self.wrong.any() or self.unsettled else 0))
         keys, first = np.unique(self.keys, return_index=True)
         keys, first = keys[trusted[keys]], first[trusted[keys]]
-        table = np.column_stack([self.rows.codes[self.positions[first]][:, self.sources], self.values[keys]])
-        return Dependency(self.sources, self.target, tuple(sorted(map(tuple, table.tolist()))))
+        targets = self.values[keys]
+        if self.target in self.rows.exact:
+            numbers = np.zeros(self.actual.max() + 1)
+            numbers[self.actual] = self.rows.exact[self.target][self.positions]
+            targets = numbers[targets]
+        sources = self.rows.codes[self.positions[first]][:, self.sources].T.tolist()
+        return Dependency(self.sources, self.target, tuple(sorted(zip(*sources, targets.tolist(), strict=True))))
 
 
 def _tail(counts: ndarray, sizes: ndarray, rate: ndarray | float) -> ndarray:

@@ -12,17 +12,21 @@ from satnet_cli.discover.calibration import Calibration
 class Outcome(NamedTuple):
     searched: int  # rows, without copies
     rules: int  # that were learned
+    between: int  # of those, the ones that tie columns to each other
     known: int  # that were given
     dropped: int  # rules that the false-alarm target left out
+    stale: int  # rules that the latest rows did not bear out
+    unshown: int  # rules that a short page had no room for
     copies: float  # the share of the rows that were left out as copies
     wrong: float  # the share of the rows that break a rule and seem to be mistakes
     target: float
     calibration: Calibration
+    order: str = ""  # what put the rows in order of time, if they are records
 
     def notes(self) -> Iterator[str]:
-        if not self.rules:
+        if not self.between:
             yield self._why_none()
-        elif self._at_most() > 2 * self.target and self.searched < thresholds.FEW_ROWS:
+        if self.rules and self._at_most() > 2 * self.target and self.searched < thresholds.FEW_ROWS:
             yield (
                 f"{self.searched:,} examples are too few to be sure: rules may be missing, and up to "
                 f"{self._at_most():.0%} of unseen rows could break one. More examples would help."
@@ -34,6 +38,12 @@ class Outcome(NamedTuple):
                 f"{percent(self.wrong)} of the examples break a rule and look like mistakes. They are counted as "
                 "exceptions, and not as false alarms. `satnet check` lists them."
             )
+        if self.order and self.rules and self.calibration.held_out:
+            stale = f" {_rules(self.stale)} that did not last {_were(self.stale)} left out." * bool(self.stale)
+            latest = f"the latest {self.calibration.held_out:,} rows, by {self.order} (--order changes that)"
+            yield f"False alarms were measured on {latest}.{stale}"
+        if self.unshown:
+            yield f"{_rules(self.unshown)} with little evidence {_were(self.unshown)} left out, for a short page."
         if self.dropped:
             yield (
                 f"Weaker rules were left out to keep false alarms within {percent(self.target)}. More examples, or a "
@@ -46,7 +56,7 @@ class Outcome(NamedTuple):
         return float(betaincinv(alarms + 1, max(self.calibration.held_out - alarms, 1e-9), 0.95))
 
     def _why_none(self) -> str:
-        none = "No further rules were found" if self.known else "No rules were found"
+        none = f"No {'further ' * bool(self.known)}rules {'between columns ' * bool(self.rules)}were found"
         if self.dropped:
             return f"{none} that unseen rows keep often enough."
         if self.searched < thresholds.FEW_ROWS:
@@ -55,9 +65,18 @@ class Outcome(NamedTuple):
         if self.known:
             return f"{none}: the given ones leave nothing that chance does not explain."
         return (
-            f"{none}: whatever the examples never do, chance explains. The columns may be free or only have "
-            "tendencies. More examples would show rarer rules, and --rules takes those that you know."
+            f"{none} among the kinds that were searched for: {'formulas, ' * bool(self.order)}dependencies, sums, "
+            "orders, differences, XORs and short clauses. The columns may be free, only have tendencies, or keep a "
+            "rule of another kind. More examples would show rarer rules, and --rules takes those that you know."
         )
+
+
+def _rules(count: int) -> str:
+    return f"{count:,} rule{'s' * (count != 1)}"
+
+
+def _were(count: int) -> str:
+    return "was" if count == 1 else "were"
 
 
 def percent(share: float) -> str:

@@ -10,9 +10,12 @@ from numpy import ndarray
 from pysat.solvers import Glucose4
 
 from satnet_cli.data.variables import Variable
+from satnet_cli.discover import thresholds
+from satnet_cli.discover.topics import topics_of
 from satnet_cli.rules.atoms import Atom
-from satnet_cli.rules.backends.cnf import clauses_of
+from satnet_cli.rules.backends.cnf import clauses_of, why_not_encodable
 from satnet_cli.rules.cnf import Clause, Encoder
+from satnet_cli.rules.formulas import blanks_of
 from satnet_cli.rules.kinds import Constraint
 
 # A proof gets this many conflicts. Each that runs out halves what later ones get, so hard rules cost little in all.
@@ -33,6 +36,13 @@ class Logic:
     @cached_property
     def _domains(self) -> list[Clause]:
         return self._encoder.domains()
+
+    def handles(self, rule: Constraint) -> bool:
+        """Arithmetic on measurements, patterns and long maps would cost far more than they could show."""
+        variables = [self._variables[index] for index in rule.scope]
+        is_plain = all(topic in ("order", "floor", "ceiling") for topic, _ in topics_of(rule))
+        is_small = all(not v.ranged and len(v.values) <= thresholds.LONGEST_MENU for v in variables)
+        return (is_plain or is_small) and not blanks_of(rule) and not why_not_encodable(rule, self._variables)
 
     def clauses(self, rule: Constraint) -> list[Clause]:
         if rule not in self._clauses:
@@ -59,8 +69,11 @@ class Logic:
     def new_ones(self, given: Sequence[Constraint], rules: Sequence[Constraint], adding: bool) -> Iterator[bool]:
         """For each rule, whether it says more than those given, and if `adding`, than the new ones before it."""
         conflicts, stated = _CONFLICTS, set(given)
-        with self._solver(given, rules) as solver:
+        with self._solver(filter(self.handles, given), filter(self.handles, rules)) as solver:
             for rule in rules:
+                if not self.handles(rule):
+                    yield rule not in stated
+                    continue
                 satisfiable: bool | None = False
                 for clause in () if rule in stated else self.clauses(rule):
                     solver.conf_budget(conflicts)

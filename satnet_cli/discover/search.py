@@ -7,14 +7,16 @@ from itertools import compress
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import Rows, Variable
+from satnet_cli.data.variables import TEXT, Rows, Variable
 from satnet_cli.discover import thresholds
-from satnet_cli.discover.calibration import Calibration, affordable, breaking, calibrate
+from satnet_cli.discover.calibration import Calibration, affordable, breaking, calibrate, family_of
+from satnet_cli.discover.closed_lists import with_lists_decided
 from satnet_cli.discover.copies import without_copies
-from satnet_cli.discover.lines import merged
 from satnet_cli.discover.noise_rate import measure_noise
 from satnet_cli.discover.notes import Outcome
+from satnet_cli.discover.page import page
 from satnet_cli.discover.proposers import (
+    blanks,
     bounds,
     choices,
     clauses,
@@ -23,25 +25,39 @@ from satnet_cli.discover.proposers import (
     dependencies,
     differences,
     equalities,
+    formulas,
     gaps,
+    keys,
     orders,
     pairs,
+    ranges,
+    shapes,
+    xors,
 )
 from satnet_cli.discover.proposers.weights import Weights
+from satnet_cli.discover.records import evident_date, holds_records, times_of
 from satnet_cli.discover.study import Proposal, Proposer, Study
-from satnet_cli.rules.kinds import AllDifferent, Constraint
+from satnet_cli.rules.kinds import AllDifferent, Constraint, Dependency
 from satnet_cli.rules.ruleset import Found, RuleSet
 from satnet_cli.support.errors import InputError
 
 DEFAULT_FALSE_ALARMS = thresholds.DEFAULT_FALSE_ALARMS
 MOST_COLUMNS, MOST_VALUES, MOST_CELLS = 5_000, 200_000, 200_000_000
-MOST_SEARCHED = 20_000  # rows. Any others only count for and against the rules that these give.
+# Rows, or cells if that is more. Any others only count for and against the rules that these give.
+MOST_SEARCHED, MOST_SEARCHED_CELLS = 20_000, 600_000
 _NONE_FROM_WEIGHTS = "The weights propose no rule that the examples bear out. Train for longer, or use --recipe auto."
 
 # In this order, each finds only what those before it leave open.
 PROPOSERS: dict[str, Proposer] = {
-    "dependencies": dependencies.propose,
+    "required": blanks.propose_required,
+    "formulas": formulas.propose,
+    "keys": keys.propose,
+    "blanks": blanks.propose,
     "constants": constants.propose,
+    "signs": ranges.propose_signs,
+    "ranges": ranges.propose,
+    "shapes": shapes.propose,
+    "dependencies": dependencies.propose,
     "differences": differences.propose,
     "sums": equalities.propose_sums,
     "orders": orders.propose,
@@ -50,14 +66,16 @@ PROPOSERS: dict[str, Proposer] = {
     "pairs": pairs.propose,
     "choices": choices.propose,
     "counts": equalities.propose_counts,
+    "xors": xors.propose,
     "covers": covers.propose,
     "clauses": clauses.propose,
 }
+_FOR_RECORDS = {"required", "formulas", "keys", "blanks", "signs", "ranges", "shapes"}
 
 
 def check_size(variables: Sequence[Variable], rows: int) -> None:
     """Raise InputError for a table that is past the limits."""
-    values = sum(len(variable.values) for variable in variables)
+    values = sum(len(variable.values) for variable in variables if variable.kind != TEXT)
     for count, most, things, advice in [
         (len(variables), MOST_COLUMNS, "columns", "Leave some out with --ignore."),
         (values, MOST_VALUES, "values in its columns", "Leave out the columns with most values, with --ignore."),
@@ -73,17 +91,39 @@ def find_rules(
     known: Sequence[Found] = (),
     struck: Sequence[Constraint] = (),
     order: int | None = None,
+    noise: float = 0.0,
     false_alarms: float = DEFAULT_FALSE_ALARMS,
     seed: int = 0,
     progress: Callable[[str], None] = lambda text: None,
 ) -> RuleSet:
-    """`known` rules come first, and only what they leave open is learned."""
+    """`known` rules come first, and only what they and the `struck` ones leave open is learned.
+
+    Rows are in the file's order, unless the column `order` gives another. `noise` is the share of cells known to be
+    wrong. The variables come back with the same codes, and with their lists of values closed or opened.
+    """
     check_size(rows.variables, len(rows))
-    given = [Found.counted(rule.constraint.filled_in(rows), rows, rule.source) for rule in known]
-    search = _Search(rows, [rule.constraint for rule in given], PROPOSERS, false_alarms, seed, progress)
+    times = None
+    if len(rows) and (order is not None or holds_records(rows)):
+        order = evident_date(rows) if order is None else order
+        times = times_of(rows, order)
+        rows = with_lists_decided(rows, times)
+    given = [Found.counted(rule.constraint.filled_in(rows), rows, rule.source, rule.warn) for rule in known]
+    proposers = {name: own for name, own in PROPOSERS.items() if times is not None or name not in _FOR_RECORDS}
+    search = _Search(rows, [rule.constraint for rule in given], proposers, false_alarms, seed, progress, struck, times)
+    search.study.spoiled = noise * (noise > thresholds.SPOILED)
     found, outcome = search.run()
-    notes = (*outcome.notes(), *dict.fromkeys(search.study.notes))
-    return RuleSet(rows.variables, (*given, *found), len(rows), outcome.calibration.false_alarms, notes)
+    if times is not None:
+        outcome = outcome._replace(order="the file's order" if order is None else rows.variables[order].name)
+    notes = [*outcome.notes(), *dict.fromkeys(search.study.notes)]
+    variables = _with_mapped_text(rows.variables, [own.constraint for own in (*given, *found)])
+    alarms = outcome.calibration.false_alarms
+    return RuleSet(variables, (*given, *found), len(rows), alarms, tuple(notes), struck=tuple(struck))
+
+
+def _with_mapped_text(variables: Sequence[Variable], rules: Sequence[Constraint]) -> tuple[Variable, ...]:
+    """A column of text learns its values only if a map needs them."""
+    mapped = {index for rule in rules if isinstance(rule, Dependency) and rule.entries for index in rule.scope}
+    return tuple(replace(v, novel=0) if v.kind == TEXT and at in mapped else v for at, v in enumerate(variables))
 
 
 def add_from_weights(
@@ -117,15 +157,20 @@ class _Search:
         target: float,
         seed: int,
         progress: Callable[[str], None] = lambda text: None,
+        struck: Sequence[Constraint] = (),
+        times: ndarray | None = None,
     ) -> None:
         self.rows, self.known, self.proposers = rows, list(known), proposers
+        self.given = [*known, *struck]  # neither is learned again, and nor is what it implies
         self.target, self.seed, self.progress = target, seed, progress
-        rng = np.random.default_rng(seed)
-        distinct, copies = without_copies(rows[np.sort(rng.permutation(len(rows))[: 5 * MOST_SEARCHED])])
-        chosen = rng.permutation(len(distinct))[:MOST_SEARCHED]
-        self.study, self.copies = Study(distinct[chosen], rng), copies[chosen]
-        if len(distinct) > MOST_SEARCHED:
-            self.study.notes.append(f"Rules were searched for in {MOST_SEARCHED:,} of the rows, and counted on all.")
+        rng, most = np.random.default_rng(seed), max(MOST_SEARCHED, MOST_SEARCHED_CELLS // max(1, len(rows.variables)))
+        sample = np.sort(rng.permutation(len(rows))[: 5 * most])
+        distinct, copies = without_copies(rows[sample])
+        chosen = rng.permutation(len(distinct))[:most]
+        places, self.copies = sample[distinct[chosen]], copies[chosen]
+        self.study = Study(rows[places], rng, times=None if times is None else times[places])
+        if len(distinct) > most:
+            self.study.notes.append(f"Rules were searched for in {most:,} of the rows, and counted on all.")
 
     def run(self, bar: float = -np.inf) -> tuple[list[Found], Outcome]:
         study, calibration = self.study, Calibration(bar, 0.0, 0)
@@ -133,44 +178,46 @@ class _Search:
         if len(study.rows) > 1:
             study.noise, study.bar = measure_noise(study), bar
             proposals = self._proposals(study, self.copies)
-        dropped = len(study.kept[len(self.known) :]) - len(proposals)
+        dropped = len(study.kept[len(self.given) :]) - len(proposals)
         if kept := self._pruned(proposals):
             self.progress("checking the rules on rows that were held out")
             excused = self._wrong(proposals) | breaking(self.known, study.rows)
-            calibration = calibrate(lambda part: self._again(part, bar), study.rows, proposals, excused, self.target)
+            calibration = calibrate(lambda part: self._again(part, bar), study, proposals, excused, self.target)
+        stale = sum(family_of(proposal) in calibration.stale for proposal in kept) if calibration.stale else 0
         if too_weak := sum(proposal.evidence <= calibration.bar for proposal in proposals):
             # A rule that falls may have stood in for sound ones, so the search is run again.
-            kept = self._pruned(self._again(np.arange(len(study.rows)), calibration.bar))
-        order = list(self.proposers)
-        lines = merged([(proposal.constraint, proposal.source) for proposal in kept], self.rows.variables)
-        found = [Found.counted(rule, self.rows, source) for rule, source in lines]
-        found.sort(key=lambda own: (order.index(own.source), own.constraint.scope))
+            proposals = self._again(np.arange(len(study.rows)), calibration.bar)
+        if too_weak or stale:
+            kept = self._pruned([own for own in proposals if family_of(own) not in calibration.stale])
+        if study.times is not None and not study.noise.evident and len(study.rows) < len(self.rows):
+            # A key or a map is easier to keep in a sample, and without the copies of a row.
+            kept = affordable(kept, self.rows, np.ones(len(self.rows)), self.target)
+        found, unshown = page(kept, self.rows, list(self.proposers), study.times is not None)
         total = max(1.0, self.copies.sum())
         copies, wrong = 1 - len(study.rows) / total, self.copies[self._wrong(kept)].sum() / total
-        counts = len(study.rows), len(found), len(self.known), dropped + too_weak
+        between = sum(own.source not in _FOR_RECORDS - {"formulas", "blanks"} for own in found)
+        counts = len(study.rows), len(found), between, len(self.known), dropped + too_weak, stale, unshown
         return found, Outcome(*counts, copies, wrong, self.target, calibration)
 
     def _again(self, part: ndarray, bar: float) -> list[Proposal]:
-        first = self.study
-        study = Study(first.rows[part], np.random.default_rng(self.seed), first.noise, bar, logic=first.logic)
+        first, rng = self.study, np.random.default_rng(self.seed)
+        times = None if first.times is None else first.times[part]
+        study = Study(first.rows[part], rng, first.noise, bar, times, first.spoiled, logic=first.logic)
         return self._proposals(study, self.copies[part])
 
     def _proposals(self, study: Study, copies: ndarray) -> list[Proposal]:
-        study.kept = [Proposal(rule, np.inf) for rule in self.known]
-        # One that found nothing in all the rows has no rule to raise a false alarm, so it need not run again.
-        fruitful = {proposal.source for proposal in self.study.kept}
+        study.keep([Proposal(rule, np.inf) for rule in self.given])
         for source, propose in self.proposers.items():
+            first = [proposal for proposal in self.study.kept if proposal.source == source]
             if study is self.study:
                 self.progress(f"looking for {source}")
-            elif source not in fruitful:
+            # One that found nothing in all the rows has no rule to raise a false alarm. Formulas would come out alike.
+            elif not first or source == "formulas":
+                study.keep(first)
                 continue
             study.keep([proposal._replace(source=source) for proposal in propose(study)])
-        proposals = study.kept[len(self.known) :]
-        return (
-            proposals
-            if study.noise.evident
-            else affordable(proposals, study.rows, copies, thresholds.FOR_EXCEPTIONS * self.target)
-        )
+        proposals, share = study.kept[len(self.given) :], thresholds.FOR_EXCEPTIONS * self.target
+        return proposals if study.noise.evident else affordable(proposals, study.rows, copies, share)
 
     def _wrong(self, proposals: Sequence[Proposal]) -> ndarray:
         """The rows that break a rule because they are wrong."""
@@ -179,15 +226,17 @@ class _Search:
     def _pruned(self, proposals: list[Proposal]) -> list[Proposal]:
         """Without the rules that follow from those given, and from simpler ones."""
         logic = self.study.logic
+        about_records = [proposal for proposal in proposals if proposal.source in _FOR_RECORDS]
+        proposals = [proposal for proposal in proposals if proposal.source not in _FOR_RECORDS]
         essential = [proposal for proposal in proposals if proposal.essential]
-        if self.known and essential:
-            new = logic.new_ones(self.known, [p.constraint for p in essential], adding=False)
+        if self.given and essential:
+            new = logic.new_ones(self.given, [p.constraint for p in essential], adding=False)
             essential = list(compress(essential, new))
         rest = sorted((p for p in proposals if not p.essential), key=_simplest_first)
         if rest:
-            given = self.known + [proposal.constraint for proposal in essential]
+            given = self.given + [proposal.constraint for proposal in essential]
             rest = list(compress(rest, logic.new_ones(given, [p.constraint for p in rest], adding=True)))
-        return essential + rest
+        return about_records + essential + rest
 
 
 def _simplest_first(proposal: Proposal) -> tuple[int, float]:

@@ -9,15 +9,18 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import Rows
+from satnet_cli.data.variables import TEXT, Rows
 from satnet_cli.discover import thresholds
-from satnet_cli.discover.evidence import NoiseRate, least_evidence
+from satnet_cli.discover.evidence import NoiseRate, least_evidence, nats
 from satnet_cli.discover.feasible_values import choices_left
-from satnet_cli.discover.literals import Literals
+from satnet_cli.discover.literals import Literals, is_measure
 from satnet_cli.discover.network import Network
 from satnet_cli.discover.pruning import Logic
+from satnet_cli.discover.records import moves_with_time
 from satnet_cli.discover.shared import SharedValues
+from satnet_cli.discover.topics import Topic, topics_of
 from satnet_cli.rules.backends.numpy import judge
+from satnet_cli.rules.formulas import formula_of
 from satnet_cli.rules.kinds import AllDifferent, Constraint, Dependency
 
 Ranked = TypeVar("Ranked", bound=tuple[Any, ...])
@@ -35,13 +38,17 @@ class Proposal(NamedTuple):
 class Study:
     """One search of some rows. Proposers run in turn, and each leaves here what later ones need not find again."""
 
-    rows: Rows  # with no more copies of a row than chance explains
+    rows: Rows  # in random order, with no more copies of a row than chance explains
     rng: np.random.Generator
     noise: NoiseRate = field(default_factory=NoiseRate)
     bar: float = -np.inf  # the evidence that the false-alarm target asks for, once that is known
+    times: ndarray | None = None  # each row's place in time, if the rows are records
+    spoiled: float = 0.0  # the share of all cells that are known to be wrong, from their spelling
     kept: list[Proposal] = field(default_factory=list)  # the user's rules, and those of earlier proposers
     notes: list[str] = field(default_factory=list)  # sentences for the user
     settled: set[int] = field(default_factory=set)  # columns that are constant, or copies of others
+    computed: set[int] = field(default_factory=set)  # columns that a formula gives in every row
+    derived: set[int] = field(default_factory=set)  # by a formula or from the date. Rules on them would be echoes.
     sums: list[dict[int, float]] = field(default_factory=list)  # weights of columns whose sum is known to be constant
     tied: set[int] = field(default_factory=set)  # columns in an equality that was found
     logic: Logic = field(default=None)  # type: ignore[assignment]
@@ -51,11 +58,35 @@ class Study:
         self.logic = self.logic or Logic(self.rows.variables)
 
     def keep(self, proposals: Iterable[Proposal]) -> None:
-        for proposal in (proposal for proposal in proposals if proposal.evidence > self.bar):
+        given = {topic for proposal in self.kept if not proposal.source for topic in topics_of(proposal.constraint)}
+        for proposal in (own for own in proposals if own.evidence > self.bar and not given & topics_of(own.constraint)):
             self.kept.append(proposal._replace(essential=proposal.essential or proposal.noisy))
+            rule = proposal.constraint
+            if self.times is not None and (formula := formula_of(rule)) and not formula.premises:
+                self.computed.add(formula.target)
+                self.derived.update(() if self.rows.variables[formula.target].dated else [formula.target])
+            if isinstance(rule, Dependency) and self.moving.issuperset(rule.sources):
+                self.derived.add(rule.target)
             # Further rules about cells that are so often wrong would be rules about the mistakes.
-            if proposal.noisy and judge(proposal.constraint, self.rows).breaks.mean() > thresholds.VERY_NOISY:
-                self.settled.update(proposal.constraint.scope if isinstance(proposal.constraint, Dependency) else ())
+            if (
+                proposal.noisy
+                and isinstance(rule, Dependency)
+                and judge(rule, self.rows).breaks.mean() > thresholds.VERY_NOISY
+            ):
+                self.settled.update(rule.scope)
+
+    def weigh(
+        self, tested: Any, expected: Any, broken: Any, cells: int, own_noise: float = 0, spoiled: bool = False
+    ) -> float:
+        """The nats for a rule that reads so many `cells` of a row. If `spoiled`, typing slips may break it."""
+        if spoiled and expected:
+            own_noise = max(own_noise, min(thresholds.SPOILED_MARGIN * cells * self.spoiled * tested / expected, 0.75))
+        return float(nats(tested, expected, broken, self.noise.explains(tested * cells, expected), 1, own_noise))
+
+    def weigh_convention(self, tested: Any, broken: Any, spoiled: bool = False) -> float:
+        """For a rule about one column, which shuffling cannot break. Chance is a column with no such convention."""
+        chance = max(thresholds.CONVENTION, min(4 * self.spoiled * spoiled, 0.9))
+        return self.weigh(tested, chance * tested, broken, 1, spoiled=spoiled)
 
     def best_of(self, found: Iterable[Ranked], alike: int = 0) -> list[Ranked]:
         """Those to accept of rules of one shape, each led by its evidence. They vouch for each other."""
@@ -69,7 +100,37 @@ class Study:
     @property
     def columns(self) -> list[int]:
         """The columns still open, in an order that their cells decide, so that shuffling a table changes nothing."""
+        return [i for i in self.all_columns if self.rows.variables[i].kind != TEXT and i not in self.derived]
+
+    @property
+    def all_columns(self) -> list[int]:
+        """With those of text, and the derived ones."""
         return [index for index in self._order if index not in self.settled]
+
+    @property
+    def labels(self) -> list[int]:
+        """The open columns whose few values sort the rows into kinds."""
+        few = (i for i in self.columns if len(self.rows.variables[i].values) <= thresholds.MOST_LABELS)
+        return [index for index in few if index not in self.moving and not is_measure(self.rows, index)]
+
+    @property
+    def topics(self) -> set[Topic]:
+        return {topic for proposal in self.kept for topic in topics_of(proposal.constraint)}
+
+    @cached_property
+    def moving(self) -> set[int]:
+        """The columns that move with time, so that what they were says little of what they will be."""
+        return set() if self.times is None else moves_with_time(self.rows, self.times)
+
+    @cached_property
+    def codes(self) -> ndarray:
+        """The rows' codes, with one for each different number of a ranged column."""
+        codes = self.rows.codes.copy(order="F")
+        for index, numbers in self.rows.exact.items():
+            given = ~np.isnan(numbers)
+            exact = self.rows.exact_numbers(index) if self.rows.is_wide(index) else numbers
+            codes[given, index] = np.unique(exact[given], return_inverse=True)[1]
+        return codes
 
     def related_among(self, columns: Sequence[int]) -> ndarray:
         """Whether one key decides both of two columns. Their rows are copies of a few, and show no more rules."""
@@ -77,11 +138,11 @@ class Study:
 
     @cached_property
     def literals(self) -> Literals:
-        return Literals(self.rows, self._order, self.notes)
+        return Literals(self.rows, self._for_clauses, self.notes)
 
     @cached_property
     def shared(self) -> SharedValues:
-        return SharedValues(self.rows, self._order)
+        return SharedValues(self.rows, [i for i in self._order if self.rows.variables[i].kind != TEXT])
 
     @property
     def network(self) -> Network:
@@ -89,8 +150,9 @@ class Study:
 
     def network_after(self, more: Sequence[Proposal]) -> Network:
         """Start the network from what the rules kept so far, and some more, say of pairs of literals."""
-        self._network = Network(self.literals, self.noise, self.settled, self._related)
+        self._network = Network(self.literals, self.noise, self.settled | self.derived, self._related)
         rules = [p.constraint for p in (*self.kept, *more) if not self.settled.issuperset(p.constraint.scope)]
+        rules = list(filter(self.logic.handles, rules))
         if rules:
             self._network.start_from(self.logic.consequences(rules, self.literals.atoms))
             among_values = [rule for rule in rules if isinstance(rule, AllDifferent) or len(rule.scope) > 2]
@@ -108,6 +170,15 @@ class Study:
         for family in families.values():
             related[np.ix_(family, family)] = True
         return related
+
+    @cached_property
+    def _for_clauses(self) -> list[int]:
+        """Among records, a long list names customers or places, and which of them never met is an accident."""
+        if self.times is None:
+            return self._order
+        variables = self.rows.variables
+        short = (i for i in self._order if len(variables[i].values) <= thresholds.MOST_LABELS or variables[i].numeric)
+        return [index for index in short if variables[index].kind != TEXT and index not in self.moving]
 
     @cached_property
     def _order(self) -> list[int]:

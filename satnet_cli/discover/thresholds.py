@@ -23,8 +23,8 @@ BAD_LUCK = 3  # times the expected exceptions, so that one unlucky pair does not
 VERY_NOISY = 0.015  # of the rows. Further rules about cells so often wrong would be rules about the mistakes.
 
 # A rule's own noise: exceptions beyond the table's rate, as a share of those that chance would give
-OWN_NOISE = 0.05  # for a sum or an order, which chance seldom comes near
-OWN_NOISE_OF_MAPS = 0.2  # for a map or a constant, whose exceptions are also tested for a pattern
+OWN_NOISE = 0.03  # later rows will break the rule as often, so it stays near the false-alarm target
+OWN_NOISE_OF_MAPS = 0.12  # among configurations, which have no habits that a map could be mistaken for
 SCATTERED = 0.7  # of a sum's exceptions miss by different amounts, if they are mistakes and not a missing term
 
 # Values and numbers
@@ -44,16 +44,50 @@ EDGE_ROWS, EDGE_DENSITY = 10, 0.6  # a group's outermost rows must be this dense
 LEAST_OUTSIDE = 0.03  # of the rows must lie past a bound, or it is the column's own end
 
 # Dependencies
-FEWEST_KEYS = 4  # smaller maps read better as clauses
+FEWEST_KEYS = 4  # smaller maps read better as clauses. Among records, where clauses are few, one key less will do.
 FEWEST_KEYS_FOR_NOISE = 8  # among fewer values, a rare but true one looks just like a mistake
-MANY_KEYS = 20  # enough to leave some out of a map, or to compare providers on
-MOST_MISSPELLED, MOST_OTHER_MISTAKES, MOST_SKIPPED = 0.3, 0.1, 0.1  # of the rows, before a map is only a tendency
-MISSPELLING = 0.5  # the most that may differ, as a share of the characters
-RARER = 3  # times, for a misspelling beside the value that was meant
+MANY_KEYS = 20  # enough to leave some out of a map, or to show what a column's values have in common
+MOST_SKIPPED = 0.1  # of the rows may have a key with several true values, before a map is only a tendency
 SURPRISE = 0.01  # the chance, over all that were tried, at which exceptions count as following a pattern
 VARIED = 0.7  # a target is varied if chance would get it wrong this often, so that agreement means something
-RELIABLE, FEWEST_CLAIMS = 0.85, 20  # a provider's accuracy, and the claims that it takes to judge that
 
 # The layer's weights
 STRONG_COUPLINGS = (0.1, 0.01, 0.001)  # shares of the pairs that do meet, whose couplings are as strong
 BY_LUCK = 3e-4  # for each of those, so that random weights propose something once in a thousand times
+
+# Tables of records
+LONGEST_MENU = 100  # values. A column with more names things, such as customers, and is no choice from a list.
+NEARLY_ALL = 0.98  # of a column's cells, so that a few wrong ones do not change what it is taken for
+MOST_UNDATED = 0.05  # of the rows, in a column of dates that stands for their order
+GROWING = 0.8  # rank correlation with time. Slower growth stays within the headroom of a range.
+YEARS = 1800, 2100  # whole numbers that all lie between these are taken for years, which go on
+LATEST = 0.2  # of the rows are held out at a time: enough to see a rate of 1%, and to leave most to learn from
+DRIFT = 0.25  # of the false-alarm target. Rules on one topic that cost more in the latest rows have gone stale.
+NOISE_GROWTH = 3  # times a rule's earlier exceptions, past which later ones are change and not mistakes
+CONVENTION = 0.15  # of its cells show it, if a column may be blank, negative or repeated. So 40 rows make a rule.
+SPOILED = 0.01  # of the words misspelled, from which any cell of the table is taken to be wrong as often
+SPOILED_MARGIN = 1.5  # times that share, since columns differ in how often they are wrong
+
+# Lists of values and spelling
+EARLY = 1 / 3  # of the rows must have shown every value, for a list to be closed
+SHORTEST_WORD = 4  # characters. Shorter values are often one edit apart, and both right.
+RARE = 3  # rows. A new value with more is a slip only if the known one beside it is far commoner.
+RARER = 3  # times, for a misspelling beside the value that was meant
+MOST_LOOKALIKES = 0.002  # of the later rows may pass for slips, in a column that is spell-checked
+
+# Blanks, keys, ranges and shapes
+LEAST_EXPLAINED = 0.3  # of a column's blanks, or of its cells, for a conditional rule to be worth its line
+LEAST_REPEATS = 0.01  # of the rows that chance would repeat. With fewer, several columns are a key only by luck.
+HEADROOM = 3  # times the largest number, before rounding up: room for growth, yet a lost decimal point shows
+YEARS_BACK = 5, 30  # the least and the most that a date may be before the first: far, but less than a century
+MOST_LAYOUTS, MOST_LENGTHS = 3, 4  # a pattern with more alternatives or lengths would only list the examples
+
+# Formulas
+LEAST_AGREEING = 0.12  # of the pairs of rows, which a constant that differs by six categories still reaches
+COARSEST = 0.03  # relative error from rounding, past which a pair of rows says nothing about a product
+COARSEST_ROUNDING = 0.05  # the chance of keeping a rounded formula by luck, past which any tendency would keep it
+LOOSER_GAIN = 0.2  # of a formula's exceptions, which rounding or a tolerance must take in
+CASES_A_TERM = 4  # different rows for each term. With fewer, some formula fits any small table of labels.
+NATS_A_TERM = 3  # for the choice of each term's sign, operation and constant
+LEAST_REGIME, MOST_REGIMES = 0.03, 6  # a formula's share of the rows, and formulas for one column. More is a map.
+SECOND_PREMISE = 1.2  # times as many rows must be covered, to make up for one more premise

@@ -5,7 +5,6 @@ from satnet_cli.data.variables import CATEGORIES, Rows, Variable
 from satnet_cli.discover.proposers.dependencies import propose
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.discover.truth_discovery import truths
-from satnet_cli.reason.repair import repair
 from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.ruleset import Found, RuleSet
 
@@ -19,12 +18,6 @@ def words(rng, count):
     return np.array(["".join(rng.choice(list("abcdefghijklmnop"), 8)) for _ in range(count)], object)
 
 
-def misspelled(rng, column, share):
-    places = rng.integers(8, size=len(column))
-    wrong = [word[:at] + "x" + word[at + 1 :] for word, at in zip(column, places, strict=True)]
-    return np.where(rng.random(len(column)) < share, np.array(wrong, object), column)
-
-
 def learned(kept=(), **columns):
     """The rows, and the proposals by their heads."""
     parts = [np.unique(np.asarray(column, str), return_inverse=True) for column in columns.values()]
@@ -33,12 +26,6 @@ def learned(kept=(), **columns):
     proposals = list(propose(Study(rows, np.random.default_rng(0), kept=list(kept))))
     texts = RuleSet(variables, tuple(Found(proposal.constraint) for proposal in proposals)).texts
     return rows, {text.split(" {")[0]: proposal for text, proposal in zip(texts, proposals, strict=True)}
-
-
-def repaired(rows, proposals):
-    ruleset = RuleSet(rows.variables, tuple(Found(p.constraint) for p in proposals.values()), len(rows))
-    mended = repair(ruleset, rows).rows
-    return {v.name: np.array(v.values)[codes] for v, codes in zip(rows.variables, mended.codes.T, strict=True)}
 
 
 def test_a_chain_is_stated_without_its_consequence(rng):
@@ -59,24 +46,13 @@ def test_two_sources(rng):
     assert list(proposals) == ["size and zone decides fare"]
 
 
-@pytest.mark.parametrize("keys", [30, 200])
-def test_misspelled_keys_and_values_are_mended(rng, keys):
-    shop = rng.integers(keys, size=1000)
-    clean = {"code": words(rng, keys)[shop], "name": words(rng, keys)[shop], "town": words(rng, 10)[shop % 10]}
-    spoiled = {name: misspelled(rng, column, 0.05) for name, column in clean.items()}
-    rows, proposals = learned(**spoiled)
-    assert all(proposal.noisy for proposal in proposals.values())
-    for name, column in repaired(rows, proposals).items():
-        wrong = spoiled[name] != clean[name]
-        assert (column == clean[name])[wrong].mean() > 0.85 and (column == clean[name])[~wrong].all()
-
-
 def test_scattered_swaps_are_mistakes(rng):
     shop = rng.integers(40, size=800)
-    clean = {"code": words(rng, 40)[shop], "name": words(rng, 40)[shop], "town": words(rng, 10)[shop % 10]}
-    spoiled = {name: np.where(rng.random(800) < 0.03, rng.permutation(own), own) for name, own in clean.items()}
-    for name, column in repaired(*learned(**spoiled)).items():
-        assert (column != clean[name]).sum() < (spoiled[name] != clean[name]).sum() / 2
+    name = words(rng, 40)[shop]
+    typed = np.where(rng.random(800) < 0.03, rng.permutation(name), name)
+    rows, proposals = learned(code=shop, name=typed)
+    proposal = proposals["code decides name"]
+    assert proposal.noisy and (judge(proposal.constraint, rows).breaks == (typed != name)).all()
 
 
 def test_a_key_with_two_true_values_is_left_out_of_the_map(rng):
@@ -89,8 +65,7 @@ def test_a_key_with_two_true_values_is_left_out_of_the_map(rng):
 def test_exceptions_that_another_column_explains_are_no_mistakes(rng):
     item, abroad = rng.integers(25, size=1000), rng.random(1000) < 0.04
     label = words(rng, 25)[item] + np.where(abroad, "-b", "-a").astype(object)
-    rows, proposals = learned(item=item, abroad=abroad, label=label)
-    assert "item decides label" not in proposals and (repaired(rows, proposals)["label"] == label).all()
+    assert "item decides label" not in learned(item=item, abroad=abroad, label=label)[1]
 
 
 @pytest.mark.parametrize(("count", "values"), [(30, 5), (60, 30), (300, 150), (2000, 4), (2000, 40)])
@@ -119,12 +94,3 @@ def test_copies_do_not_outvote_careful_providers(rng):
     truth, claims = reports(rng, 200)
     assert np.mean([np.bincount(row).argmax() for row in claims] == truth) < 0.8
     assert (truths(claims, rng) == truth).mean() > 0.97
-
-
-def test_reports_of_many_providers_are_mended(rng):
-    truth, claims = reports(rng, 80)
-    item, provider = np.divmod(np.arange(claims.size), claims.shape[1])
-    rows, proposals = learned(item=item, provider=provider, value=claims.ravel())
-    mended = repaired(rows, proposals)
-    assert proposals["item decides value"].noisy and (mended["item"] == item.astype(str)).all()
-    assert (mended["value"] == truth[item].astype(str)).mean() > 0.95

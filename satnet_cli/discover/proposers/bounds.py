@@ -24,8 +24,8 @@ _MOST_WORK = 100_000_000
 def propose(study: Study) -> Iterator[Proposal]:
     rows, literals = study.rows, study.literals
     variables = rows.variables
-    measures = [index for index in study.columns if is_measure(rows, index)]
-    is_label = np.isin(literals.owner, list(set(study.columns) - set(measures)))
+    measures = [index for index in study.columns if is_measure(rows, index) and index not in study.moving]
+    is_label = np.isin(literals.owner, list(set(study.columns) - {i for i in study.columns if is_measure(rows, i)}))
     is_value = (np.arange(len(literals)) % 2 == 0) | (literals.hit[np.arange(len(literals)) & ~1] == 1)
     groups = np.flatnonzero(is_label & is_value & (literals.counts >= thresholds.LEAST_GROUP))
     if len(groups) * len(measures) * len(rows) > _MOST_WORK:
@@ -67,6 +67,10 @@ def _lower_bound(study: Study, numbers: ndarray, inside: ndarray) -> tuple[float
             or density < thresholds.EDGE_DENSITY * overall
             or np.searchsorted(places, start) < broken
         ):
+            continue
+        # The same in the column's own units, since all groups may thin out together.
+        edge, quarter, third = np.quantile(numbers[own], [0.1, 0.25, 0.75])
+        if thresholds.EDGE_DENSITY * (edge - numbers[own[0]]) / 0.1 > (third - quarter) / 0.5:
             continue
         expected = start * min(density, len(places) / len(numbers))
         evidence = float(nats(start, expected, broken, study.noise.explains(start + len(own), expected)))

@@ -13,6 +13,7 @@ from satnet_cli.discover.nullspace import null_space, sparse_vectors
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Compare
 from satnet_cli.rules.backends.numpy import judge
+from satnet_cli.rules.formulas import linear
 from satnet_cli.rules.kinds import Dependency, Relation
 from satnet_cli.rules.sums import Sum
 
@@ -121,8 +122,8 @@ def _relation(terms: dict[int, int], total: float) -> Relation:
 def _known_sums(study: Study) -> Iterator[dict[int, float]]:
     yield from study.sums
     for rule in (proposal.constraint for proposal in study.kept):
-        if isinstance(rule, Relation) and rule.atom.sign == "=":
-            yield {index: weight for weight, index in (rule.atom.left - rule.atom.right).terms}  # type: ignore
+        if isinstance(rule, Relation) and rule.atom.sign == "=" and (form := linear(rule.atom)):
+            yield {index: float(weight) for index, weight in form.weights.items()}
 
 
 def _vector(terms: dict[int, float] | dict[int, int], columns: list[int]) -> ndarray:

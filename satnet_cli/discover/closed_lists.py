@@ -1,0 +1,39 @@
+"""Which columns of a table of records have shown all their values, and which are checked for spelling instead."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy import ndarray
+
+from satnet_cli.data.variables import CATEGORIES, CODES, FEW_NUMBERS, SPELL_CHECKED, Rows, Variable
+from satnet_cli.discover import thresholds
+from satnet_cli.discover.records import moves_with_time
+from satnet_cli.discover.slips import slips
+
+
+def with_lists_decided(rows: Rows, times: ndarray) -> Rows:
+    """A list stays closed only if all its values came early. The codes do not change."""
+    in_order, moving = rows.codes[np.argsort(times)], moves_with_time(rows, times)
+    variables = list(rows.variables)
+    for index, variable in enumerate(variables):
+        codes = in_order[in_order[:, index] >= 0, index]
+        if variable.kind not in (CATEGORIES, FEW_NUMBERS) or not len(codes):
+            continue
+        firsts = np.unique(codes, return_index=True)[1]
+        is_complete = firsts.max() <= thresholds.EARLY * len(codes) and len(firsts) <= thresholds.LONGEST_MENU
+        is_amount = variable.numeric and bool(np.any(variable.numbers % 1))  # prices and rates change
+        if not variable.closed or not is_complete or is_amount or index in moving:
+            variables[index] = replace(variable, closed=False)
+            if _suits_spell_check(variable, codes):
+                variables[index] = replace(variables[index], reading=(*variable.reading, SPELL_CHECKED))
+    return replace(rows, variables=tuple(variables))
+
+
+def _suits_spell_check(variable: Variable, codes: ndarray) -> bool:
+    """Whether the later half's new values would seldom have passed for slips of the earlier half's."""
+    if variable.kind != CATEGORIES or CODES in variable.reading or variable.spell_checked:
+        return False
+    if np.median(list(map(len, variable.keys))) < thresholds.SHORTEST_WORD:
+        return False
+    earlier, later = (np.bincount(half, minlength=len(variable.values)) for half in np.array_split(codes, 2))
+    return bool(later[slips(variable.keys, later, earlier > 0)].sum() <= thresholds.MOST_LOOKALIKES * later.sum())

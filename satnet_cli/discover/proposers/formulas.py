@@ -1,0 +1,180 @@
+"""Formulas, each with its computed column alone on one side: `total = round(price * quantity, 2)`.
+
+No column is computed twice, and none from itself by way of others. So no formula follows from the rest.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from satnet_cli.data.variables import YES_NO
+from satnet_cli.discover import thresholds
+from satnet_cli.discover.conditions import best_condition
+from satnet_cli.discover.evidence import price
+from satnet_cli.discover.formulas import dates, products, sums
+from satnet_cli.discover.formulas.columns import MOST_PLACES, Amount, Candidate
+from satnet_cli.discover.maps import keys_of
+from satnet_cli.discover.study import Proposal, Study
+from satnet_cli.rules.atoms import Compare
+from satnet_cli.rules.backends.numpy import truth, values
+from satnet_cli.rules.formulas import formula_of
+from satnet_cli.rules.kinds import Implication, Relation
+from satnet_cli.rules.terms import Round, column
+
+_SEARCHED_ROWS = 2000
+_MOST_CONDITIONAL = 40  # candidates for which a condition is looked for
+
+
+class _Fit(NamedTuple):
+    candidate: Candidate
+    atom: Compare
+    holds: ndarray
+    fails: ndarray
+    computed: ndarray
+    slack: ndarray  # how near to a cell the computed number must be
+    rank: tuple[float, ...]  # the plainest comes first
+
+
+def propose(study: Study) -> Iterator[Proposal]:
+    rows = study.rows
+    numeric = [i for i in sorted(study.all_columns) if rows.variables[i].numeric and rows.variables[i].kind != YES_NO]
+    amounts = {i: Amount.of(rows, i) for i in numeric if _varies(rows.numbers(i)[:_SEARCHED_ROWS])}
+    with np.errstate(all="ignore"):  # blanks and zeros give NaN, which agrees with nothing
+        fits = [fit for own in dict.fromkeys(_candidates(study, amounts)) if (fit := _fitted(study, amounts, own))]
+    inputs = {own.target: set(own.term.scope) for rule, *_ in study.kept if (own := formula_of(rule))}
+    partial = []
+    for fit in sorted(fits, key=lambda fit: fit.rank):
+        if _is_new(fit.candidate, inputs):
+            evidence = _evidence(study, fit, fit.holds | fit.fails, len(amounts))
+            if study.accepts(evidence, 0):
+                inputs[fit.candidate.target] = set(fit.atom.right.scope)
+                yield Proposal(Relation(fit.atom), evidence, _are_mistakes(study, fit))
+            else:
+                partial.append(fit)
+    yield from _conditional(study, partial, inputs, len(amounts))
+
+
+def _varies(numbers: ndarray) -> bool:
+    return len(np.unique(numbers[~np.isnan(numbers)])) > 1
+
+
+def _candidates(study: Study, amounts: dict[int, Amount]) -> Iterator[Candidate]:
+    rows = study.rows[:_SEARCHED_ROWS]
+    days = [index for index in amounts if rows.variables[index].dated]
+    plain = [own.at(slice(_SEARCHED_ROWS)) for index, own in amounts.items() if index not in days]
+    yield from dates.candidates(rows, days[: dates.MOST_DATES], plain)
+    if 1 < len(plain) <= products.MOST_COLUMNS:
+        yield from products.candidates(plain, study.rng)
+    if 1 < len(plain) <= sums.MOST_COLUMNS:
+        yield from sums.candidates(plain)
+    for most, what in [
+        (products.MOST_COLUMNS, "Products and ratios"),
+        (sums.MOST_COLUMNS, "Rounded sums, sums with blanks and products of three"),
+        (products.MOST_FOR_THREE, "Products of three"),
+    ]:
+        if len(plain) > most:
+            study.notes.append(f"{what} were not searched for, since there are over {most} columns of numbers.")
+            break
+
+
+def _fitted(study: Study, amounts: dict[int, Amount], candidate: Candidate) -> _Fit | None:
+    """As strictly as it holds: exactly, rounded as the column is, or to within a unit of one of its last digits."""
+    target, term = amounts[candidate.target], candidate.term
+    left, computed = column(target.variable), values(term, study.rows)
+    misses = np.abs(computed - target.numbers)
+    near = misses <= target.slack(1)
+    if near.sum() < max(thresholds.LEAST_REGIME * np.count_nonzero(~np.isnan(misses)), thresholds.LEAST_ROWS):
+        return None
+    forms = [Compare(left, "=", term)]
+    if target.places < MOST_PLACES:
+        forms.append(Compare(left, "=", Round(term, target.places)))
+    forms.append(Compare(left, "=", term, max(target.unit, 10.0 ** np.ceil(np.log10(misses[near].max() + 1e-99)))))
+    best = None
+    for looseness, atom in enumerate(forms):
+        holds, fails = truth(atom, study.rows)
+        slack = target.slack(1 if atom.tolerance else looseness / 2)
+        if looseness and _chance(target.numbers, computed, slack, holds | fails) > thresholds.COARSEST_ROUNDING:
+            break
+        # A looser form must take in more than the odd wrong cell that happens to be near.
+        if best is None or holds.sum() - best.holds.sum() > thresholds.LOOSER_GAIN * best.fails.sum():
+            rank = candidate.size + looseness * 0.6, candidate.is_sum, -_looks_computed(amounts, candidate)
+            best = _Fit(
+                candidate, atom, holds, fails, computed, slack, (round(fails.mean(), 1), *rank, -target.variable)
+            )
+    return best
+
+
+def _chance(numbers: ndarray, computed: ndarray, slack: ndarray, among: ndarray) -> float:
+    """That one of these rows keeps a formula with the result of another. The rows are in random order."""
+    return float((np.abs(numbers[among] - np.roll(computed[among], 1)) <= slack[among]).sum() + 1) / (among.sum() + 1)
+
+
+def _looks_computed(amounts: dict[int, Amount], candidate: Candidate) -> float:
+    """A result has more digits than its inputs. But in a sum of three, a column that is often negative is it."""
+
+    def is_signed(index: int) -> bool:
+        return bool(np.mean(amounts[index].numbers < 0) > 1 - thresholds.NEARLY_ALL)
+
+    inputs = candidate.term.scope
+    is_difference = candidate.is_sum and len(inputs) == 2 and not any(map(is_signed, inputs))
+    return amounts[candidate.target].digits + 100 * (is_difference and is_signed(candidate.target))
+
+
+def _is_new(candidate: Candidate, inputs: dict[int, set[int]]) -> bool:
+    reached = set(candidate.term.scope)
+    while more := set().union(*(inputs.get(index, ()) for index in reached)) - reached:
+        reached |= more
+    return candidate.target not in inputs and candidate.target not in reached
+
+
+def _evidence(study: Study, fit: _Fit, among: ndarray, choices: int) -> float:
+    among, scope = among & (fit.holds | fit.fails), fit.atom.scope
+    cases = keys_of(study.codes[np.flatnonzero(among & fit.holds)[:_SEARCHED_ROWS]] + 2, scope)
+    if len(np.unique(cases)) < 2 + thresholds.CASES_A_TERM * (fit.candidate.size - 1):
+        return -np.inf
+    tested, broken = among.sum(), (fit.fails & among).sum()
+    expected = tested * (1 - _chance(study.rows.numbers(fit.candidate.target), fit.computed, fit.slack, among))
+    cost = price(choices, len(scope)) + thresholds.NATS_A_TERM * fit.candidate.size
+    return study.weigh(tested, expected, broken, len(scope), thresholds.OWN_NOISE, spoiled=True) - cost
+
+
+def _are_mistakes(study: Study, fit: _Fit) -> bool:
+    """Wrong cells miss by any amount, where a term that was left out misses by the same few."""
+    misses = (study.rows.numbers(fit.candidate.target) - fit.computed)[fit.fails].round(6)
+    return bool(len(misses) and study.spoiled) or len(np.unique(misses)) > thresholds.SCATTERED * len(misses) > 2
+
+
+def _conditional(study: Study, fits: list[_Fit], inputs: dict[int, set[int]], choices: int) -> Iterator[Proposal]:
+    """A column's formulas for different rows, if together they compute a good part of it."""
+    days = [index for index in study.columns if study.rows.variables[index].dated][: dates.MOST_DATES]
+    labels, rate = study.labels, max(thresholds.OWN_NOISE / 3, 3 * study.spoiled)
+    tied, tried = set(inputs).union(*inputs.values()), 0
+    by_target: dict[int, list[_Fit]] = {}
+    for fit in sorted(fits, key=lambda fit: fit.rank):
+        by_target.setdefault(fit.candidate.target, []).append(fit)
+    for target, own in by_target.items():
+        # Among columns that formulas tie already, another is one of those with a term that is often 0 left out.
+        own = [fit for fit in own if _is_new(fit.candidate, inputs) and not tied.issuperset(fit.atom.scope)]
+        left, found = study.rows.codes[:, target] >= 0, list[Proposal]()
+        total = left.sum()
+        least = max(thresholds.LEAST_REGIME * total, thresholds.LEAST_GROUP / 2)
+        for fit in own:
+            usable = [index for index in labels if index not in fit.atom.scope]
+            while (
+                (fit.holds & left).sum() >= least and len(found) < thresholds.MOST_REGIMES and tried < _MOST_CONDITIONAL
+            ):
+                tried += 1
+                condition = best_condition(study.rows, usable, days, fit.holds, fit.fails, left, rate)
+                if condition is None or (condition.rows & fit.holds & left).sum() < least:
+                    break
+                evidence = _evidence(study, fit, condition.rows & left, choices)
+                if not study.accepts(evidence := evidence - np.log(len(study.rows)) * len(condition.premises), 0):
+                    break
+                found.append(Proposal(Implication(condition.premises, (fit.atom,)), evidence))
+                left = left & ~condition.rows
+        if total - left.sum() >= thresholds.LEAST_EXPLAINED * total and found:
+            inputs[target] = {i for rule, *_ in found for i in rule.parts[-1].scope} - {target}
+            tied |= {target, *inputs[target]}
+            yield from found

@@ -1,0 +1,72 @@
+"""Tables of records, whose rows come one after another: their order in time, and which columns only grow."""
+
+import numpy as np
+from numpy import ndarray
+
+from satnet_cli.data.variables import CATEGORIES, MISSING, TEXT, YES_NO, Rows
+from satnet_cli.discover import thresholds
+from satnet_cli.rules.backends.numpy import values
+from satnet_cli.rules.terms import Call, column
+
+
+def holds_records(rows: Rows) -> bool:
+    """False for a table of configurations, where each cell is a choice from a short list and a blank leaves it open."""
+    for variable in rows.variables:
+        listed = variable.kind == CATEGORIES and len(variable.values) > thresholds.LONGEST_MENU
+        if variable.ranged or variable.dated or variable.kind == TEXT or listed:
+            return True
+    has_blanks = (rows.codes == MISSING).any(axis=0)
+    return bool(has_blanks.any() and len({variable.keys for variable in rows.variables}) > 1)
+
+
+def evident_date(rows: Rows) -> int | None:
+    """The column of dates that the file is sorted by, or else the one with the latest dates."""
+    places, found = np.arange(len(rows)), []
+    for index in (index for index, variable in enumerate(rows.variables) if variable.dated):
+        days = rows.numbers(index)
+        if np.mean(np.isnan(days)) <= thresholds.MOST_UNDATED and np.nanmax(days) > np.nanmin(days):
+            follows = abs(trend(days, places))
+            found.append((follows * (follows > thresholds.GROWING), np.nanmedian(days), index))
+    return max(found)[-1] if found else None
+
+
+def times_of(rows: Rows, order: int | None) -> ndarray:
+    """Each row's place in time, from 0. Ties keep the file's order, and a row with no date counts as old."""
+    if order is None:
+        return np.arange(len(rows))
+    variable = rows.variables[order]
+    if variable.numeric:
+        keys = np.nan_to_num(rows.numbers(order), nan=-np.inf)
+    else:  # so that A9 comes before A10
+        ranks = np.argsort(np.lexsort((np.array(variable.keys, str), np.array(list(map(len, variable.keys))))))
+        keys = np.append(ranks, [-1, -1])[rows.codes[:, order]]
+    return np.argsort(np.argsort(keys, kind="stable"))
+
+
+def trend(numbers: ndarray, times: ndarray) -> float:
+    """Spearman's correlation with time, as a share of the most that a column with these ties could reach."""
+    given = ~np.isnan(numbers)
+    _, groups, counts = np.unique(numbers[given], return_inverse=True, return_counts=True)
+    if len(counts) < 2:
+        return 0.0
+    ranks = (np.cumsum(counts) - counts / 2)[groups]
+    ranks, times = ranks - ranks.mean(), times[given] - times[given].mean()
+    return float(ranks @ times / (np.sort(ranks) @ np.sort(times)))
+
+
+def moves_with_time(rows: Rows, times: ndarray) -> set[int]:
+    """Dates and their parts, years, serial numbers, and any number that rises from row to row."""
+    dates = [index for index, variable in enumerate(rows.variables) if variable.dated]
+    parts = [values(Call(part, (column(index),)), rows) for index in dates[:3] for part in ("quarter", "month")]
+    found = set(dates)
+    for index, variable in enumerate(rows.variables):
+        if not variable.numeric or variable.kind == YES_NO or not (given := rows.codes[:, index] >= 0).any():
+            continue
+        numbers = rows.numbers(index)
+        own, (first, last) = numbers[given], thresholds.YEARS
+        is_year = np.mean((own >= first) & (own <= last) & (own % 1 == 0)) >= thresholds.NEARLY_ALL
+        is_part = any(np.mean(own == part[given]) >= thresholds.NEARLY_ALL for part in parts)
+        is_varied = np.mean(own == np.median(own)) < thresholds.NEARLY_ALL  # a few odd rows are no trend
+        if variable.serial or is_year or is_part or (is_varied and trend(numbers, times) > thresholds.GROWING):
+            found.add(index)
+    return found
