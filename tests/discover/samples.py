@@ -12,6 +12,7 @@ from satnet_cli.data.sources import open_table
 from satnet_cli.data.variables import FEW_NUMBERS, YES_NO, Rows, Variable
 from satnet_cli.rules.backends import cnf
 from satnet_cli.rules.cnf import Encoder
+from satnet_cli.rules.text import RulesFile
 
 
 def table(data):
@@ -19,7 +20,7 @@ def table(data):
     if isinstance(data, dict):
         data = [dict(zip(data, map(str, cells), strict=True)) for cells in zip(*data.values(), strict=True)]
     sheet = open_table(data)
-    return read_rows(sheet, infer_columns(sheet, note=lambda text: None))
+    return read_rows(sheet, infer_columns(sheet, keep_all=True))
 
 
 def whole_numbers(codes, size):
@@ -117,6 +118,10 @@ def clauses_of(ruleset):
     """Of yes/no columns, with column i as variable i + 1."""
     encoder = Encoder(ruleset.variables, [[at] for at in range(len(ruleset.variables))])
     return [clause for rule in ruleset.constraints for clause in cnf.clauses_of(rule, encoder)] + encoder.definitions
+
+
+def read_back(ruleset):
+    return RulesFile("rules", "\n".join(ruleset.lines())).parse_over(ruleset.variables)
 
 
 def breaks(ruleset, rows):

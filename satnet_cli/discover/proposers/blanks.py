@@ -11,7 +11,7 @@ from satnet_cli.discover import thresholds
 from satnet_cli.discover.conditions import among
 from satnet_cli.discover.evidence import apart, price, tolerated
 from satnet_cli.discover.study import Proposal, Study
-from satnet_cli.rules.atoms import Atom, Blank, Compare
+from satnet_cli.rules.atoms import Atom, Blank, Compare, Is
 from satnet_cli.rules.backends.numpy import judge, truth
 from satnet_cli.rules.kinds import Equivalence, Implication, Required
 from satnet_cli.rules.terms import column, number
@@ -81,10 +81,10 @@ def _both_ways(study: Study, index: int, causes: Iterator[_Cause] | list[_Cause]
     for cause in causes:
         ways = _evidence(study, cause, cause.true, ~is_blank), _evidence(study, cause, cause.false, is_blank)
         if study.accepts(min(ways), 0):
-            found.append((cause.true.sum() + cause.false.sum(), min(ways), cause.atom))
+            found.append((cause.true.sum() + cause.false.sum(), isinstance(cause.atom, Is), min(ways), cause.atom))
     if not found:
         return None
-    _, evidence, atom = max(found, key=lambda own: own[:2])
+    *_, evidence, atom = max(found, key=lambda own: own[:3])  # a value names the reason better than a blank does
     return Proposal(Equivalence(Blank(index), (atom,)), evidence)
 
 
