@@ -1,33 +1,42 @@
-"""Filling blanks with the likeliest values that keep the rules."""
+"""Filling blanks with the best values that keep the rules: by the objective first, and then by the preferences."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import MISSING, Rows
-from satnet_cli.reason.choosing import allowed_options, is_only, likeliest, nearest_number
-from satnet_cli.reason.oracle import Oracle, OutOfTime
-from satnet_cli.reason.preferences import Preferences, batches, chances
-from satnet_cli.reason.space import Space, is_boundless
+from satnet_cli.data.variables import MISSING, TEXT, UNSEEN, Rows
+from satnet_cli.reason.draft import Draft as Draft
+from satnet_cli.reason.number_options import UNBOUNDED
+from satnet_cli.reason.optimiser import Answers, Optimiser
+from satnet_cli.reason.preferences import Preferences, batches, prices
+from satnet_cli.reason.problem import Problem, connected, is_identifier, problems_of, variables_in
+from satnet_cli.reason.propagation import Propagation
+from satnet_cli.reason.scorer import SoftRuleScorer
+from satnet_cli.reason.space import is_boundless, open_variables, with_stand_ins
+from satnet_cli.rules.atoms import Blank
+from satnet_cli.rules.backends.numpy import Judge, decided
+from satnet_cli.rules.formulas import equalities_of
+from satnet_cli.rules.kinds import Constraint, Dependency
 from satnet_cli.rules.ruleset import RuleSet
-
-_MOST_REMEMBERED = 2_000_000  # cells
 
 
 @dataclass(frozen=True, eq=False)
 class Completion:
     """A row that is not `completed` conflicts with the rules or has `timed_out`. It still holds a best guess."""
 
-    rows: Rows
+    rows: Rows  # whose variables may have gained a value that a formula gave
     completed: ndarray  # (rows,)
     timed_out: ndarray  # (rows,)
+    proved: ndarray  # (rows,): no other completion is better
+    unfinished: ndarray  # (rows,): a blank stays that is required, hangs on an unreadable cell, or has no optimum
     filled: ndarray  # (rows, variables). A blank stays where no value can be chosen
     forced: ndarray  # (rows, variables): the rules allow no other value
-    probability: ndarray  # (rows, variables): among the values that the rules allow, or NaN if not filled
+    structural: ndarray  # (rows, variables): a blank stays because the rules say so
+    probability: ndarray  # (rows, variables): among the completions that the rules allow, or NaN if not filled
 
     def __str__(self) -> str:
         return (
@@ -36,174 +45,156 @@ class Completion:
         )
 
 
-class Choice(NamedTuple):
-    """For one blank. The code is MISSING if no value can be chosen."""
-
-    code: int
-    number: float  # if the variable is ranged
-    forced: bool
-    probability: float
-    allowed: ndarray  # of each option
-
-
-@dataclass
-class Filling:
-    """For one row."""
-
-    completed: bool = True
-    timed_out: bool = False
-    choices: dict[int, Choice] = field(default_factory=dict)
-
-
 def complete(
-    ruleset: RuleSet, rows: Rows, preferences: Preferences | None = None, fill: Sequence[int] | None = None
+    ruleset: RuleSet,
+    rows: Rows,
+    preferences: Preferences | None = None,
+    fill: Sequence[int] | None = None,
+    confidence: bool = False,
 ) -> Completion:
-    """Fill the blanks of the variables in `fill`, or of all. Other blanks, and UNSEEN cells, count as unknown."""
+    """Fill the blanks of the variables in `fill`, or of all. Other blanks, and UNSEEN cells, count as unknown.
+
+    Without `confidence`, a row with many blanks gets no probabilities from the soft rules, as those take time.
+    """
     completer = Completer(ruleset, rows, preferences, fill)
-    draft, shape = Draft(rows), rows.codes.shape
-    completed, timed_out = np.ones(len(rows), bool), np.zeros(len(rows), bool)
-    completed[list(completer.broken)] = False
-    forced, probability = np.zeros(shape, bool), np.full(shape, np.nan, np.float32)
-    unsettled = completer.space.rows.codes[:, completer.space.ruled].min(axis=1, initial=0) < 0
-    blank = rows.codes[:, completer.fill] == MISSING
-    for batch in batches(rows, np.flatnonzero(unsettled | blank.any(axis=1))):
-        tables = completer.tables(batch)
-        for index in tables.keys() - completer.ruled:
-            own = rows.codes[batch, index] == MISSING
-            codes, shares = completer.unruled(index, tables[index][own])
-            draft.put(batch[own], index, codes)
-            probability[batch[own], index] = shares
-        for place in np.flatnonzero(unsettled[batch]).tolist():
-            filling = completer.row(row := int(batch[place]), tables, place)
-            completed[row], timed_out[row] = filling.completed, filling.timed_out
-            for index, choice in filling.choices.items():
-                draft.put(row, index, choice.code, choice.number)
-                forced[row, index], probability[row, index] = choice.forced, choice.probability
-    return Completion(draft.rows, completed, timed_out, draft.rows.codes != rows.codes, forced, probability)
+    parts = [completer.complete(batch, confidence).completion for batch in completer.batches()]
+    names = ("completed", "timed_out", "proved", "unfinished", "filled", "forced", "structural", "probability")
+    flags = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+    return Completion(stacked([part.rows for part in parts]), *flags)
 
 
-class Draft:
-    """A copy of some rows, to write in."""
-
-    def __init__(self, rows: Rows) -> None:
-        exact = {index: rows.numbers(index).copy() for index, variable in enumerate(rows.variables) if variable.ranged}
-        self.rows = Rows(rows.variables, rows.codes.copy(order="F"), exact)
-
-    def put(self, row: int | ndarray, index: int, code: int | ndarray, number: float | ndarray | None = None) -> None:
-        """With no number, a range gives its typical one."""
-        self.rows.codes[row, index] = code
-        if index in self.rows.exact:
-            typical = np.append(self.rows.variables[index].numbers, np.nan)
-            self.rows.exact[index][row] = typical[code] if number is None else number
+class Completed(NamedTuple):
+    completion: Completion
+    answers: Answers  # with the cells that are not shown, and the values that each cell could have had
 
 
 class Completer:
-    """Completes one row at a time."""
+    """One rule settles a blank where it can. The others fall into separate problems, and each gets its optimum."""
 
-    def __init__(self, ruleset: RuleSet, rows: Rows, preferences: Preferences | None, fill: Sequence[int] | None):
-        self._ruleset, self._rows, self._preferences = ruleset, rows, preferences
-        self.fill = list(range(len(rows.variables)) if fill is None else fill)
-        self.space = Space(ruleset, rows)
-        self.ruled = set(self.space.ruled)
-        self.broken = broken_by_row(ruleset, rows)
-        self._fillable = sorted(self.ruled.intersection(self.fill))
-        self._allowed: dict[tuple[int, ...], dict[int, ndarray] | None] = {}
+    def __init__(
+        self, ruleset: RuleSet, rows: Rows, preferences: Preferences | None, fill: Sequence[int] | None
+    ) -> None:
+        self.ruleset, self.given = ruleset, rows
+        self._scorer = None if isinstance(preferences, SoftRuleScorer) else preferences
+        self._fill = np.isin(np.arange(len(rows.variables)), range(len(rows.variables)) if fill is None else fill)
+        self.asked = (rows.codes == MISSING) & self._fill
+        self.propagation = Propagation(ruleset, rows, self.asked)
+        self._unknown, self._open = self.propagation.unknown, open_variables(ruleset, rows.variables)
+        self._open |= {index for index, variable in enumerate(rows.variables) if variable.kind == TEXT}
+        self._gappy = np.flatnonzero(self._unknown.any(axis=0)).tolist()
+        self._rows = with_stand_ins(ruleset, self.propagation.rows, self._open.intersection(self._gappy))
+        self._problems = problems_of(ruleset, self._rows, self._gappy, self._open, joined=False)
+        sums = [atom.scope for rule in ruleset.binding for _, atom in equalities_of(rule)]
+        self._sums = np.array(connected(sums, len(rows.variables)))
+
+    def batches(self) -> list[ndarray]:
+        return list(batches(self.given, np.arange(len(self.given)))) or [np.zeros(0, int)]
+
+    def complete(self, batch: ndarray, confidence: bool) -> Completed:
+        answers = Answers.of(rows := self._rows[batch])
+        unknown, asked, own_prices = self._unknown[batch], self.asked[batch], self._prices(batch)
+        for problem in self._problems:
+            Optimiser(problem, rows, unknown, asked, own_prices).answer(answers, confidence)
+        found, settled = answers.draft.rows, asked & ~unknown
+        answers.forced[settled], answers.probability[settled] = True, 1
+        shown, unfinished = self._shown(batch, found, answers.forced)
+        structural, filled = asked & (found.codes == MISSING), asked & (shown.codes >= 0)
+        # To be judged, a cell that has a value which is not shown must not look blank.
+        unshown = (shown.codes == MISSING) & (found.codes != MISSING)
+        judged = replace(shown, codes=np.where(unshown, UNSEEN, shown.codes)) if unshown.any() else shown
+        kept = ~_breaks(self.ruleset.binding, judged)
+        completed = kept & answers.feasible
+        if len(gappy := np.flatnonzero(unshown.any(axis=1))):
+            about_blanks = [rule for rule in self.ruleset.binding if variables_in([rule], Blank)]
+            unfinished[gappy] |= _breaks(about_blanks, shown[gappy])
+        flags = completed, answers.timed_out & ~completed, answers.proved & completed, unfinished & completed
+        forced, probability = (
+            answers.forced & filled & completed[:, None],
+            np.where(filled, answers.probability, np.nan),
+        )
+        return Completed(Completion(shown, *flags, filled, forced, structural, probability), answers)
+
+    def best(self, batch: ndarray, count: int, forced: ndarray) -> Iterator[tuple[ndarray, Rows, Rows, bool]]:
+        """Each row's best completions, in parts: their places in the batch, as shown, in full, and if proved."""
+        own_prices = self._prices(batch)
+        for problem in self._joined:
+            optimiser = Optimiser(problem, self._rows[batch], self._unknown[batch], self.asked[batch], own_prices)
+            for source, found, proved in optimiser.best(count):
+                yield source, self._shown(batch[source], found, forced[source])[0], found, proved
+
+    def costs(self, batch: ndarray, source: ndarray, found: Rows) -> ndarray:
+        """Of completions of the rows at these places in the batch, in nats: the soft rules' and the scorer's."""
+        costs = self.ruleset.costs(found)
+        for index, own in self._prices(batch).items():
+            codes = found.codes[:, index]
+            priced = self._unknown[batch[source], index] & (codes >= 0)
+            costs += own[source, codes.clip(0, own.shape[1] - 1)] * priced
+        return costs
 
     @cached_property
-    def guarded(self) -> Oracle:
-        return Oracle(self.space, guarded=True)
+    def _joined(self) -> list[Problem]:
+        return problems_of(self.ruleset, self._rows, self._gappy, self._open, joined=True)
 
-    @cached_property
-    def _hard(self) -> Oracle:
-        return Oracle(self.space)
+    def _prices(self, batch: ndarray) -> dict[int, ndarray]:
+        wanted = np.flatnonzero(self._unknown[batch].any(axis=0) & self._fill).tolist()
+        return prices(self.ruleset, self.given[batch], self._scorer, wanted) if wanted else {}
 
-    def tables(self, batch: ndarray) -> dict[int, ndarray]:
-        """The preferences of these rows, for the variables that have a blank to fill."""
-        rows = self._rows[batch]
-        wanted = np.array(self.fill, int)[(rows.codes[:, self.fill] == MISSING).any(axis=0)].tolist()
-        return chances(self._ruleset, rows, self._preferences, wanted) if wanted else {}
+    def _shown(self, positions: ndarray, found: Rows, forced: ndarray) -> tuple[Rows, ndarray]:
+        """The given rows with those of the found cells that are no invention, and which rows that leaves unfinished."""
+        given, variables = self.given[positions], self.propagation.rows.variables
+        unknown, asked = self._unknown[positions], self.asked[positions]
+        shown, unfinished = asked & (found.codes >= 0), np.zeros(len(positions), bool)
+        objective = self.ruleset.objective
+        optimised = set(self._sums[list(objective.term.scope)].tolist()) if objective else set()
+        for index in self._gappy:
+            variable, guessed = variables[index], unknown[:, index] & ~forced[:, index]
+            shown[:, index] &= ~unknown[:, index] | (found.codes[:, index] < variable.learned)
+            if variable.ranged and self._sums[index] in optimised:
+                endless = guessed & (np.abs(found.numbers(index)) >= UNBOUNDED)
+                shown[:, index] &= ~endless
+                unfinished |= endless
+            elif is_boundless(variable) or is_identifier(self.ruleset, index, variable):
+                shown[:, index] &= ~guessed
+        for leader in np.flatnonzero(np.bincount(self._sums[self._gappy], minlength=1) > 1):
+            # A number that is worked out from a guess which nobody sees would look like a fact.
+            own = np.flatnonzero(self._sums == leader)
+            guessed = unknown[:, own] & ~forced[:, own] & (found.codes[:, own] >= 0)
+            unreadable = guessed & (given.codes[:, own] == UNSEEN)
+            hidden = unreadable | (guessed & ~shown[:, own] & [variables[index].ranged for index in own])
+            unfinished |= unreadable.any(axis=1) & (guessed & asked[:, own]).any(axis=1)
+            shown[:, own] &= ~(guessed & hidden.any(axis=1, keepdims=True))
+        codes = np.where(shown, found.codes, given.codes)
+        exact = {i: np.where(shown[:, i], own, given.numbers(i)) for i, own in found.exact.items()}
+        return self._with_text(Rows(variables, codes, exact, found.remainders), asked), unfinished
 
-    def unruled(self, index: int, table: ndarray) -> tuple[ndarray, ndarray]:
-        """Codes and their probabilities from the preferences alone."""
-        if not table.shape[1]:
-            return np.full(len(table), MISSING), np.full(len(table), np.nan)
-        unknowable = index in self.space.open or is_boundless(self._rows.variables[index])
-        chosen = ~(unknowable & self._is_flat(table))
-        return np.where(chosen, table.argmax(axis=1), MISSING), np.where(chosen, table.max(1) / table.sum(1), np.nan)
+    def _with_text(self, rows: Rows, asked: ndarray) -> Rows:
+        """A map gives the text that goes with a key which was itself filled in."""
+        for rule in (rule for rule in self.ruleset.binding if isinstance(rule, Dependency) and rule.entries):
+            if rows.variables[rule.target].kind == TEXT and rule.target in self._gappy:
+                places = np.flatnonzero(asked[:, rule.target] & (rows.codes[:, rule.target] == MISSING))
+                rows.codes[places, rule.target] = np.nan_to_num(decided(rule, rows[places]), nan=MISSING)
+        return rows
 
-    def row(self, row: int, tables: Mapping[int, ndarray], place: int) -> Filling:
-        """The cells that rules bind. The row's preferences are at `place` in the tables."""
-        codes = self._rows.codes[row].tolist()
-        likely = {index: tables[index][place] for index in self._fillable if codes[index] == MISSING}
-        given = self.space.assuming(self.space.cells(row))
-        try:
-            if row not in self.broken:
-                self._hard.begin()
-                if (allowed := self._remembered(given, list(likely))) is not None:
-                    return Filling(choices=self._choose(self._hard, given, allowed, likely))
-            return Filling(False, choices=self._despite_conflict(row, given, likely) if likely else {})
-        except OutOfTime:
-            return Filling(False, True, {index: self.guess(index, own) for index, own in likely.items()})
 
-    def guess(self, index: int, likely: ndarray) -> Choice:
-        (code,), (share,) = self.unruled(index, likely[None])
-        number = np.append(self._rows.variables[index].numbers, np.nan)[code]
-        return Choice(int(code), number, False, float(share), np.ones(len(likely), bool))
+def stacked(parts: Sequence[Rows]) -> Rows:
+    """One part below another."""
+    first = parts[0]
+    exact = {index: np.concatenate([part.exact[index] for part in parts]) for index in first.exact}
+    remainders = {index: np.concatenate([part.remainders[index] for part in parts]) for index in first.remainders}
+    return Rows(first.variables, np.concatenate([part.codes for part in parts]), exact, remainders)
 
-    def _remembered(self, given: list[int], cells: list[int]) -> dict[int, ndarray] | None:
-        if len(self._allowed) * len(self.ruled) > _MOST_REMEMBERED:
-            self._allowed.clear()
-        if (key := (*given, 0, *cells)) not in self._allowed:
-            self._allowed[key] = allowed_options(self._hard, given, cells)
-        return self._allowed[key]
 
-    def _despite_conflict(self, row: int, given: list[int], likely: dict[int, ndarray]) -> dict[int, Choice]:
-        """Give up the rules that take part in a conflict, and keep the others."""
-        oracle, broken = self.guarded, set(self.broken.get(row, ()))
-        oracle.begin()
-        kept = [selector for rule, selector in oracle.selectors.items() if rule not in broken]
-        while (allowed := allowed_options(oracle, given + kept, list(likely))) is None:
-            if (core := oracle.core()).isdisjoint(kept):
-                return {index: self.guess(index, own) for index, own in likely.items()}
-            kept = [selector for selector in kept if selector not in core]
-        choices = self._choose(oracle, given + kept, allowed, likely)
-        return {index: choice._replace(forced=False) for index, choice in choices.items()}
-
-    def _choose(
-        self, oracle: Oracle, given: list[int], allowed: dict[int, ndarray], likely: dict[int, ndarray]
-    ) -> dict[int, Choice]:
-        weights = {index: self._weights(index, own) for index, own in likely.items()}
-        codes = likeliest(oracle, given, allowed, {index: -np.log(own) for index, own in weights.items()})
-        fixed = given + [self.space.options[index][code] for index, code in codes.items()]
-        choices = {}
-        for index, code in codes.items():
-            variable, mask = self._rows.variables[index], allowed[index]
-            share = float(weights[index][code] / weights[index].dot(mask))
-            forced, number = np.count_nonzero(mask) == 1 and not variable.ranged, np.nan
-            if self.space.is_computed(index):
-                digits = nearest_number(oracle, fixed, index, variable.numbers[code])
-                forced, number = is_only(oracle, given, digits), self.space.number(index, digits)
-                fixed += digits * (forced or not is_boundless(variable))
-            elif variable.ranged:
-                number = variable.numbers[code]
-            if code == variable.learned or (is_boundless(variable) and not forced):
-                choices[index] = Choice(MISSING, np.nan, False, np.nan, mask)
-            else:
-                choices[index] = Choice(code, number, bool(forced), share, mask)
-        return choices
-
-    def _weights(self, index: int, likely: ndarray) -> ndarray:
-        """Of each option. An unlisted value comes first if nothing speaks for a listed one, and otherwise last."""
-        if index not in self.space.open:
-            return likely
-        return np.append(likely, 2.0 if not len(likely) or self._is_flat(likely[None])[0] else likely.min() / 1000)
-
-    def _is_flat(self, table: ndarray) -> ndarray:
-        return (table == 1).all(axis=1) & (self._preferences is None)
+def _breaks(rules: Sequence[Constraint], rows: Rows) -> ndarray:
+    breaks = np.zeros(len(rows), bool)
+    for verdict in Judge(rules, alone=True).verdicts(rows):
+        breaks |= verdict.breaks
+    return breaks
 
 
 def broken_by_row(ruleset: RuleSet, rows: Rows) -> dict[int, list[int]]:
+    """The rules that each row breaks by itself, but for those that only warn."""
     broken: dict[int, list[int]] = {}
-    for row, rule in zip(*(part.tolist() for part in ruleset.broken(rows)), strict=True):
-        broken.setdefault(row, []).append(rule)
+    for row, rule in zip(*(part.tolist() for part in ruleset.broken(rows, alone=True)), strict=True):
+        if not ruleset.found[rule].warn:
+            broken.setdefault(row, []).append(rule)
     return broken

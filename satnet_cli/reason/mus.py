@@ -39,36 +39,36 @@ class MusFinder:
                     -x for x in self._space.encoder.values[index][learned:] if x not in cells.get(index, ())
                 ]
 
-    def of_value(self, index: int, literals: Sequence[int], calls: int) -> UnsatisfiableSubset:
+    def of_value(self, index: int, literals: Sequence[int], calls: int) -> UnsatisfiableSubset | None:
         """Why a cell has these literals. Up to about `calls` calls of the solver go to finding the smallest subset."""
         claim = [*self._always, self._oracle.either(-literal for literal in literals)]
         rules = [rule for rule in self._space.binding if index in self._space.scopes[rule]]
         return self._subset(claim, rules, {index}, calls)
 
-    def of_conflict(self, broken: Sequence[int], calls: int) -> UnsatisfiableSubset:
+    def of_conflict(self, broken: Sequence[int], calls: int) -> UnsatisfiableSubset | None:
         rules = [rule for rule in broken if ~rule in self._literals]
         return self._subset(self._always, rules, {index for r in rules for index in self._space.scopes[r]}, calls)
 
-    def _subset(self, claim: list[int], rules: list[int], start: set[int], calls: int) -> UnsatisfiableSubset:
-        """One rule alone is tried first, and then those ever further from the start."""
+    def _subset(self, claim: list[int], rules: list[int], start: set[int], calls: int) -> UnsatisfiableSubset | None:
+        """One rule alone is tried first, and then those ever further from the start. None if not even all refute it."""
         rules = sorted(rules, key=lambda rule: len(self._space.scopes[rule]))[:_MOST_SINGLE_RULES]
         alone = [found for rule in rules if (found := self._minimal(claim, self._with_cells([rule]))) is not None]
         best = min(alone, key=len, default=None)
-        if best is None:
-            best = self._of_several_rules(claim, start)
+        if best is None and (best := self._of_several_rules(claim, start)) is None:
+            return None
         smallest = False
         with suppress(OutOfTime):
             best, smallest = self._smaller(claim, len(best), calls) or best, True
         return UnsatisfiableSubset(sorted(x for x in best if x >= 0), sorted(~x for x in best if x < 0), smallest)
 
-    def _of_several_rules(self, claim: list[int], start: set[int]) -> list[int]:
+    def _of_several_rules(self, claim: list[int], start: set[int]) -> list[int] | None:
         rng = np.random.default_rng(0)
         for items in self._rings(start):
             if (best := self._minimal(claim, items)) is not None:
                 for _ in range(_ORDERS if len(best) in _WORTH_SHORTENING else 0):
                     best = min(best, self._minimal(claim, rng.permutation(items).tolist()) or best, key=len)
                 return best
-        raise AssertionError("the cells and rules do not refute the claim")
+        return None
 
     def _with_cells(self, rules: Sequence[int]) -> list[int]:
         cells = dict.fromkeys(index for rule in rules for index in self._space.scopes[rule] if index in self._literals)

@@ -8,13 +8,16 @@ from itertools import pairwise
 import numpy as np
 
 from satnet_cli.data.variables import CATEGORIES, FEW_NUMBERS, MISSING, UNSEEN, YES_NO, Rows, Variable
-from satnet_cli.rules.backends.cnf import clauses_of
-from satnet_cli.rules.cnf import Encoder, common_step
+from satnet_cli.rules.atoms import Same
+from satnet_cli.rules.cnf import HEADROOM, common_step
+from satnet_cli.rules.kinds import AllDifferent, Required
 from satnet_cli.rules.ruleset import GIVEN, RuleSet
-from satnet_cli.rules.sums import exactly
+from satnet_cli.rules.sums import Sum, exactly
+from satnet_cli.rules.tree import walk
 
 _MOST_WHOLE_NUMBERS = 64
 _FINER_WITHOUT_SPAN = 10_000  # for coefficients such as 1.075
+_REACH_OF_DIGITS = HEADROOM // 16  # a rule's constants then lie well inside what the digits can hold
 _UNLISTED = "\0"  # begins a value that no table holds
 
 
@@ -22,20 +25,30 @@ class Space:
     """An unknown cell holds a learned value. If its variable is *open*, it may hold one that is not listed.
 
     A variable's *options* are its learned values, and last, if it is open, any other value.
-    Variables that no rule names are left out, unless `whole`.
+    Variables that no binding rule names are left out, unless `whole` or in `also`. Free text has no options.
+    `encoding.left_out` has the rules that CNF cannot hold. A blank's literal in `encoder.blanks` is left free.
     """
 
-    def __init__(self, ruleset: RuleSet, rows: Rows, whole: bool = False) -> None:
+    def __init__(
+        self,
+        ruleset: RuleSet,
+        rows: Rows,
+        whole: bool = False,
+        also: Sequence[int] = (),
+        open_ones: set[int] | None = None,
+    ) -> None:
         self.variables, self.constraints = rows.variables, ruleset.constraints
         self.scopes = [constraint.scope for constraint in ruleset.constraints]
         self.learned = is_learned(ruleset)
-        self.open = open_variables(ruleset, rows.variables)
-        named = set(range(len(rows.variables))) if whole else {index for scope in self.scopes for index in scope}
-        self.rows = _widened(ruleset, rows, named, self.open & named)
-        self.encoding = ruleset.encode(self.rows if whole else _with_fine_numbers(self.rows))
+        self.open = open_variables(ruleset, rows.variables) if open_ones is None else open_ones
+        named = set(range(len(rows.variables))) if whole else {i for rule in ruleset.binding for i in rule.scope}
+        named.update(also)
+        self.rows = _only(named, with_stand_ins(ruleset, rows, self.open & named))
+        self.encoding = ruleset.encode(self.rows if whole else _with_fine_numbers(ruleset, self.rows))
         self.encoder = self.encoding.encoder
         self.binding = [rule for rule, clauses in enumerate(self.encoding.own) if clauses]
-        self.ruled = sorted({index for rule in self.binding for index in self.scopes[rule]})
+        about_values = (rule for rule in self.binding if not isinstance(self.constraints[rule], Required))
+        self.ruled = sorted({index for rule in about_values for index in self.scopes[rule]}.union(also))
         self.options: dict[int, list[int]] = {}
         self.unlisted: dict[int, int] = {}  # the literal that says that a variable has no learned value
         for index in sorted(named):
@@ -51,12 +64,8 @@ class Space:
 
     def cells(self, row: int) -> dict[int, list[int]]:
         """The literals of each known cell that a rule binds."""
-        codes, values = self.rows.codes[row].tolist(), self.encoder.values
-        return {
-            index: self.encoder.cell(self.rows, row, index) if self.is_computed(index) else [values[index][code]]
-            for index in self.ruled
-            if (code := codes[index]) >= 0
-        }
+        codes = self.rows.codes[row].tolist()
+        return {index: self.encoder.cell(self.rows, row, index) for index in self.ruled if codes[index] >= 0}
 
     def assuming(self, cells: dict[int, list[int]]) -> list[int]:
         """That these cells hold, and that all others are unknown."""
@@ -99,59 +108,58 @@ def spelled(rows: Rows, row: int, index: int) -> str:
     variable, code = rows.variables[index], int(rows.codes[row, index])
     if code < 0:
         return "?" * (code == UNSEEN)
-    return variable.spell(rows[[row]].numbers(index)[0]) if variable.ranged else variable.values[code]
+    return variable.spell(rows[[row]].exact_numbers(index)[0]) if variable.ranged else variable.values[code]
 
 
-class _KeyWatcher(Encoder):
-    """Notes the variables whose values some rule compares with those of another."""
+def with_stand_ins(ruleset: RuleSet, rows: Rows, open_ones: set[int]) -> Rows:
+    """The rows with novel values that stand for all those which these variables do not list.
 
-    def __init__(self, rows: Rows) -> None:
-        super().__init__(rows.variables, rows=rows)
-        self.compared: set[int] = set()
+    A variable that is not numeric ends with a value that no other has.
+    """
+    variables, rules = list(rows.variables), [*ruleset.binding, *(rule.constraint for rule in ruleset.soft)]
+    parts = (part for rule in (rules if open_ones else ()) for part in walk(rule))
+    compared = {index for part in parts if isinstance(part, Same | AllDifferent) for index in part.scope}
+    shared = [_UNLISTED, *(value for index in sorted(compared) for value in variables[index].values)]
+    for index in open_ones:
+        variable, texts = variables[index], [*(shared if index in compared else ()), f"{_UNLISTED}{index}"]
+        if not variable.values or not variable.values[-1].startswith(_UNLISTED):
+            extra = {variable.key(text): text for text in (_numbers_around(variable) if variable.numeric else texts)}
+            new = [text for text in extra.values() if variable.code(text) is None]
+            variables[index] = replace(variable, values=(*variable.values, *new), novel=variable.novel + len(new))
+    return replace(rows, variables=tuple(variables))
 
-    def by_key(self, index: int) -> dict[str, int]:
-        self.compared.add(index)
-        return super().by_key(index)
 
-
-def _widened(ruleset: RuleSet, rows: Rows, named: set[int], open_ones: set[int]) -> Rows:
-    """The rows with stand-ins for the values that open variables do not list, and without unnamed variables."""
+def _only(named: set[int], rows: Rows) -> Rows:
     variables, codes = list(rows.variables), rows.codes.copy(order="F")
-    watcher = _KeyWatcher(rows)
-    for constraint in ruleset.constraints if open_ones else ():
-        clauses_of(constraint, watcher)
-    shared = [_UNLISTED, *(value for index in sorted(watcher.compared) for value in variables[index].values)]
     for index, variable in enumerate(variables):
         if index not in named:
             variables[index], codes[:, index] = Variable(variable.name, CATEGORIES, ()), MISSING
         elif variable.kind == YES_NO:
             codes[codes[:, index] > 1, index] = UNSEEN
-        elif index in open_ones:
-            texts = [f"{_UNLISTED}{index}", *(shared if index in watcher.compared else ())]
-            extra = {variable.key(text): text for text in (_numbers_around(variable) if variable.numeric else texts)}
-            new = [text for text in extra.values() if variable.code(text) is None]
-            variables[index] = replace(variable, values=(*variable.values, *new))
-    return Rows(tuple(variables), codes, rows.exact)
+    return replace(rows, variables=tuple(variables), codes=codes)
 
 
-def _with_fine_numbers(rows: Rows) -> Rows:
-    """One more row, whose numbers make the encoder's digits fine enough for what rules compute from the others."""
+def _with_fine_numbers(ruleset: RuleSet, rows: Rows) -> Rows:
+    """Two more rows, whose numbers make the encoder's digits fine enough, and long enough, for what rules compute."""
     ranged = {index: variable for index, variable in enumerate(rows.variables) if variable.ranged}
     if not ranged:
         return rows
     finest = unexpected = 1
     for index, variable in ranged.items():
         numbers = np.unique(rows.numbers(index))
-        needed = common_step(numbers[~np.isnan(numbers)].tolist()).denominator
+        needed = common_step(numbers[np.isfinite(numbers)].tolist()).denominator
         finest = math.lcm(finest, needed, expected := common_step(variable.span or ()).denominator)
         unexpected = math.lcm(unexpected, needed if expected % needed else 1)
     steps = {index: 1 / (unexpected if v.span else finest * _FINER_WITHOUT_SPAN) for index, v in ranged.items()}
-    codes = np.pad(rows.codes, ((0, 1), (0, 0)), constant_values=MISSING)
-    return Rows(rows.variables, codes, {index: np.append(rows.numbers(index), steps[index]) for index in ranged})
+    terms = (part for rule in ruleset.binding for part in walk(rule) if isinstance(part, Sum))
+    largest = math.ceil(max((abs(term.constant) for term in terms), default=0) / _REACH_OF_DIGITS)
+    codes = np.pad(rows.codes, ((0, 2), (0, 0)), constant_values=MISSING)
+    exact = {index: np.append(rows.numbers(index), [steps[index], float(largest)]) for index in ranged}
+    return Rows(rows.variables, codes, exact)
 
 
 def _numbers_around(variable: Variable) -> list[str]:
-    known = np.unique(variable.numbers[~np.isnan(variable.numbers)]).tolist() or [0.0]
+    known = np.unique(variable.numbers[np.isfinite(variable.numbers)]).tolist() or [0.0]
     reach = 2 * max(abs(known[0]), abs(known[-1])) + 1
     whole = range(-math.ceil(reach), math.ceil(reach) + 1) if 2 * reach <= _MOST_WHOLE_NUMBERS else ()
     between = [(low + high) / 2 for low, high in pairwise(known)]

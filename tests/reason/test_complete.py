@@ -3,7 +3,7 @@ import pytest
 from worlds import fixed_preferences, gappy_rows, keeps, matching, parse, table, world
 
 from satnet_cli.data.variables import Rows
-from satnet_cli.reason import choosing, oracle
+from satnet_cli.reason import choosing, optimiser, oracle
 from satnet_cli.reason.complete import complete
 from satnet_cli.reason.space import spelled
 
@@ -39,6 +39,7 @@ def test_agrees_with_brute_force(seed):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_shortcuts_for_large_rows_keep_the_rules(seed, monkeypatch):
+    monkeypatch.setattr(optimiser, "WIDTH", 0.001)
     monkeypatch.setattr(choosing, "MOST_JOINT_CELLS", 0)
     monkeypatch.setattr(choosing, "MOST_TRIED", 2)
     monkeypatch.setattr(oracle, "_SPARE_VARIABLES", 0)
@@ -61,7 +62,7 @@ def test_a_row_that_breaks_one_rule_still_follows_the_others():
     assert lines == ["yes,yes,yes"] and not result.completed[0] and not result.forced.any()
 
 
-def test_a_cell_keeps_its_stranger_but_none_is_filled_in():
+def test_a_cell_keeps_its_unlisted_value_but_none_is_filled_in():
     ruleset = parse("columns a, b: x, y, ...\na != b  [support 9, exceptions 0]")
     result, lines = filled(ruleset, "z,", "x,", "x,w", preferences=fixed_preferences([[1, 1], [3, 1]]))
     assert lines == ["z,x", "x,y", "x,w"] and result.forced[:, 1].tolist() == [False, True, False]
@@ -97,7 +98,8 @@ def test_a_decision_list_chooses_when_nothing_else_does():
 
 def test_running_out_of_time_is_said(monkeypatch):
     monkeypatch.setattr(oracle, "SECONDS_A_ROW", -1)
-    result, _ = filled(parse("columns a, b: yes/no\na -> b"), "yes,")
+    monkeypatch.setattr(optimiser, "WIDTH", 0.001)
+    result, _ = filled(parse("columns a, b, c: yes/no\na -> b or c"), "yes,,")
     assert result.timed_out[0] and not result.completed[0] and result.filled[0, 1]
 
 

@@ -87,7 +87,7 @@ def test_wording():
     ]
 
 
-def test_numbers_strangers_and_open_columns():
+def test_numbers_unlisted_values_and_open_columns():
     ruleset = parse("a + b = c")
     (reason,) = explain(ruleset, table(ruleset, "1.5,,4"), 0).cells
     assert (reason.value, reason.given) == ("2.5", (("a", "1.5"), ("c", "4")))
