@@ -162,7 +162,7 @@ class Model(ABC):
             checker = checker or Checker(self._bound(sheet, whole_rows=True))
             rows = read_rows(sheet, checker.ruleset.variables)
             if self._file and sheet.first:
-                self._file.warn_of_misspellings(checker.ruleset, rows)
+                self._file.warn_of_pitfalls(checker.ruleset, rows)
             found = checker.findings(rows, _cell_reader(sheet, checker.ruleset), sheet.lines)
             yield Checked(self.notation.as_they_came(sheet), found, checker.ruleset, rows)
 

@@ -125,6 +125,7 @@ def _formula(run: TableRun, known: RuleSet, reporter: Reporter) -> RuleSet:
         known=known.found,
         struck=known.struck,
         order=run.table.order,
+        noise=run.table.noise,
         progress=lambda step: reporter.step(f"finding rules: {step}", 0, 0, None),
         **settings.for_discovery,
     )

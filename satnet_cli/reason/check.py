@@ -13,6 +13,7 @@ from numpy import ndarray
 from satnet_cli.data.cells import nearest
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import UNSEEN, Rows, Variable
+from satnet_cli.discover.slips import misspelled
 from satnet_cli.rules.backends.numpy import Judge, broken_parts
 from satnet_cli.rules.backends.text import written
 from satnet_cli.rules.kinds import Constraint
@@ -69,7 +70,7 @@ class Checker:
     def findings(self, rows: Rows, cell: Callable[[int, int], str], lines: Sequence[int]) -> list[Finding]:
         """For a table's chunks in turn, in the order of the rows. `cell` gives the text of a row's variable."""
         found = []
-        for row, index in np.argwhere(no_values(rows)).tolist():
+        for row, index in np.argwhere(no_values(rows) | misspelled(rows)).tolist():
             text = self._cell_text(index, cell(row, index).strip()[:200], rows.codes[row, index] == UNSEEN)
             found.append(Finding(row, text, None, index))
         for rule, verdict in enumerate(self._judge.verdicts(rows, np.asarray(lines))):
