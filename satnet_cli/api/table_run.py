@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.api.frequencies import frequency_scorer
 from satnet_cli.data.bits import Schema
 from satnet_cli.data.options import Format
 from satnet_cli.data.questions import Questions, recoded
 from satnet_cli.data.training_table import TableExamples
 from satnet_cli.data.variables import Rows
 from satnet_cli.fit.predictor.layout import Layout, value_counts
-from satnet_cli.reason.accuracy import accuracy_report, confidence_report
+from satnet_cli.reason.accuracy import accuracy_report, confidence_figures, confidence_report
 from satnet_cli.reason.outside_scorer import over_all_values
 from satnet_cli.reason.preferences import Preferences
 from satnet_cli.rules.cnf import places_in_order
@@ -43,7 +42,10 @@ class TableRun(StoredRun):
         with folder.reading(DESCRIPTION):
             self.table, shared = table_from_json(self.options)
         self.target, self.layout = self.table.target, Layout(self.table.columns, shared)
-        self.default_decoder = "auto" if self.table.holds_decisions else "threshold"
+
+    @property
+    def default_decoder(self) -> str:
+        return "threshold" if self.has_weights else "auto"
 
     def require_trained(self) -> None:
         if not self.folder.has(RULES) or (self.target is not None and not self.has_weights):
@@ -78,10 +80,10 @@ class TableRun(StoredRun):
         return weights
 
     @property
-    def scorer(self) -> Preferences:
-        """It follows any change that was made to `layer`."""
+    def scorer(self) -> Preferences | None:
+        """That of the stored weights, if there are any. It follows any change that was made to `layer`."""
         if not self.has_weights:
-            return frequency_scorer(self.training_rows)
+            return None
         if "layer" in vars(self) and not np.array_equal(S := self.layer.S.detach().cpu().numpy(), self.weights.S):
             self.weights = replace(self.weights, S=S.copy())
         return over_all_values(self.weights.preferences, self.table.columns)
@@ -157,31 +159,38 @@ class TableRun(StoredRun):
         whole_rows = self.table.targets or self.table.has_questions or asked is not None
         further = {
             "commonest_accuracy": float((~(test.asked & (test.answers.codes != commonest)).any(axis=1)).mean()),
-            **({} if self.table.holds_decisions else confidence_report(self.scorer, test)),
+            **({} if self.scorer is None else confidence_report(self.scorer, test)),
         }
         if self.target is not None:
             from satnet_cli.fit.predictor.decision_list import list_report
 
             further |= list_report(self.ruleset, test.answers)
         heading = self.heading("the run's test examples" if data is None else name_of(data))
-        heading["words"] = {"examples": "rows", "cells": "cells", "scored": "rows" if whole_rows else "hidden cells"}
+        scored = "answers" if self.table.holds_decisions else "rows" if whole_rows else "hidden cells"
+        heading["words"] = {"examples": "rows", "cells": "cells", "scored": scored}
         reports = [heading | self._report(test, method, seed) | further for method in methods]
         return [report | {"objective_gap": None} for report in reports] if len(reports) > 1 else reports, 0
 
     def _report(self, test: Questions, method: str, seed: int) -> dict[str, Any]:
         from satnet_cli.reason.complete import complete
-        from satnet_cli.reason.guessing import guess
+        from satnet_cli.reason.guessing import formula_scorer, guess
 
-        started, by_rules, rows = time.perf_counter(), method in ("auto", "exact"), test.blanked
-        fill = np.flatnonzero(test.asked.any(axis=0)).tolist()
-        plain = guess(self.scorer, fill, "threshold" if by_rules else method, seed, rows).codes
-        codes = complete(self.ruleset, rows, self.scorer, fill).rows.codes if by_rules else plain
-        wrong = test.asked & (codes != test.answers.codes)
+        started, rows, scorer = time.perf_counter(), test.blanked, self.scorer
+        fill, further = np.flatnonzero(test.asked.any(axis=0)).tolist(), dict[str, Any]()
+        if method in ("auto", "exact"):
+            rated = scorer is None and not self.table.holds_decisions
+            done = complete(self.ruleset, rows, scorer, fill, confidence=rated)
+            answers = done.rows
+            if rated and (own := test.asked & done.filled).any():
+                further = confidence_figures(done.probability[own], (answers.codes == test.answers.codes)[own])
+            further |= {"solved_by": {"exact": len(rows)}} if method == "auto" else {}
+        else:
+            answers = guess(scorer or formula_scorer(self.ruleset), fill, method, seed, rows)
+        wrong = test.asked & (answers.codes != test.answers.codes)
+        if self.table.holds_decisions:
+            # Two answers can be equally good, and only one was recorded.
+            as_good = self.ruleset.costs(test.answers) <= self.ruleset.costs(answers) + 1e-9
+            as_good[self.ruleset.broken(test.answers, alone=True)[0]] = False
+            further |= {"optimal_share": float(as_good.mean())} if method in ("auto", "exact") else {}
         report = {"decode": method, "seconds": round(time.perf_counter() - started, 3)}
-        report |= accuracy_report(~wrong.any(axis=1), test.asked, wrong)
-        if method == "auto":
-            at_once = (codes == plain).all(axis=1)
-            tally = {"threshold": int(at_once.sum()), "exact": int((~at_once).sum())}
-            report["solved_by"] = {name: count for name, count in tally.items() if count}
-            report["threshold_accuracy"] = float((at_once & ~wrong.any(axis=1)).mean())
-        return report
+        return report | accuracy_report(~wrong.any(axis=1), test.asked, wrong) | further

@@ -22,7 +22,7 @@ from satnet_cli.cli.report import heading, percent, print_report
 EXAMPLE = "Example: satnet eval --data puzzles.csv --decode all"
 _DECODE = (
     "threshold, hyperplane, decimate, exact, auto (as `round` does), or all to compare the four. "
-    "By default auto for Sudoku's default recipe, and otherwise threshold."
+    "By default auto, but threshold for parity, one --target and --recipe paper."
 )
 
 

@@ -7,6 +7,7 @@ from satnet_cli.support.errors import counted, printable
 _WIDEST_RULE = 110
 _FURTHER = {
     "threshold_accuracy": "right by threshold alone",
+    "optimal_share": "recorded answers that are optimal",
     "list_accuracy": "right by the printed list alone",
     "commonest_accuracy": "always guessing the commonest value",
     "mean_confidence": "mean confidence",

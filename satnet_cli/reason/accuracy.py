@@ -46,7 +46,8 @@ def confidence_report(scorer: Preferences, questions: Questions) -> dict[str, fl
         for table, asked, codes in zip(scorer(some.blanked), some.asked.T, some.answers.codes.T, strict=True):
             if asked.any() and table.shape[1]:
                 parts.append((table[asked].max(axis=1), table[asked].argmax(axis=1) == codes[asked]))
-    if not parts:
-        return {}
-    confidences, right = map(np.concatenate, zip(*parts, strict=True))
+    return confidence_figures(*map(np.concatenate, zip(*parts, strict=True))) if parts else {}
+
+
+def confidence_figures(confidences: ndarray, right: ndarray) -> dict[str, float]:
     return {"mean_confidence": float(confidences.mean()), "calibration_error": calibration_error(confidences, right)}

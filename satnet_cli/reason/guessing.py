@@ -1,20 +1,34 @@
 """The decoders that fill blanks from the probabilities alone, without the rules."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import MISSING, Rows
-from satnet_cli.reason.complete import Draft
+from satnet_cli.data.variables import MISSING, TEXT, Rows
+from satnet_cli.reason.draft import Draft
 from satnet_cli.reason.preferences import Preferences, batches
+from satnet_cli.reason.scorer import soft_rule_scorer
+from satnet_cli.rules.backends.cnf import why_not_encodable
+from satnet_cli.rules.ruleset import RuleSet, Soft
 
 _ROUNDS, _TRIALS = 8, 32
+_HARD = 10.0  # nats
+
+
+def formula_scorer(ruleset: RuleSet) -> Preferences:
+    """For these decoders, which keep no rule for certain, a hard rule is a preference that outweighs the others."""
+    weight = _HARD + 2 * max((soft.weight for soft in ruleset.soft), default=0)
+    hard = (Soft(rule, weight) for rule in ruleset.binding if not why_not_encodable(rule, ruleset.variables))
+    listed = (soft for soft in hard if not any(ruleset.variables[index].ranged for index in soft.constraint.scope))
+    return soft_rule_scorer(replace(ruleset, soft=(*ruleset.soft, *listed)))
 
 
 def guess(preferences: Preferences, fill: Sequence[int], method: str, seed: int, rows: Rows) -> Rows:
     """With one blank in a row, the three methods come to the same."""
     blank = (rows.codes == MISSING) & np.isin(np.arange(len(rows.variables)), fill)
+    blank &= np.array([variable.learned > 0 and variable.kind != TEXT for variable in rows.variables])
     codes = np.array(rows.codes)
     for batch in batches(rows, np.flatnonzero(blank.any(axis=1))):
         codes[batch] = _likeliest(preferences(rows[batch]), codes[batch], blank[batch])[0]
