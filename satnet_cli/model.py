@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -21,7 +21,7 @@ from satnet_cli.data.frames import text_of
 from satnet_cli.data.notation import Notation
 from satnet_cli.data.options import Format
 from satnet_cli.data.sheet import Sheet
-from satnet_cli.data.variables import FEW_NUMBERS, MISSING, Rows, Variable
+from satnet_cli.data.variables import FEW_NUMBERS, MISSING, UNSEEN, Rows, Variable
 from satnet_cli.reason.check import Checked, Checker, no_values
 from satnet_cli.reason.preferences import Preferences
 from satnet_cli.reason.request import Answered, Request
@@ -60,6 +60,14 @@ class Edited:
 
     def same_kind(self) -> Any:
         return self.notation.same_kind(self.sheet, self.variables, self.cells, self.extra)
+
+
+class _Filled(NamedTuple):
+    edited: Edited
+    lines: Sequence[int]  # of the examples
+    passed: ndarray  # whether each can keep the rules
+    unfinished: ndarray
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -215,26 +223,42 @@ class Model(ABC):
     def answer(self, rows: Any, request: Request) -> Iterator[Answered]:
         """What `satnet round` shows."""
         request.refuse("these examples", "draw")
-        edited, passed, notes = self._fill(rows, request)
-        if not passed.all():
-            notes.append(_breaking(edited.sheet, passed, "--explain says why."))
-        solved = {"exact" if request.by_rules else request.decode: int(passed.sum())}
-        yield Answered(edited.text(request.terminal), edited.same_kind(), solved, warnings=notes)
+        done = self._fill(rows, request)
+        notes = done.notes if done.passed.all() else [*done.notes, _breaking(done, request, "--explain says why.")]
+        solved = {"exact" if request.by_rules else request.decode: int((done.passed & ~done.unfinished).sum())}
+        yield Answered("", [], solved, warnings=notes, table=done.edited, count=len(done.passed))
 
-    def explain(self, row: Any) -> "Explanation":
+    def best(
+        self,
+        rows: Any,
+        count: int,
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        assume: Sequence[str] = (),
+        **options: Any,
+    ) -> Any:
+        """The `count` best completions of each row, with `row` (or `line`), `rank`, `cost` and any `objective`."""
+        request = Request(form=Format(**options), minimize=minimize, maximize=maximize, assume=assume, best=count)
+        return self._complete(self.notation.single(rows) if isinstance(rows, Mapping) else rows, request)
+
+    def explain(
+        self, row: Any, *, minimize: str | None = None, maximize: str | None = None, assume: Sequence[str] = ()
+    ) -> "Explanation":
         """Why each blank of one example gets its value, or what makes the example impossible."""
-        explanations = self.explanations(self.notation.single(row))
+        request = Request(minimize=minimize, maximize=maximize, assume=assume)
+        explanations = self.explanations(self.notation.single(row), request)
         first, second = next(explanations, None), next(explanations, None)
         if first is None or second is not None:
             raise InputError("explain() takes one example, such as a dict. Call it for each.")
         return first[1]
 
-    def explanations(self, rows: Any, **options: Any) -> "Iterator[tuple[int, Explanation]]":
+    def explanations(self, rows: Any, request: Request) -> "Iterator[tuple[int, Explanation]]":
         """Each row's line, and its explanation."""
         from satnet_cli.reason.explain import explain_rows
 
-        sheet, ruleset, read, fill = self._questions(rows, Format(**options))
-        return zip(sheet.lines, explain_rows(ruleset, _with_unknown(read, sheet, fill), self.scorer, fill), strict=True)
+        sheet, ruleset, read, fill = self._questions(rows, request)
+        return zip(sheet.lines, explain_rows(ruleset, read, self.scorer, fill), strict=True)
 
     def decoded(self, rows: Rows, fill: Sequence[int], request: Request) -> Rows:
         """The blanks filled by a decoder that does without the hard rules."""
@@ -298,39 +322,55 @@ class Model(ABC):
 
     def _complete(self, rows: Any, request: Request) -> Any:
         """In a list, an example that breaks the rules becomes None. In a frame it keeps the best guess."""
-        edited, passed, notes = self._fill(rows, request)
-        results = edited.same_kind()
-        for note in notes:
+        done = self._fill(rows, request)
+        results = done.edited.same_kind()
+        for note in done.notes:
             warnings.warn(note, stacklevel=3)
-        if isinstance(results, list):
-            return [result if kept else None for result, kept in zip(results, passed, strict=True)]
-        if not passed.all():
-            warnings.warn(_breaking(edited.sheet, passed, "check() lists them."), stacklevel=3)
+        if isinstance(results, list) and request.best is None:
+            return [result if kept else None for result, kept in zip(results, done.passed, strict=True)]
+        if not done.passed.all():
+            warnings.warn(_breaking(done, request, "check() lists them."), stacklevel=3)
         return results
 
-    def _fill(self, data: Any, request: Request) -> tuple[Edited, ndarray, list[str]]:
-        """The examples filled in, whether each keeps the rules, and what the user should be told."""
-        from satnet_cli.reason.complete import complete
+    def _fill(self, data: Any, request: Request) -> _Filled:
+        from satnet_cli.reason.complete import broken_by_row, complete
 
-        sheet, ruleset, rows, fill = self._questions(data, request.form)
+        sheet, ruleset, rows, fill = self._questions(data, request)
+        if request.best is not None:
+            return self._ranked(sheet, ruleset, rows, fill, request.best)
         blank = (rows.codes == MISSING) & np.isin(np.arange(len(rows.variables)), fill)
-        rows = _with_unknown(rows, sheet, fill)
         if request.by_rules:
-            result = complete(ruleset, rows, self.scorer, fill)
-            filled, passed, chances, timed_out = result.rows, result.completed, result.probability, result.timed_out
+            result = complete(ruleset, rows, self.scorer, fill, request.confidence)
+            filled, chances, notes = result.rows, result.probability, result.notes(sheet.lines, blank)
+            passed, unfinished = result.completed | result.timed_out, result.unfinished | result.timed_out
         else:
-            filled, timed_out = self.decoded(rows, fill, request), np.zeros(len(rows), bool)
-            passed = ~np.isin(np.arange(len(rows)), ruleset.broken(filled)[0])
+            rows = replace(rows, codes=np.maximum(rows.codes, MISSING))
+            filled, unfinished, notes = self.decoded(rows, fill, request), np.zeros(len(rows), bool), []
+            passed = ~np.isin(np.arange(len(rows)), list(broken_by_row(ruleset, filled)))
             chances = self._chances(rows, filled) if request.confidence else np.zeros(0)
         cells = [change for change in writing.changes_between(rows, filled) if blank[change[:2]]]
         extra = {
             f"{ruleset.variables[index].name}_confidence": np.where(blank[:, index], chances[:, index], np.nan).tolist()
             for index in (np.flatnonzero(blank.any(axis=0)).tolist() if request.confidence else ())
         }
-        notes = [f"{timed_out.sum():,} rows were too hard to finish, and hold a guess."] * bool(timed_out.any())
-        if still_blank := int(blank.sum()) - len(cells):
-            notes.append(f"{still_blank:,} cells stay blank, since the rules do not tell their values. A run would.")
-        return Edited(self.notation, sheet, rows.variables, cells, extra or None), passed | timed_out, notes
+        edited = Edited(self.notation, sheet, filled.variables, cells, extra or None)
+        return _Filled(edited, sheet.lines, passed, unfinished, notes)
+
+    def _ranked(self, sheet: Sheet, ruleset: RuleSet, rows: Rows, fill: Sequence[int], count: int) -> _Filled:
+        from satnet_cli.reason.ranking import best_rows
+
+        ranking = best_rows(ruleset, rows, count, self.scorer, fill)
+        taken, first = sheet.take(ranking.source.tolist()), ranking.first
+        extra: dict[str, Any] = {"line": taken.lines} if sheet.original is None else {"row": taken.positions}
+        extra |= {"rank": ranking.rank.tolist(), "cost": ranking.cost.round(6).tolist()}
+        extra |= {} if ranking.objective is None else {"objective": ranking.objective.round(9).tolist()}
+        cells = writing.changes_between(rows[ranking.source], ranking.rows)
+        blank = (rows.codes == MISSING) & np.isin(np.arange(len(rows.variables)), fill)
+        edited, notes = (
+            Edited(self.notation, taken, ranking.rows.variables, cells, extra),
+            first.notes(sheet.lines, blank),
+        )
+        return _Filled(edited, sheet.lines, first.completed, first.unfinished, notes)
 
     def _bound(self, sheet: Sheet, whole_rows: bool) -> RuleSet:
         """The rules for this table. Unless its rows may be partial, it must have all their columns."""
@@ -342,13 +382,16 @@ class Model(ABC):
             sheet.check_columns(names)
         return ruleset
 
-    def _questions(self, data: Any, form: Format) -> tuple[Sheet, RuleSet, Rows, Sequence[int]]:
+    def _questions(self, data: Any, request: Request) -> tuple[Sheet, RuleSet, Rows, Sequence[int]]:
         """Rows to complete, and the columns whose blanks are to be filled."""
-        sheet = self.notation.whole(data, form, asked=True)
+        from satnet_cli.reason.amending import amended
+
+        sheet = self.notation.whole(data, request.form, asked=True)
         ruleset = self._bound(sheet, whole_rows=False)
+        ruleset = amended(ruleset, request.minimize, request.maximize, request.assume, sheet.names)
         target = ruleset.target if self._file else self._target
         fill = range(len(ruleset.variables)) if target is None else [target]
-        return sheet, ruleset, read_rows(sheet, ruleset.variables, target), fill
+        return sheet, ruleset, _with_unknown(read_rows(sheet, ruleset.variables, target), sheet, fill), fill
 
     def _chances(self, rows: Rows, filled: Rows) -> ndarray:
         assert self.scorer is not None
@@ -388,10 +431,11 @@ def _with_unknown(rows: Rows, sheet: Sheet, fill: Sequence[int]) -> Rows:
             f"column {quoted(name)} during training, so it counts as unknown ({wrong[:, index].sum():,} such in all).",
             stacklevel=2,
         )
-    return replace(rows, codes=np.where(wrong, MISSING, rows.codes))
+    return replace(rows, codes=np.where(wrong, UNSEEN, rows.codes))
 
 
-def _breaking(sheet: Sheet, passed: ndarray, advice: str) -> str:
-    count, line = int((~passed).sum()), sheet.lines[int(passed.argmin())]
+def _breaking(done: _Filled, request: Request, advice: str) -> str:
+    count, line = int((~done.passed).sum()), done.lines[int(done.passed.argmin())]
     rows = f"{count:,} rows break the rules, the first" if count > 1 else "1 row breaks the rules,"
-    return f"{rows} on line {line}. Any blanks there hold the best guess. {advice}"
+    outcome = "Any blanks there hold the best guess." if request.best is None else "Such a row has no answer."
+    return f"{rows} on line {line}. {outcome} {advice}"

@@ -117,9 +117,20 @@ class Rules(Sequence[Rule], Model):
     def other_clauses(self) -> list[Clause]:
         return self._linear_parts[2]
 
-    def complete(self, rows: Any, **options: Any) -> Any:
+    def complete(
+        self,
+        rows: Any,
+        *,
+        confidence: bool = False,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        assume: Sequence[str] = (),
+        **options: Any,
+    ) -> Any:
         """The same rows with their blanks filled. In a list, one that cannot keep the rules becomes None."""
-        return self._complete(rows, Request(form=Format(**options)))
+        form = Format(**options)
+        request = Request(confidence=confidence, form=form, minimize=minimize, maximize=maximize, assume=assume)
+        return self._complete(rows, request)
 
     def _exported(self, form: str) -> Iterable[str]:
         if form == "json":

@@ -15,7 +15,7 @@ from satnet_cli.data.variables import Rows
 from satnet_cli.model import Model
 from satnet_cli.paper.layer_run import LayerRun
 from satnet_cli.reason.preferences import Preferences
-from satnet_cli.reason.request import DECODERS, Answered, Request
+from satnet_cli.reason.request import DECODERS, OPTIMISING, Answered, Request
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.store.folder import FILES, METRICS, RULES, RunFolder, json_file
 from satnet_cli.store.run import StoredRun
@@ -95,11 +95,21 @@ class Run(Model):
         return self._rules
 
     def complete(
-        self, examples: Any, decode: str = "auto", seed: int = 0, *, confidence: bool = False, **options: Any
+        self,
+        examples: Any,
+        decode: str = "auto",
+        seed: int = 0,
+        *,
+        confidence: bool = False,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        assume: Sequence[str] = (),
+        **options: Any,
     ) -> Any:
         """Fill in a table, or a list of puzzles, bit strings or pictures. In a list, None where the check fails."""
-        request = Request(decode, seed, confidence, form=Format(**options))
+        request = Request(decode, seed, confidence, None, Format(**options), False, minimize, maximize, assume)
         if isinstance(self._stored, LayerRun) and self._stored.task.answers_itself:
+            request.refuse(f"a {self.task} run", *OPTIMISING)
             return self._stored.task.complete(self._stored, examples, request)
         return self._complete(examples, request)
 
@@ -107,6 +117,7 @@ class Run(Model):
         if self._stored.settings.model != "satnet" or not self.ruleset:
             warnings.warn("this run has no rules, so its answers cannot be checked against any.", stacklevel=2)
         if isinstance(self._stored, LayerRun) and self._stored.task.answers_itself:
+            request.refuse(f"a {self.task} run", *OPTIMISING)
             return self._stored.task.answer(self._stored, rows, request)
         return super().answer(rows, request)
 

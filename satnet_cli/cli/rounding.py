@@ -19,6 +19,7 @@ from satnet_cli.cli.options import (
     Seed,
     SheetName,
     open_rules,
+    protect,
     refuse,
 )
 from satnet_cli.cli.sniff import looks_like_dimacs
@@ -102,18 +103,23 @@ def round_input(
         from satnet_cli.cli.findings import Showing, check_rows
         from satnet_cli.cli.round_examples import explain_examples, round_examples
         from satnet_cli.data.options import Format
-        from satnet_cli.reason.request import Request
+        from satnet_cli.reason.request import OPTIMISING, Request
 
         form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals)
-        request = Request("exact" if exact else decode, seed, confidence, draw, form, sys.stdout.isatty())
+        terminal = sys.stdout.isatty() and output in (None, Path("-"))
+        optimising = minimize, maximize, assume or (), best
+        request = Request("exact" if exact else decode, seed, confidence, draw, form, terminal, *optimising)
         model = open_rules(run_path, rules, file)
         if check:
-            refuse("--check", explain=explain, draw=draw)
+            refuse("--check", explain=explain, draw=draw, output=output)
+            request.refuse("--check", *OPTIMISING)
             raise Exit(check_rows(model, source, form, Showing(json_output)))
         if explain:
-            refuse("--explain", draw=draw, decode=None if decode in ("auto", "exact") else decode)
-            raise Exit(explain_examples(model, source, form, json_output))
-        raise Exit(round_examples(model, source, request, json_output))
+            protect(output, model, file)
+            refuse("--explain", best=best, draw=draw, decode=None if decode in ("auto", "exact") else decode)
+            raise Exit(explain_examples(model, source, request, json_output, output))
+        protect(output, model, file, is_table=not json_output, edits=not json_output and best is None)
+        raise Exit(round_examples(model, source, request, json_output, output))
 
 
 def _require_a_run(source: Source) -> None:

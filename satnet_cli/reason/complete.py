@@ -1,7 +1,7 @@
 """Filling blanks with the best values that keep the rules: by the objective first, and then by the preferences."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from numpy import ndarray
 
 from satnet_cli.data.variables import MISSING, TEXT, UNSEEN, Rows
 from satnet_cli.reason.draft import Draft as Draft
+from satnet_cli.reason.explanation import UNFINISHED
 from satnet_cli.reason.number_options import UNBOUNDED
 from satnet_cli.reason.optimiser import Answers, Optimiser
 from satnet_cli.reason.preferences import Preferences, batches, prices
@@ -38,6 +39,27 @@ class Completion:
     structural: ndarray  # (rows, variables): a blank stays because the rules say so
     probability: ndarray  # (rows, variables): among the completions that the rules allow, or NaN if not filled
 
+    @classmethod
+    def joined(cls, parts: Sequence["Completion"]) -> "Completion":
+        flags = (np.concatenate([getattr(part, own.name) for part in parts]) for own in fields(cls)[1:])
+        return cls(stacked([part.rows for part in parts]), *flags)
+
+    def notes(self, lines: Sequence[int], asked: ndarray) -> list[str]:
+        """What a user should be told, but for conflicts. `asked` marks the blanks that were to be filled."""
+        notes = []
+        for marked, cause in (
+            (self.timed_out, "it was too hard to finish, so it holds a guess"),
+            (self.completed & ~self.proved, "it keeps the rules, but is not proved to be the best"),
+            (self.unfinished, UNFINISHED),
+        ):
+            if count := int(marked.sum()):
+                more = f" and {count - 1:,} more" * (count > 1)
+                notes.append(f"line {lines[int(marked.argmax())]}{more}: {cause}.")
+        if count := int((asked & ~self.filled & ~self.structural)[~self.unfinished].sum()):
+            cells = "1 cell stays" if count == 1 else f"{count:,} cells stay"
+            notes.append(f"{cells} blank, since the rules do not tell what belongs there.")
+        return notes
+
     def __str__(self) -> str:
         return (
             f"{self.completed.sum():,} of {len(self.rows):,} rows completed: "
@@ -57,10 +79,7 @@ def complete(
     Without `confidence`, a row with many blanks gets no probabilities from the soft rules, as those take time.
     """
     completer = Completer(ruleset, rows, preferences, fill)
-    parts = [completer.complete(batch, confidence).completion for batch in completer.batches()]
-    names = ("completed", "timed_out", "proved", "unfinished", "filled", "forced", "structural", "probability")
-    flags = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
-    return Completion(stacked([part.rows for part in parts]), *flags)
+    return Completion.joined([completer.complete(batch, confidence).completion for batch in completer.batches()])
 
 
 class Completed(NamedTuple):

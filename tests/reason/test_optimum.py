@@ -58,7 +58,7 @@ def lines_of(rows):
 def test_the_best_rows_are_those_of_brute_force(seed, method):
     ruleset, rows, _ = weighted_world(seed)
     result, ranking = complete(ruleset, rows), best_rows(ruleset, rows, 4)
-    assert (result.proved == result.completed).all() and ranking.proved.all()
+    assert (result.proved == result.completed).all() and (ranking.first.proved == result.completed).all()
     assert ranking.cost == pytest.approx(ruleset.costs(ranking.rows))
     for row, codes in enumerate(rows.codes):
         rivals, own = fitting(ruleset, codes), ranking.rows[ranking.source == row]
