@@ -67,6 +67,7 @@ def with_cells(sheet: Sheet, changed: list[tuple[Variable, list[Cell]]], extra: 
             edits[place] = new
     for name, values in extra.items():
         plain = (value.item() if isinstance(value, np.generic) else value for value in values)
+        plain = (float(value) if isinstance(value, float) else value for value in plain)
         added[name] = {row: value if value == value else None for row, value in enumerate(plain)}
     if library == DICTS:
         rows = [dict(row) for row in data]

@@ -59,7 +59,8 @@ class _Body:
         has_units = empty.header and sample and not empty.form.keep_totals and _are_units(sample[0], sample[1:])
         self.units = sample[0] if has_units else None
         # Among ticks alone, an empty row is one with nothing ticked.
-        self.only_ticks = bool(sample) and {fold(cell) for row in sample for cell in set(row)} - {"", "?"} <= TICKS
+        only_ticks = bool(sample) and {fold(cell) for row in sample for cell in set(row)} - {"", "?"} <= TICKS
+        self.keeps_empty = only_ticks or empty.form.keep_empty
         # Joined files repeat their header, but names such as 1, 2, 3 can also be a row.
         self.repeated = None if empty.header is None or all(map(is_number, empty.header)) else empty.header
 
@@ -99,7 +100,7 @@ class _Body:
         if row is self.units:
             return self._set_aside(line, row, "units")
         doubtful = not row or _DOUBTFUL_START.match(row[0])
-        if doubtful and not is_filled(row) and not (self.only_ticks and len(row) >= self.width):
+        if doubtful and not is_filled(row) and not (self.keeps_empty and len(row) >= self.width):
             if len(row) > 1 and self.empty.delimiter is not None:
                 self.held.append((line, row))
             return

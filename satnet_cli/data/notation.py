@@ -75,7 +75,7 @@ class Notation:
 
 
 def refuse_format(form: Format, subject: str) -> None:
-    for name in (name for name, value in asdict(form).items() if value):
+    for name in (name for name, value in asdict(form).items() if value and name != "keep_empty"):
         raise InputError(f"{flag(name)} does not apply to {subject}. Leave it out.")
 
 

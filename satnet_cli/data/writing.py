@@ -22,6 +22,10 @@ Change = tuple[int, int, float]  # the row, the variable, and its new code, or i
 Extra = Mapping[str, Sequence[Any]]  # further columns, with a number, text or None for each row
 
 
+class InFull(float):
+    """A number of an `Extra` column that is written with all its digits, and not with two decimals."""
+
+
 def changes_between(before: Rows, after: Rows) -> list[Change]:
     """The cells in which `after` has another value, row by row."""
     changes: list[Change] = []
@@ -130,6 +134,8 @@ def _edited(
 
 
 def _extra_text(value: Any, mark: str) -> str:
+    if isinstance(value, InFull) and not np.isnan(value):
+        return np.format_float_positional(value + 0.0, trim="-").replace(".", mark)
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else f"{value:.2f}".replace(".", mark)
     return "" if value is None else str(value)

@@ -17,9 +17,11 @@ from openpyxl.styles import Font
 
 from satnet_cli import InputError
 from satnet_cli.data.columns import read_rows
+from satnet_cli.data.options import Format
 from satnet_cli.data.saving import save_csv, save_table
 from satnet_cli.data.sources import open_table
 from satnet_cli.data.variables import CATEGORIES, NUMBERS, Variable
+from satnet_cli.data.writing import InFull
 from satnet_cli.support.files import atomic_write, refuse_overwriting, write_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(holds totals|code page)")
@@ -54,6 +56,14 @@ def test_added_columns_reach_repeated_headers_and_totals():
     Path("t.csv").write_text("title\na,b\nx,1\na,b\ny,2\nTotal,3\n")
     edit("t.csv", [(1, "c", "new")], extra={"sure": [0.5, None]})
     assert Path("t.csv").read_text() == "title\na,b,c,sure\nx,1,,0.50\na,b,c,sure\ny,2,new,\nTotal,3,,\n"
+
+
+def test_an_empty_row_can_be_a_question():
+    Path("t.csv").write_text("a,b\n,\n\n")
+    assert not open_table("t.csv").rows
+    sheet = open_table("t.csv", Format(keep_empty=True))
+    save_table("t.csv", sheet, [Variable("b", NUMBERS, ())], [(0, 0, 2)], {"cost": [InFull(0.125)]})
+    assert Path("t.csv").read_text() == "a,b,cost\n,2,0.125\n\n"
 
 
 def test_stray_quotes_in_a_tabbed_file_stay():
