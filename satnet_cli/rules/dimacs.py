@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -25,7 +25,6 @@ from satnet_cli.support.files import Source
 
 MAX_UNNAMED = 100_000
 MAX_COPIED = 500_000
-_XOR_LINE = re.compile(r"^[ \t]*x[ \t]*((?:-?[1-9]\d{0,9}[ \t]+)+0)[ \t]*$", re.M | re.A)
 
 
 def dimacs_lines(ruleset: RuleSet, xor_lines: bool = False) -> Iterator[str]:
@@ -73,25 +72,22 @@ def is_dimacs(name: str, start: str) -> bool:
 class _Dimacs(NamedTuple):
     hard: list[Clause]
     soft: list[tuple[Clause, int]]
-    xors: list[Clause]
+    xors: list[tuple[Clause, int | None]]  # with no weight if hard
     variables: int
     names: dict[int, str]
     comments: list[str]  # the others
 
 
 def _read(name: str, data: bytes, encoding: str) -> _Dimacs:
-    from satnet_cli.maxsat.dimacs import read_formula
+    from satnet_cli.maxsat.dimacs import read_file
 
     text = re.sub(r"\r\n?", "\n", data.decode(encoding, "replace")).replace("\ufeff", "")
     is_cnf = bool(re.search(r"^[ \t]*p\s+cnf", text, re.M | re.I))
-    xors = [tuple(map(int, line.split()[:-1])) for line in _XOR_LINE.findall(text)] if is_cnf else []
-    if xors:  # each is read as a clause as well, so that counts and line numbers hold
-        data = _XOR_LINE.sub(r"\1", text).encode()
-    formula = read_formula(Source(io.BytesIO(data), name))
-    hard, soft, unread = [], [], Counter(xors)
-    for literals, weight in formula:
-        if xors and unread[tuple(literals)] > 0:
-            unread[tuple(literals)] -= 1
+    file = read_file(Source(io.BytesIO(data), name))
+    formula, hard, soft, xors = file.written, [], [], []
+    for (literals, weight), is_xor in zip(formula, file.is_xor.tolist(), strict=False):
+        if is_xor and len(literals) > 1:
+            xors.append((tuple(literals), None if is_cnf else weight))
         elif weight is None or is_cnf:
             hard.append(tuple(literals))
         else:
@@ -109,7 +105,9 @@ def read_clauses(name: str, data: bytes, encoding: str) -> tuple[list[Clause], i
     """A CNF's clauses or a WCNF's hard ones, the number of variables, their names, and the other comments."""
     hard, soft, xors, count, names, comments = _read(name, data, encoding)
     circuit = Circuit(count)
-    hard += [clause for literals in xors for clause in circuit.odd(literals)] + circuit.definitions
+    hard += [
+        clause for literals, weight in xors if weight is None for clause in circuit.odd(literals)
+    ] + circuit.definitions
     return hard or [clause for clause, _ in soft], circuit.top, names, comments
 
 
@@ -124,11 +122,15 @@ def rules_of_dimacs(name: str, data: bytes, encoding: str) -> RuleSet:
     variables, atoms = (declared := _declared(comments, names)) or _named(names, name)
     rules: list[Constraint] = []
     circuit = Circuit(count)
-    for literals in xors:
-        if len(literals) > 1 and _are_named(literals, atoms):
-            rules.append(Xor(tuple(atoms[x] if x > 0 else ~atoms[-x] for x in literals)))
+    soft_xors = []
+    for literals, weight in xors:
+        if not _are_named(literals, atoms):
+            clauses += circuit.odd(literals) if weight is None else []
+            soft += [] if weight is None else [((circuit.stand_in(circuit.odd(literals)),), weight)]
+        elif weight is None:
+            rules.append(Xor(_atoms(literals, atoms)))
         else:
-            clauses += circuit.odd(literals)
+            soft_xors.append(Soft(Xor(_atoms(literals, atoms)), weight))
     encoder = Encoder(variables)
     has_every_bit = sum(not isinstance(atom, Blank) for atom in atoms.values()) == encoder.visible
     domains = set(encoder.domains() if has_every_bit else ())
@@ -138,12 +140,16 @@ def rules_of_dimacs(name: str, data: bytes, encoding: str) -> RuleSet:
     notation = next(
         (c.removeprefix("examples are ") for c in comments if declared and c.startswith("examples are ")), ""
     )
-    preferences = tuple(_preferences(soft, parts, atoms, name))
+    preferences = (*_preferences(soft, parts, atoms, name), *soft_xors)
     return RuleSet(tuple(variables), tuple(map(Found, rules)), notation=notation, soft=preferences)
 
 
 def _are_named(clause: Clause, atoms: dict[int, Atom]) -> bool:
     return all(abs(literal) in atoms for literal in clause)
+
+
+def _atoms(clause: Clause, atoms: dict[int, Atom]) -> tuple[Atom, ...]:
+    return tuple(atoms[x] if x > 0 else ~atoms[-x] for x in clause if abs(x) in atoms)
 
 
 def _clause(clause: Clause, atoms: dict[int, Atom]) -> Constraint:
@@ -232,7 +238,7 @@ def _helped(clauses: Sequence[Clause], atoms: dict[int, Atom]) -> Helped:
     numbers: dict[int, int] = {}
     parts = tuple(
         (
-            tuple(atoms[x] if x > 0 else ~atoms[-x] for x in clause if abs(x) in atoms),
+            _atoms(clause, atoms),
             tuple(
                 numbers.setdefault(abs(x), len(numbers) + 1) * (1 if x > 0 else -1)
                 for x in clause

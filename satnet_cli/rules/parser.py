@@ -2,6 +2,7 @@
 
 import re
 
+from satnet_cli.data.variables import iso_days
 from satnet_cli.rules import terms
 from satnet_cli.rules.atoms import OPERATORS, Atom, Between, Blank, Compare, Is, Matches, Same
 from satnet_cli.rules.cursor import Cursor
@@ -135,7 +136,13 @@ class Parser(Cursor):
             return None
         kind, text = self.peek(ahead + 1 + 2 * self.sees("(", ahead=ahead + 2))
         is_name = kind == "name" or (kind == "word" and not NUMBER.fullmatch(text) and text not in KEYWORDS)
-        return self.vocabulary.index(text) if is_name else None
+        is_clock_or_date = ahead > 1 or ":" in self.next.text or iso_days(self.next.text) is not None
+        is_constant = is_clock_or_date or NUMBER.fullmatch(self.next.text) or self.next.kind == "text"
+        return self.vocabulary.index(text) if is_name and is_constant and not self._sees_known_name() else None
+
+    def _sees_known_name(self) -> bool:
+        kind, text = self.next
+        return kind == "word" and not NUMBER.fullmatch(text) and self.vocabulary.knows(text)
 
     def term(self, like: int | None = None) -> Term:
         self._depth += 1

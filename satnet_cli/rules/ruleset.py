@@ -46,9 +46,6 @@ class Found:
     def _replace(self, **changes: Any) -> "Found":
         return replace(self, **changes)
 
-    def __getitem__(self, at: Any) -> Any:
-        return tuple(self)[at]
-
     def __iter__(self) -> Iterator[Any]:
         return iter((self.constraint, self.support, self.exceptions, self.source))
 

@@ -87,8 +87,12 @@ def test_a_wcnf_reads_back_with_its_costs():
 
 
 def test_soft_clauses_and_xor_lines():
-    Path("m.wcnf").write_text("c 1 a\nc 2 b\nh 1 2 0\n5 -1 0\n7 -1 2 0\n")
-    assert list(RulesFile.read("m.wcnf").parse().other_lines()) == ["prefer 5: a=0", "prefer 7: a=1 -> b=1"]
+    Path("m.wcnf").write_text("c 1 a\nc 2 b\nh 1 2 0\n5 -1 0\n7 -1 2 0\n2 x1 2 0\n")
+    assert list(RulesFile.read("m.wcnf").parse().other_lines()) == [
+        "prefer 5: a=0",
+        "prefer 7: a=1 -> b=1",
+        "prefer 2: a=1 xor b=1",
+    ]
     Path("m.cnf").write_text("p cnf 3 2\r\nx1 2 -3 0\r\n1 2 -3 0\r\n")
     ruleset = RulesFile.read("m.cnf").parse()
     assert ruleset.texts == ("`1`=1 xor `2`=1 xor `3`=0", "`3`=1 -> `1`=1 or `2`=1")

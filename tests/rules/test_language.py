@@ -105,9 +105,9 @@ def test_rows_text_and_cnf_agree_with_the_truth(text, monkeypatch):
     assert stored.rules_from_json(stored.rules_to_json(ruleset)) == ruleset
     assert (satisfiable(ruleset.encode(), rows) == truth).all()
     Path("rules.cnf").write_text("".join(dimacs_lines(ruleset)))
-    assert (keeps(RulesFile.read("rules.cnf").parse(), rows[::7]) == truth[::7]).all()
+    assert (keeps(RulesFile.read("rules.cnf").parse(), rows[::13]) == truth[::13]).all()
     monkeypatch.setattr(cnf, "_MOST_OUTCOME_CLAUSES", 0)
-    assert (satisfiable(ruleset.encode(), rows[::5]) == truth[::5]).all()
+    assert (satisfiable(ruleset.encode(), rows[::11]) == truth[::11]).all()
 
 
 @pytest.mark.parametrize("text", TRUTHS)

@@ -267,12 +267,12 @@ def _all_different(rule: AllDifferent, rows: Rows) -> Verdict:
 def _helped(rule: Helped, rows: Rows) -> Verdict:
     from pysat.solvers import Solver
 
-    from satnet_cli.maxsat.interruptible import solve
+    from satnet_cli.maxsat.interruptible import PUNCTUAL_SOLVER, solve
 
     literals = {atom: rule.helpers + number for number, atom in enumerate(dict.fromkeys(rule.parts), 1)}
     false = np.array([truth(atom, rows).false for atom in literals], bool).reshape(len(literals), len(rows))
     denials = -np.array(list(literals.values()), int)
     clauses = ([*own, *map(literals.__getitem__, atoms)] for atoms, own in rule.clauses)
-    with Solver(name="glucose4", bootstrap_with=clauses) as solver:
+    with Solver(name=PUNCTUAL_SOLVER, bootstrap_with=clauses) as solver:
         kept = np.array([solve(solver, denials[row].tolist()) for row in false.T], bool)
     return Verdict(kept, ~kept)

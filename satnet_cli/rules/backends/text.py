@@ -95,6 +95,9 @@ def _atom(atom: Atom, speller: Speller) -> str:
         case Same(first, second, negated):
             return f"{speller.name(first)} {'!=' if negated else '='} {speller.name_beside(second, first)}"
         case Compare(left, sign, right, tolerance):
+            is_listed = left.is_variable and not speller.variables[left.scope[0]].ranged
+            if is_listed and sign in ("=", "!=") and constant_of(right) is not None and not tolerance:
+                return f"{_term(right, speller)} {sign} {_term(left, speller)}"  # `a = 5` would name one of its values
             slack = f" within {plain(tolerance)}" if tolerance else ""
             return f"{_term(left, speller)} {sign} {_beside(right, left, speller)}{slack}"
         case Between(lower, upper, negated):
