@@ -5,7 +5,7 @@ just when its own clauses do: a selector need only guard those, and the rule is 
 """
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -15,6 +15,7 @@ import numpy as np
 
 from satnet_cli.data.variables import MISSING, TEXT, WIDE, Rows, Variable
 from satnet_cli.rules.circuit import Circuit, Clause
+from satnet_cli.rules.kinds.case import EarlierLines
 from satnet_cli.rules.sums import Sum, as_constant, exactly
 
 Places = Sequence[Sequence[int]]
@@ -66,7 +67,7 @@ class Encoder(Circuit):
         super().__init__(self.visible)
         self.binaries: dict[int, Binary] = {}  # of the variables that some rule computes with
         self.blanks: dict[int, int] = {}  # of the variables that some rule asks that of
-        self.conjunctions: dict[Hashable, int] = {}  # the literal of each line of a decision list
+        self.earlier_lines = EarlierLines[Clause](())  # that one of them applies, in a decision list
         self._outcomes: dict[tuple[tuple[float, int], ...], dict[Fraction, int] | None] = {}
 
     def domains(self) -> list[Clause]:

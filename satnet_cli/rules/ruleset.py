@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -13,7 +13,7 @@ from numpy import ndarray
 
 from satnet_cli.data.variables import TEXT, Rows, Variable
 from satnet_cli.rules.backends.cnf import Equality, clauses_of, equalities, why_not_encodable
-from satnet_cli.rules.backends.numpy import Judge, guess_of, judge, truth
+from satnet_cli.rules.backends.numpy import Judge, guesses, judge, truth
 from satnet_cli.rules.backends.text import map_entries, written
 from satnet_cli.rules.cnf import Clause, Encoder, Places, places_in_order
 from satnet_cli.rules.declarations import declaration_lines
@@ -38,16 +38,19 @@ class Found:
 
     @classmethod
     def counted(cls, constraint: Constraint, rows: Rows, source: str, warn: bool = False) -> "Found":
-        supports, against = judge(constraint, rows)
-        if guess := guess_of(constraint, rows):
-            against = guess[1] & truth(guess[0], rows).false
-        return cls(constraint, int(supports.sum()), int(against.sum()), source, warn)
+        return cls(constraint, *next(_records([constraint], rows)), source, warn)
 
     def _replace(self, **changes: Any) -> "Found":
         return replace(self, **changes)
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.constraint, self.support, self.exceptions, self.source))
+
+
+def _records(rules: Sequence[Constraint], rows: Rows) -> Iterator[tuple[int, int]]:
+    """Each rule's support and exceptions. A row that a `usually` gets wrong counts as one."""
+    for (supports, against), guess in zip(Judge(rules).verdicts(rows), guesses(rules, rows), strict=True):
+        yield int(supports.sum()), int((guess[1] & truth(guess[0], rows).false if guess else against).sum())
 
 
 class Soft(NamedTuple):
@@ -146,7 +149,9 @@ class RuleSet:
 
     def counted(self, rows: Rows) -> "RuleSet":
         """As the user's rules, with their record on these rows."""
-        found = (Found.counted(own.constraint.filled_in(rows), rows, GIVEN, own.warn) for own in self.found)
+        rules = [rule.filled_in(rows) for rule in self.constraints]
+        records = zip(rules, _records(rules, rows), self.found, strict=True)
+        found = (Found(rule, *record, GIVEN, own.warn) for rule, record, own in records)
         soft = (Soft(*own[:2], *(int(part.sum()) for part in judge(own.constraint, rows))) for own in self.soft)
         return replace(self, found=tuple(found), soft=tuple(soft), examples=len(rows))
 

@@ -130,8 +130,6 @@ class RulesFile:
                     cause = "a date with no time stands for its midnight here, so later that day is after it."
                     warn(f"{cause} For the whole day, write: {written(meant, ruleset.speller)}", line)
 
-    warn_of_misspellings = warn_of_pitfalls
-
     def parse_over(self, variables: Sequence[Variable], closed: bool = False) -> RuleSet:
         """The rules over these variables instead of the declared ones. Unless `closed`, they may gain values."""
         return self._parse(Vocabulary(variables, fixed=True, closed=closed))[0]

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+from pysat.solvers import Solver
 from worlds import keeps, parse, table
 
 from satnet_cli.data.variables import CATEGORIES, TEXT
@@ -123,6 +124,16 @@ def test_a_mistake_gets_its_line_and_cause(line, words):
 
 def test_a_thousand_nots():
     assert parse("not " * 1001 + "a\n" + "not (" * 1000 + "a" + ")" * 1000).texts == ("a=0", "a=1")
+
+
+def test_a_long_decision_list_has_short_clauses_that_agree_with_it():
+    lines = (f"{'else ' * (n > 0)}if x <= {n} then y=v{n % 3}" for n in range(40))
+    ruleset = parse("\n".join(lines) + "\ncolumn x: numbers from 0 to 50")
+    rows = table(ruleset, *(f"{x},v{y}" for x in range(42) for y in range(3)))
+    encoding, truth = ruleset.encode(), [x > 39 or x % 3 == y for x in range(42) for y in range(3)]
+    with Solver(bootstrap_with=encoding.clauses) as solver:
+        cells = ([x for index in (0, 1) for x in encoding.encoder.cell(rows, row, index)] for row in range(len(rows)))
+        assert list(map(solver.solve, cells)) == truth and max(len(own[0]) for own in encoding.own) < 20
 
 
 def test_a_long_decision_list():

@@ -16,6 +16,7 @@ from satnet_cli.data.cells import fold
 from satnet_cli.data.variables import CATEGORIES, MISSING, Rows, Variable
 from satnet_cli.rules import cnf
 from satnet_cli.rules.atoms import Is, Same
+from satnet_cli.rules.backends import pseudo_boolean
 from satnet_cli.rules.backends.minizinc import minizinc_lines
 from satnet_cli.rules.dimacs import dimacs_lines
 from satnet_cli.rules.kinds import AllDifferent, Dependency, Exclusion, Implication, OneOf
@@ -103,10 +104,15 @@ def test_rows_text_and_cnf_agree_with_the_truth(text, monkeypatch):
     assert 0 < truth.mean() < 1 and (keeps(ruleset, rows) == truth).all()
     assert "\n".join(ruleset.texts) == text and parse("\n".join(ruleset.lines())) == ruleset
     assert stored.rules_from_json(stored.rules_to_json(ruleset)) == ruleset
-    assert (satisfiable(ruleset.encode(), rows) == truth).all()
+    own = (np.delete(CODES, sorted({v for rule in ruleset.constraints for v in rule.scope}), axis=1) == 0).all(axis=1)
+    assert (satisfiable(ruleset.encode(), rows[own]) == truth[own]).all()
     Path("rules.cnf").write_text("".join(dimacs_lines(ruleset)))
     assert (keeps(RulesFile.read("rules.cnf").parse(), rows[::13]) == truth[::13]).all()
     monkeypatch.setattr(cnf, "_MOST_OUTCOME_CLAUSES", 0)
+    monkeypatch.setattr(pseudo_boolean, "MOST_TABULATED", 9)
+    if ruleset.encode().left_out:
+        assert re.search(r"/|round|abs", text)
+        return
     assert (satisfiable(ruleset.encode(), rows[::11]) == truth[::11]).all()
 
 

@@ -31,6 +31,8 @@ from satnet_cli.rules.tree import Node, walk
 
 Equality = tuple[list[tuple[Fraction | int, int]], Fraction | int]  # the weights of true literals add up to this
 
+_MOST_LINES_IN_A_CLAUSE = 16  # of a decision list. Those above share a helper, so that its size stays linear
+
 
 def why_not_encodable(rule: Constraint | Atom, variables: Sequence[Variable]) -> str | None:
     """None if a row keeps the rule just when it keeps its clauses. What a map says of other keys is no row's matter."""
@@ -46,12 +48,10 @@ def why_not_encodable(rule: Constraint | Atom, variables: Sequence[Variable]) ->
 
 def _obstacle(node: Node, variables: Sequence[Variable]) -> str | None:
     match node:
-        case Blank():
+        case Blank() | Compare(Sum(), _, Sum()):
             return None
         case Between():
             return _obstacle(node.lower, variables) or _obstacle(node.upper, variables)
-        case Compare(Sum(), _, Sum()):
-            return None
         case Compare() if any(isinstance(part, Coalesce) for part in walk(node)):
             return "it counts a blank as a number"
         case Compare(left, _, right) if not is_small(node, variables):
@@ -109,12 +109,14 @@ def _rule(rule: Constraint, encoder: Encoder) -> list[Clause]:
             return [(*(-literal for literal in key), value) for *key, value in cells]
         case Case(usually=True):
             return []
-        case Case(earlier, premises, conclusion):
-            for line in earlier:
-                if line not in encoder.conjunctions:
-                    encoder.conjunctions[line] = encoder.stand_in(c for atom in line for c in _atom(atom, encoder))
+        case Case(_, premises, conclusion):
+
+            def step(above: Clause, line: tuple[Atom, ...]) -> Clause:
+                above = (encoder.any(above),) if len(above) >= _MOST_LINES_IN_A_CLAUSE else above
+                return (*above, encoder.stand_in(clause for atom in line for clause in _atom(atom, encoder)))
+
             own = _any_clause([*(~atom for atom in premises), conclusion], encoder)
-            return [(*map(encoder.conjunctions.__getitem__, earlier), *own)]
+            return [(*encoder.earlier_lines.fold(rule, step), *own)]
         case Helped(helpers, clauses):
             fresh = [encoder.fresh() for _ in range(helpers)]
             return [

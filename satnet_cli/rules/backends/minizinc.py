@@ -75,6 +75,7 @@ def _declarations(model: Columns) -> Iterator[str]:
     for index, variable in enumerate(model.variables):
         reason = model.left_out.get(index)
         yield _comment(f"{variable.name} is left out, since {reason}") if reason else f"{model.declaration(index)}\n"
+    yield from model.definitions
     yield "\n"
 
 
@@ -116,9 +117,9 @@ def _rule(rule: Constraint, model: Columns) -> str | None:
             return f"alldifferent([{', '.join(model.as_label(total.scope[0]) for total in sums)}])"
         case Dependency(entries=entries) if entries or not rule.across_rows:
             return f"forall([{', '.join(map(entry, entries)) or 'true'}])"
-        case Case(earlier, premises, conclusion):
-            conditions = _AND.join([*(f"not {joined(line, _AND)}" for line in earlier), joined(premises, _AND)])
-            return f"{conditions} -> {joined([conclusion], '', lenient=True)}"
+        case Case(_, premises, conclusion):
+            taken = model.earlier_lines.fold(rule, lambda above, line: model.define(above + _OR + joined(line, _AND)))
+            return f"not {taken}{_AND}{joined(premises, _AND)} -> {joined([conclusion], '', lenient=True)}"
         case Helped(helpers, clauses):
             texts = (
                 _OR.join([*(joined([a], "", True) for a in atoms), *(f"{'not ' * (x < 0)}h[{abs(x)}]" for x in own)])

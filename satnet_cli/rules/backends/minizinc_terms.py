@@ -12,6 +12,7 @@ from satnet_cli.data.cells import quoted
 from satnet_cli.data.variables import TEXT, Variable
 from satnet_cli.rules.atoms import Compare
 from satnet_cli.rules.cnf import span_of
+from satnet_cli.rules.kinds.case import EarlierLines
 from satnet_cli.rules.sums import Sum, Term, exactly, plain
 from satnet_cli.rules.terms import PER_DAY, Call, Coalesce, Indicator, Operation, Round, minus, number, times
 from satnet_cli.rules.words import write_name
@@ -43,6 +44,8 @@ class Columns:
         self._scales: dict[int, tuple[Fraction, Fraction]] = {}  # a number is base + step * its variable
         self._sizes = {"": 1}  # the most that each expression can be, either way
         self._divisors: list[str] = []  # of the comparison at hand
+        self.definitions: list[str] = []
+        self.earlier_lines = EarlierLines("false")  # that one of them applies, in a decision list
         for index, variable in enumerate(variables):
             if variable.kind == TEXT or not variable.values:
                 self.left_out[index] = "it has no list of values"
@@ -51,6 +54,10 @@ class Columns:
             else:
                 for code in range(len(variable.values)):
                     self._label(index, code)
+
+    def define(self, condition: str) -> str:
+        self.definitions.append(f"var bool: taken_{len(self.definitions) + 1} = {condition};\n")
+        return f"taken_{len(self.definitions)}"
 
     def name(self, index: int) -> str:
         if index in self.left_out:

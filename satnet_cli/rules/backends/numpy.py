@@ -29,6 +29,7 @@ from satnet_cli.rules.kinds import (
     Unique,
     Xor,
 )
+from satnet_cli.rules.kinds.case import EarlierLines
 from satnet_cli.rules.patterns import automaton
 
 
@@ -181,25 +182,24 @@ class Judge:
 
 
 class _DecisionList:
-    """Keeps its place, so that a list's lines in order cost one pass."""
-
     def __init__(self, rows: Rows) -> None:
-        self._rows = rows
-        self._passed: tuple[tuple[Atom, ...], ...] = ()
-        self._untaken = self._refuted = np.ones(len(rows), bool)
+        self._rows, self._earlier = rows, EarlierLines(Truth(np.zeros(len(rows), bool), np.ones(len(rows), bool)))
 
     def reaches(self, case: Case) -> ndarray:
-        if case.earlier[: len(self._passed)] != self._passed:
-            self._passed, self._untaken, self._refuted = (), *np.ones((2, len(self._rows)), bool)
-        for line in case.earlier[len(self._passed) :]:
-            true, false = all_true(line, self._rows)
-            self._untaken, self._refuted = self._untaken & ~true, self._refuted & false
-        self._passed = case.earlier
-        return self._untaken & all_true(case.premises, self._rows).true
+        return ~self._taken(case).true & all_true(case.premises, self._rows).true
 
     def judge(self, case: Case) -> Verdict:
         reached, (kept, broken) = self.reaches(case), truth(case.conclusion, self._rows)
-        return Verdict(reached & kept, reached & self._refuted & broken & (not case.usually))
+        return Verdict(reached & kept, reached & self._taken(case).false & broken & (not case.usually))
+
+    def _taken(self, case: Case) -> Truth:
+        """That some line above applies."""
+
+        def step(taken: Truth, line: tuple[Atom, ...]) -> Truth:
+            own = all_true(line, self._rows)
+            return Truth(taken.true | own.true, taken.false & own.false)
+
+        return self._earlier.fold(case, step)
 
 
 def reaches(case: Case, rows: Rows) -> ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from satnet_cli.data.variables import WIDE
 from satnet_cli.rules.atoms import Atom, Between, Blank, Compare, Is, Matches, Same, is_two_valued
 from satnet_cli.rules.kinds import (
     AllDifferent,
@@ -127,7 +128,7 @@ def _beside(term: Term, other: Term, speller: Speller) -> str:
     """A number that is compared with a variable is written as its cells are, such as a date."""
     if isinstance(other, Call) and other.function == "date":
         other = other.arguments[0]
-    if other.is_variable and (constant := constant_of(term)) is not None:
+    if other.is_variable and (constant := constant_of(term)) is not None and abs(constant) < WIDE:
         return speller.constant(speller.variables[other.scope[0]].spell(constant))
     return _term(term, speller)
 
