@@ -264,9 +264,9 @@ class Model(ABC):
         """The blanks filled by a decoder that does without the hard rules."""
         from satnet_cli.reason.guessing import guess
 
-        if self.scorer is None:
-            raise InputError(f"--decode {request.decode} needs a run's weights. Leave it out, or give --run.")
-        return guess(self.scorer, fill, request.decode, request.seed, rows)
+        if self.scorer is None and not self.ruleset.soft and self.training_rows is None:
+            raise InputError(f"--decode {request.decode} needs a run or preferences. Leave it out, or give --run.")
+        return guess(self._probabilities, fill, request.decode, request.seed, rows)
 
     # Sampling and proving
 
@@ -393,9 +393,15 @@ class Model(ABC):
         fill = range(len(ruleset.variables)) if target is None else [target]
         return sheet, ruleset, _with_unknown(read_rows(sheet, ruleset.variables, target), sheet, fill), fill
 
+    @property
+    def _probabilities(self) -> Preferences:
+        from satnet_cli.reason.guessing import formula_scorer
+
+        return self.scorer or formula_scorer(self.ruleset)
+
     def _chances(self, rows: Rows, filled: Rows) -> ndarray:
-        assert self.scorer is not None
-        parts = zip(self.scorer(rows), filled.codes.T, strict=True)
+        tables = (table if table.shape[1] else np.ones((len(rows), 1)) for table in self._probabilities(rows))
+        parts = zip(tables, filled.codes.T, strict=True)
         return np.stack([part[np.arange(len(rows)), codes.clip(0, part.shape[1] - 1)] for part, codes in parts], 1)
 
     def _warn_of_no_rules(self) -> None:

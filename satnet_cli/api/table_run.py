@@ -184,6 +184,8 @@ class TableRun(StoredRun):
             if rated and (own := test.asked & done.filled).any():
                 further = confidence_figures(done.probability[own], (answers.codes == test.answers.codes)[own])
             further |= {"solved_by": {"exact": len(rows)}} if method == "auto" else {}
+            if method == "auto" and self.metrics:  # a training spares itself this
+                further["threshold_accuracy"] = self._report(test, "threshold", seed)["accuracy"]
         else:
             answers = guess(scorer or formula_scorer(self.ruleset), fill, method, seed, rows)
         wrong = test.asked & (answers.codes != test.answers.codes)
