@@ -66,6 +66,7 @@ TRUTHS = {
     "a + 2 * c = b + p": "a + 2 * c == b + p",
     "- a + 0.5 * b <= -1": "-a + b / 2 <= -1",
     "a - b != c - p": "a - b != c - p",
+    "a * (2 - q) > b": "a * (2 - q) > b",
     "a >= b + 1": "a > b",
     "not 0 < c <= 2 -> 2 <= a < 3": "c > 0 or a == 2",
     "s decides t {red: grey, blue: red}": "{'red': 'grey', 'blue': 'red'}.get(s, t) == t",

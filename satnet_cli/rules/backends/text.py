@@ -138,7 +138,8 @@ def _term(term: Node, speller: Speller) -> str:
         case Sum(terms, constant):
             parts = [(c, f"{f'{plain(abs(c))} * ' * (abs(c) != 1)}{speller.name(v)}") for c, v in terms]
             if constant or not parts:
-                parts.append((constant, plain(abs(constant))))
+                leads = constant > 0 and bool(terms) and terms[0][0] < 0  # as in `1 - discount`
+                parts.insert(0 if leads else len(parts), (constant, plain(abs(constant))))
             lead = "" if parts[0][0] >= 0 else "- " if terms else "-"
             return lead + parts[0][1] + "".join(f" {'-' if sign < 0 else '+'} {part}" for sign, part in parts[1:])
         case Operation(left, sign, right):
