@@ -5,9 +5,9 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option, Typer
+from typer import Argument, Option, Typer
 
-from satnet_cli.cli.console import emit_dataset, say
+from satnet_cli.cli.console import emit_dataset, say, warn
 from satnet_cli.cli.options import Output, Seed, refuse
 from satnet_cli.support.files import open_source
 
@@ -102,6 +102,57 @@ def table(count: Count = 2000, seed: Seed = 0, output: Output = None) -> None:
     from satnet_cli.data.made_up import configuration_lines
 
     _preview(emit_dataset(configuration_lines(count, seed), output, "table.csv"))
+
+
+@app.command(
+    epilog="Example: satnet gen-data decisions -o chosen.csv --asked asked.csv\n\n"
+    "Example: satnet train table chosen.csv --asked asked.csv"
+)
+def decisions(
+    formula: Annotated[
+        str | None, Argument(metavar="[FORMULA]", help="A WCNF or rules file. By default a made-up shift rota.")
+    ] = None,
+    asked: Annotated[
+        Path | None, Option(metavar="FILE", help="For the questions. Beside the answers by default.")
+    ] = None,
+    count: Count = 1000,
+    blanks: Annotated[
+        float | None, Option(metavar="P", help="The share of a formula's columns that each question leaves open: 0.5.")
+    ] = None,
+    rules: Annotated[bool, Option("--rules", help="Write the made-up rota's true rules, to compare with.")] = False,
+    seed: Seed = 0,
+    output: Output = None,
+) -> None:
+    """Optimal answers to questions with blanks, as CSV, and those questions row for row."""
+    from satnet_cli.cli.options import protect
+    from satnet_cli.data.made_up import ROTA, ROTA_BLANKS
+    from satnet_cli.data.writing import rows_csv
+    from satnet_cli.reason.decisions import decided
+    from satnet_cli.rules.text import RulesFile
+
+    if rules:
+        refuse("--rules", asked=asked, blanks=blanks, FORMULA=formula)
+        _preview(emit_dataset([ROTA], output, "decisions-rules.txt"))
+        return
+    if formula is None:
+        refuse("the made-up rota", blanks=blanks)
+    protect(output, None, formula, other_output=asked)
+    protect(asked, None, formula)
+    ruleset = (RulesFile("the made-up rota", ROTA) if formula is None else RulesFile.read(formula)).parse()
+    shares = ROTA_BLANKS if formula is None else 0.5 if blanks is None else blanks
+    questions, answers, notes = decided(ruleset, count, shares, seed)
+    for note in notes:
+        warn(note)
+    if asked is not None:  # first, so that it is there for whatever reads the answers from a pipe
+        emit_dataset([rows_csv(questions)], asked, asked.name)
+    path = emit_dataset([rows_csv(answers)], output, "decisions.csv")
+    if asked is None and path and path.is_file():
+        stem, dot, suffix = path.name.partition(".")
+        protect(asked := path.with_name(f"{stem}-asked{dot}{suffix}"), None, formula)
+        emit_dataset([rows_csv(questions)], asked, asked.name)
+    elif asked is None:
+        say("These are the answers. Add --asked FILE to save their questions.")
+    _preview(path)
 
 
 @app.command(epilog="Example: satnet gen-data maxsat --vars 100 --clauses 800 | satnet round --exact")

@@ -1,4 +1,4 @@
-"""A product-configuration table with planted rules, to try the table task on."""
+"""Made-up examples with planted rules, to try the table task on: a car's configurations, and a shift rota."""
 
 from collections.abc import Iterator
 
@@ -29,6 +29,34 @@ PLANTED = (
     ("engine=diesel", "trim=sport"),
     ("body=saloon", "seats=bucket"),
 )
+
+ROTA = """\
+# Who works which of a day's three shifts, given who is away and who worked the night before.
+all different early, late, night
+away != early
+away != late
+away != night
+last_night != early
+night != trainee
+
+prefer 9: day=weekend -> early != trainee
+prefer 8: early != agency
+prefer 7: late != agency
+prefer 5.5: night != agency
+prefer 4: day=weekday -> early = senior
+prefer 3: late = trainee
+prefer 2.25: day=weekend -> night = senior
+prefer 1.5: last_night=junior -> night != junior
+prefer 0.8: night = junior
+prefer 0.4: early = part_time
+prefer 0.1: late != senior
+
+column day: weekday, weekend
+column away: nobody, senior, junior, trainee, part_time
+columns last_night, early, late, night: senior, junior, trainee, part_time, agency
+"""
+# The chance that a question leaves each column open. Now and then a shift is already promised to someone.
+ROTA_BLANKS = (0, 0, 0, 0.9, 0.9, 0.9)
 
 
 def configuration_lines(count: int, seed: int = 0) -> Iterator[str]:
