@@ -12,7 +12,7 @@ def run_rc2(method: Method, worker: Worker) -> None:
     with RC2Process(method.problem.as_formula()) as rc2:
         worker.seconds_elsewhere = rc2.processor_seconds
         while rc2.running:
-            rc2.run_for(SLICE_SECONDS, shared.upper)
+            rc2.run_for(SLICE_SECONDS, None if shared.upper is None else b"%d" % shared.upper)
             if (model := rc2.model) is not None and model is not offered:
                 method.offer(offered := model)
             method.prove(rc2.lower_bound)
@@ -29,7 +29,7 @@ def run_rc2(method: Method, worker: Worker) -> None:
 
 def has_stalled(method: Method) -> bool:
     """Whether RC2 trails another bound, or has slowed down far from the best cost."""
-    shared, rises = method.shared, method.rises
+    shared = method.shared
     if shared.upper is None or method.seconds < 0.1:
         return False
     if 2 * (shared.upper - shared.lower) < shared.upper - method.bound:
@@ -38,5 +38,15 @@ def has_stalled(method: Method) -> bool:
     typical = method.problem.typical_weight
     if method.bound < 10 * typical:
         return False
-    halfway = next((bound for seconds, bound in reversed(rises) if seconds < method.seconds / 2), 0)
-    return shared.upper - method.bound > 20 * max(method.bound - halfway, typical)
+    return shared.upper - method.bound > 20 * max(_recent_rise(method), typical)
+
+
+def is_closing(method: Method) -> bool:
+    """Whether a few more cores, or a few times its time so far, might bring RC2's bound up to the best cost."""
+    upper = method.shared.upper
+    return upper is not None and upper - method.bound <= 5 * max(_recent_rise(method), method.problem.median_weight)
+
+
+def _recent_rise(method: Method) -> int:
+    """In the second half of its time."""
+    return method.bound - next((bound for seconds, bound in reversed(method.rises) if seconds < method.seconds / 2), 0)

@@ -15,11 +15,11 @@ from satnet_cli.maxsat.simplify import Simplified
 class Shared:
     """The incumbent in the terms of a simplified problem, with the best values of that problem's variables."""
 
-    def __init__(self, incumbent: Incumbent, simplified: Simplified, starts: list[ndarray]) -> None:
+    def __init__(self, incumbent: Incumbent, simplified: Simplified, starts: list[ndarray], deadline: float) -> None:
         self.incumbent, self.simplified, self.problem = incumbent, simplified, simplified.problem
         self.starts = [simplified.project(start) for start in starts]
         self.best: tuple[ndarray, int] | None = None
-        self.gained_at = time.perf_counter()
+        self.gained_at, self.deadline = time.perf_counter(), deadline
         self._lock = threading.Lock()
 
     @property
@@ -50,6 +50,7 @@ class Method:
         self.workers: list[Worker] = []
         self.cost: int | None = None
         self.bound = 0
+        self.is_promising = False  # by its own judgement, though it has no better answer to show yet
         self.improved_after = 0.0  # how long it had run when it last found the best answer
         self.rises: list[tuple[float, int]] = []  # how long it had run at each rise of its bound, and the bound
 

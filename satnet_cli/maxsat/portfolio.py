@@ -7,10 +7,12 @@ import numpy as np
 
 from satnet_cli.maxsat import branch, packing
 from satnet_cli.maxsat.bound import Bounding
-from satnet_cli.maxsat.core_guided import has_stalled, run_rc2
+from satnet_cli.maxsat.core_guided import has_stalled, is_closing, run_rc2
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.improve import find_feasible, improve
+from satnet_cli.maxsat.linear_search import linear_search, suits_linear_search
 from satnet_cli.maxsat.method import Method, Shared
+from satnet_cli.maxsat.probsat import walk_to_feasible
 from satnet_cli.maxsat.scheduler import Scheduler, Worker
 from satnet_cli.maxsat.search import search
 from satnet_cli.support.errors import InputError
@@ -19,6 +21,9 @@ Work = Callable[[Method, Worker], None]
 
 _LOADING_SECONDS = {"hard": 1e-6, "soft": 4e-6}  # for a clause, into python-sat
 _MOST_GOALS = 100_000  # soft clauses, each of which slows every call of the SAT search
+_RC2_TRIAL = 1.5  # seconds. It proves most formulas with hard clauses either in these or never
+_LINEAR_TRIAL = 1.0  # seconds, of which starting takes nearly half
+_LINEAR_DELAY, _WALK_DELAY = 0.2, 0.05  # so that a quick proof does not wait for them
 
 
 class Portfolio:
@@ -31,6 +36,7 @@ class Portfolio:
         self.shared, self._scheduler, self._cores, self._seconds, self._rng = shared, scheduler, cores, seconds, rng
         self._finders: list[tuple[Method, float]] = []
         self._bounding: Method | None = None
+        self._linear: Method | None = None
 
     def start(self, name: str, exact: bool) -> None:
         """One method by its name, or all that suit the problem. `exact` adds RC2 to any of them."""
@@ -51,6 +57,10 @@ class Portfolio:
             self._add_finder("SAT search", self._seeded(improve), least_share=0.1)
         elif self.shared.best is None and name in ("portfolio", "rounding", "search"):
             self._add("feasible start", [find_feasible], lambda _: 1.0)
+        if name in ("portfolio", "search") and self.shared.best is None:
+            self._add("random walk", self._seeded(walk_to_feasible), _walk_share, _WALK_DELAY)
+        if every and suits_linear_search(problem, self._seconds):
+            self._linear = self._add("linear relaxation", [linear_search], _linear_share, _LINEAR_DELAY)
         if (every or name == "branch") and packs:
             self._add("branch and bound", [packing.pack], lambda method: 3.0 if method.seconds < 1 else 0.3)
         elif (every or name == "branch") and branch.can_branch(problem):
@@ -58,18 +68,20 @@ class Portfolio:
         if every or name == "rounding":
             self._bounding = self._add("dual bound", self._seeded(self._bound), lambda _: 0.7)
         if name == "rc2" or exact or (every and loadable):
-            self._add("RC2", [run_rc2], self._rc2_share)
+            self._add("RC2", [run_rc2], partial(self._rc2_share, exact=exact))
 
     @property
-    def bounding(self) -> bool:
-        return self._bounding is not None and not self._bounding.finished
+    def expects_gains(self) -> bool:
+        """Whether a method is in the middle of work that shows nothing until it ends."""
+        on_trial = self._linear if self._linear and self._linear.seconds < _LINEAR_TRIAL else None
+        return any(m.is_promising or m in (self._bounding, on_trial) for m in self.methods if not m.finished)
 
-    def _add(self, name: str, works: list[Work], share: Callable[[Method], float]) -> Method:
+    def _add(self, name: str, works: list[Work], share: Callable[[Method], float], delay: float = 0) -> Method:
         """A method, with a thread for each of `works`."""
         method = Method(name, self.shared)
         self.methods.append(method)
         for work in works:
-            method.workers.append(self._scheduler.start(partial(work, method), partial(share, method)))
+            method.workers.append(self._scheduler.start(partial(work, method), partial(share, method), delay))
         return method
 
     def _seeded(self, work: Callable[..., None], threads: int = 1) -> list[Work]:
@@ -84,18 +96,34 @@ class Portfolio:
         for bound in bounding.bounds(method.problem):
             method.prove_at_least(bound)
 
-    def _rc2_share(self, method: Method) -> float:
+    def _rc2_share(self, method: Method, exact: bool) -> float:
         """A core can be long in coming, so while there is hope RC2 has more than the searches have together."""
         if has_stalled(method):
             return 0.05
-        # It proves most formulas with hard clauses either in its first seconds or never.
-        ratio = 4 if method.problem.has_hard and method.seconds < 1.5 else 1.5
-        return ratio * max(1, sum(_finder_share(*finder) for finder in self._finders))
+        shares = [_finder_share(*finder) for finder in self._finders]
+        if method.seconds < _RC2_TRIAL:
+            return (4 if method.problem.has_hard else 1.5) * max(1, sum(shares))
+        if exact or is_closing(method):
+            return 1.5 * max(1, sum(shares))
+        searches_gain = self.shared.best is not None and max(shares, default=0) >= 1
+        return 0.15 if searches_gain else 0.7
 
 
 def _finder_share(method: Method, least: float) -> float:
     """Full while the method keeps finding the best answers, and less the longer it has found none."""
+    if method.is_promising:
+        return 2.0
     return max(least, min(1.0, (2 * method.improved_after + 0.05) / (method.seconds + 1e-9)))
+
+
+def _walk_share(method: Method) -> float:
+    return 3.0 if method.is_promising else 0.2
+
+
+def _linear_share(method: Method) -> float:
+    if method.seconds < _LINEAR_TRIAL:
+        return 2.0
+    return _finder_share(method, least=0.05) if method.improved_after else 0.05
 
 
 def _branching_share(method: Method) -> float:

@@ -57,6 +57,10 @@ class Problem:
         return self.soft_total / max(int((self.weights != HARD).sum()), 1)
 
     @cached_property
+    def median_weight(self) -> float:
+        return float(np.median(self.weights[self.weights != HARD])) if self.soft_total else 0.0
+
+    @cached_property
     def step(self) -> int:
         """Every cost is a multiple of this."""
         return int(np.gcd.reduce(self.weights[self.weights != HARD])) or 1

@@ -36,12 +36,12 @@ class Cancelled(BaseException):
 class Worker:
     """One thread's claim on the cores. Its work must call `pause` every few milliseconds."""
 
-    def __init__(self, scheduler: "Scheduler", share: Callable[[], float]) -> None:
+    def __init__(self, scheduler: "Scheduler", share: Callable[[], float], delay: float) -> None:
         self.seconds = 0.0  # of processor time
         self.finished = False
         self.seconds_elsewhere: Callable[[], float] = lambda: 0.0  # in a process that works for it
         self._scheduler, self._share = scheduler, share
-        self._charged = 0.0  # seconds over share: whoever has least goes next
+        self._charged = delay  # seconds over share: whoever has least goes next
         self._dispatched = threading.Semaphore(0)
         self._clock = self._due = 0.0
 
@@ -85,8 +85,11 @@ class Scheduler:
         """Whether every thread has finished, waiting this long at most."""
         return self._finished.wait(seconds)
 
-    def start(self, work: Callable[[Worker], None], share: Callable[[], float] = lambda: 1.0) -> Worker:
-        worker = Worker(self, share)
+    def start(
+        self, work: Callable[[Worker], None], share: Callable[[], float] = lambda: 1.0, delay: float = 0
+    ) -> Worker:
+        """Unless a core is idle, it waits until the others have had `delay` seconds for each unit of their shares."""
+        worker = Worker(self, share, delay)
         thread = threading.Thread(target=self._run, args=(work, worker), daemon=True)
         with self._lock:
             self.workers.append(worker)

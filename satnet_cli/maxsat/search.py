@@ -1,7 +1,8 @@
 """Local search from the best roundings, restarted for ever longer runs and advanced in short slices of time."""
 
+import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from itertools import count
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy import ndarray
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.moves import anneal, enumerate_all, reweight
+from satnet_cli.maxsat.penalty import PenaltyAnnealing
 from satnet_cli.maxsat.problem import Problem
 from satnet_cli.maxsat.scheduler import SLICE_SECONDS, Worker
 from satnet_cli.maxsat.spins import Spins
@@ -19,11 +21,14 @@ _NO_ANSWER = 2**62
 _ENUMERATION_WORK = 1 << 25
 _LARGE = 10_000  # variables
 _RESOLUTION = 256  # the increment of a soft clause of average cost
+_FIRST_EPOCH = 10.0  # seconds. A longer time limit is used in epochs that grow, so that early answers are good too
+_TRIAL, _POLISH = 0.06, 0.05  # shares of an epoch
+_TRIAL_MARGIN = 1.02  # annealing gains more from a longer run, so it wins the trial if it comes this close
 
 
 def search(method: Method, worker: Worker, rng: np.random.Generator) -> None:
     shared, problem = method.shared, method.problem
-    searcher = Searcher(problem, shared.starts, rng)
+    searcher = Searcher(problem, shared.starts, rng, shared.deadline)
     if searcher.exhaust():
         cost = None if searcher.best is None else method.offer(searcher.best)
         return method.refute() if cost is None else method.prove(cost)
@@ -34,12 +39,15 @@ def search(method: Method, worker: Worker, rng: np.random.Generator) -> None:
             searcher.tell(*shared.best)
         if (found := searcher.advance(seconds)) is not None:
             method.offer(found)
+        method.is_promising = searcher.is_cooling
 
 
 class Searcher:
     """One thread's search. `best` is the best answer that it has found or been told of."""
 
-    def __init__(self, problem: Problem, starts: list[ndarray], rng: np.random.Generator) -> None:
+    def __init__(
+        self, problem: Problem, starts: list[ndarray], rng: np.random.Generator, deadline: float = math.inf
+    ) -> None:
         self._problem, self._graph, self._starts, self._rng = problem, problem.incidence, starts, rng
         self._hard = problem.weights == HARD
         soft = np.where(self._hard, 0, problem.weights)
@@ -49,7 +57,13 @@ class Searcher:
         self.best: ndarray | None = None
         self._best_cost = _NO_ANSWER
         quadratic = problem.lengths.max() <= 2 and not self._hard.any() and problem.soft_total < 2**50
-        self._slices = self._spin_runs() if quadratic and soft.max() < 100 * np.median(soft) else self._runs()
+        self.is_cooling = False
+        if quadratic and soft.max() < 100 * np.median(soft):
+            self._slices = self._spin_runs()
+        elif problem.size > _LARGE and problem.has_hard and problem.soft_total:
+            self._slices = self._epochs(deadline)
+        else:
+            self._slices = self._runs()
 
     def tell(self, values: ndarray, cost: int) -> None:
         if cost >> self._shift < self._best_cost:
@@ -78,6 +92,7 @@ class Searcher:
         reweight(self._graph, walk, 0, 0, 1.0, 1.0, 0)
         self.exhaust()
         next(self._spin_runs())
+        list(self._cool(0.25, 0, time.thread_time))
 
     def _start(self, values: ndarray, firm: ndarray, weights: ndarray | None = None) -> Walk:
         weights, seed = self._weights if weights is None else weights, int(self._rng.integers(2**62))
@@ -102,14 +117,42 @@ class Searcher:
                 yield
             length = min(length * (1.6 if self._problem.size > 1000 else 1.1), 1e6)
 
-    def _runs(self) -> Iterator[None]:
+    def _epochs(self, deadline: float) -> Iterator[None]:
+        """Clause weighting and annealing with penalties each have a short trial, and the better has the rest."""
+        weighting, hot = self._runs(), 0.25
+        for epoch in count():
+            started = time.perf_counter()
+            length = max(min(_FIRST_EPOCH * 3**epoch, deadline - started), 0.1)
+            yield from _until(weighting, time.thread_time, time.thread_time() + _TRIAL * length)
+            to_beat = self._best_cost
+            cost = yield from self._cool(hot, _TRIAL * length, time.thread_time)
+            if cost < min(_TRIAL_MARGIN * to_beat, _NO_ANSWER):
+                self.is_cooling = True
+                yield from self._cool(hot, started + (1 - _POLISH) * length - time.perf_counter(), time.perf_counter)
+                self.is_cooling, weighting = False, self._runs(polishing=True)
+            yield from _until(weighting, time.perf_counter, started + length)
+            hot = self._rng.uniform(0.12, 0.5)
+
+    def _cool(self, hot: float, seconds: float, clock: Callable[[], float]) -> Generator[None, None, int]:
+        """One run of annealing with penalties, which lasts this long. Returns the cost that it ends at."""
+        started, annealing = clock(), PenaltyAnnealing(self._problem, self._starts[0], hot, self._rng)
+        while (spent := clock() - started) < seconds:
+            annealing.advance_to(spent / seconds)
+            yield
+        yield from annealing.quench()
+        if (cost := self._problem.cost(annealing.values)) is None:
+            return _NO_ANSWER
+        self.tell(annealing.values, cost)
+        return cost >> self._shift
+
+    def _runs(self, polishing: bool = False) -> Iterator[None]:
         """No one setting suits every family, so a run draws its own, or repeats that of the last run that gained."""
         rng, size = self._rng, self._problem.size
         slice_steps = max(2_000_000 * size // max(self._problem.signs.nnz, 10 * size) // 10, 100)
         length, proven = 8.0 * size + 2000, None
         for run in count():
             firm, before = self._hard | (self._weights >= self._best_cost), self._best_cost
-            from_best = self.best is not None and firm.any() and rng.random() < 0.5
+            from_best = self.best is not None and firm.any() and (polishing or rng.random() < 0.5)
             start = self.best if self.best is not None and from_best else self._starts[rng.integers(len(self._starts))]
             draws = proven.copy() if proven is not None and rng.random() < 0.3 else rng.random(3)
             if size > _LARGE:  # there is time for few runs, so try each kind once and keep to the one that gains
@@ -145,3 +188,8 @@ class Searcher:
             walk, settings = self._start(start, firm), (rise, 1 + 5 * (shape < 0.5) / steps, 0)
             walk.pressure[0] = rise
         return walk, steps, lambda first, last: reweight(self._graph, walk, first, last, *settings)
+
+
+def _until(slices: Iterator[None], clock: Callable[[], float], end: float) -> Iterator[None]:
+    while clock() < end:
+        yield next(slices)

@@ -18,6 +18,7 @@ from satnet_cli.maxsat.node import root_node
 from satnet_cli.maxsat.plan import OnAnswer, Plan, Result, choose_method
 from satnet_cli.maxsat.portfolio import Portfolio
 from satnet_cli.maxsat.problem import Problem, normalise
+from satnet_cli.maxsat.probsat import RandomWalk
 from satnet_cli.maxsat.relaxation import Relaxation
 from satnet_cli.maxsat.rounding import best_roundings
 from satnet_cli.maxsat.sat import verify
@@ -63,6 +64,7 @@ def load_kernels() -> None:
     relaxation.sweep()
     Searcher(problem, best_roundings(problem, relaxation.vectors, rng, 1, lambda: True), rng).warm_up()
     simplify(problem, 0)
+    RandomWalk(problem, np.zeros(problem.size, bool), rng).advance()
     packing.warm_up()
     if root := root_node(problem, rng):
         root.tighten(lambda: 0, lambda: None)
@@ -155,7 +157,7 @@ class Solving:
         if self._incumbent.settled or self._past(1):
             return True
         portfolio = self._portfolio
-        if not self._plan.may_stall or self._incumbent.cost is None or portfolio is None or portfolio.bounding:
+        if not self._plan.may_stall or self._incumbent.cost is None or portfolio is None or portfolio.expects_gains:
             return False
         patience = _STALL_SECONDS + _STALL_SECONDS_A_LITERAL * portfolio.shared.problem.signs.nnz
         return self._elapsed() > patience + 3 * (self._elapsed() - (time.perf_counter() - portfolio.shared.gained_at))
@@ -178,7 +180,7 @@ class Solving:
             return incumbent.refute()
         if self._earlier.assignment is not None:
             starts.insert(0, self._earlier.assignment[problem.original])
-        shared = Shared(incumbent, simplified, starts)
+        shared = Shared(incumbent, simplified, starts, self._started + plan.seconds)
         for start in shared.starts:
             if (cost := shared.problem.cost(start)) is not None:
                 shared.keep(start, cost)
