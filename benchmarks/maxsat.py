@@ -1,14 +1,16 @@
-"""The MAXSAT solver beside NuWLS-c, MIXSAT and python-sat's RC2, each on one core.
+"""The MAXSAT solver beside Aperture, NuWLS-c, MIXSAT and python-sat's RC2, each on one core.
 
-python benchmarks/maxsat.py DATA/maxsat [--nuwls PROGRAM] [--mixsat PROGRAM] [--parts ...] [--results FILE.json]
+python benchmarks/maxsat.py DATA/maxsat [--parts ...] [--only PATTERN] [--also FILE ...] [--results FILE.json]
 
 The folder has optima.csv and best-known.csv, with columns file and cost. satnet is timed by the clock, from its start
 to its exit. Peers are limited and timed by processor time, which can only favour them.
+Aperture runs if the `hermax` package is installed, here or for the Python that --aperture names.
 """
 
 import argparse
 import csv
 import json
+import math
 import os
 import re
 import resource
@@ -16,6 +18,7 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -38,14 +41,14 @@ class Bench:
     def __init__(self, options: argparse.Namespace, scratch: Path) -> None:
         self.options, self.scratch, self.folder = options, scratch, options.folder
         self.peers = {"rc2": RC2, "nuwls": [options.nuwls], "mixsat": [options.mixsat]}
+        self.peers["aperture"] = [options.aperture, Path(__file__).with_name("aperture_peer.py")]
         self.kept = json.loads(options.results.read_text()) if options.results and options.results.exists() else {}
         self.fresh: set[str] = set()
 
     def instances(self, table: str, pattern: str) -> dict[str, int | None]:
         rows = csv.DictReader((self.folder / table).read_text().splitlines())
-        return {
-            r["file"]: None if r["cost"] == "UNSAT" else int(r["cost"]) for r in rows if re.match(pattern, r["file"])
-        }
+        chosen = (r for r in rows if re.match(pattern, r["file"]) and re.search(self.options.only, r["file"]))
+        return {r["file"]: None if r["cost"] == "UNSAT" else int(r["cost"]) for r in chosen}
 
     def outcome(self, solver: str, name: str, seconds: int, *flags: str) -> Outcome | None:
         key = " ".join([solver, name, str(seconds), *flags])
@@ -64,12 +67,17 @@ class Bench:
         weighted = wcnf_lines(((clause, top if weight is None else weight) for clause, weight in formula), *sizes, top)
         plain.write_text("".join(cnf_lines((c for c, _ in formula), *sizes) if solver == "mixsat" else weighted))
 
+        # Aperture's program keeps its own time, which leaves out Python's reading of the file.
+        arguments, most = ([plain, str(seconds)], seconds + 60) if solver == "aperture" else ([plain], seconds)
+
         def limit() -> None:
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-            resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds + 1))
+            resource.setrlimit(resource.RLIMIT_CPU, (most, most + 1))
 
         before = sum(os.times()[2:4])
-        output = subprocess.run([*self.peers[solver], plain], capture_output=True, text=True, preexec_fn=limit).stdout
+        output = subprocess.run(
+            [*self.peers[solver], *arguments], capture_output=True, text=True, preexec_fn=limit
+        ).stdout
         spent = sum(os.times()[2:4]) - before
         costs = re.findall(r"^(?:o|best|update : best) (\d+)", output, re.M)
         proved = bool(re.search(r"^(s OPTIMUM FOUND|best \d+ state_visited)", output, re.M))
@@ -90,7 +98,7 @@ def ours(path: Path, seconds: int, *flags: str) -> Outcome:
     return found | {"proved": result["status"] == "OPTIMUM FOUND", "seconds": finished.seconds}
 
 
-def cell(outcome: Outcome | None, known: int) -> str:
+def cell(outcome: Outcome | None, known: float) -> str:
     if outcome is None:
         return "not run"
     if outcome["cost"] is None:
@@ -125,8 +133,28 @@ def compare(bench: Bench, known: dict[str, Any], limits: dict[str, int]) -> tupl
     return markdown(["instance", "best known", *(f"{s}, {seconds} s" for s, seconds in limits.items())], rows), found
 
 
+def anytime(bench: Bench) -> str:
+    """The best cost in 10 seconds, on applied/, harder/ and the files of --also."""
+    names = [
+        f"{p.parent.name}/{p.name}" for part in ("applied", "harder") for p in sorted(bench.folder.glob(f"{part}/*"))
+    ]
+    names += [str(path.resolve()) for path in bench.options.also]
+    rows, tally = [], dict.fromkeys(["better", "equal", "worse"], 0)
+    for name in filter(re.compile(bench.options.only).search, names):
+        outcomes = [bench.outcome(solver, name, 10) for solver in ("satnet", "aperture")]
+        rows.append([short(name), *(cell(outcome, math.inf) for outcome in outcomes)])
+        if all(outcomes):
+            our, their = (math.inf if not o or o["cost"] is None else o["cost"] for o in outcomes)
+            tally["better" if our < their else "equal" if our == their else "worse"] += 1
+    verdict = ", ".join(f"{word} on {count}" for word, count in tally.items())
+    return markdown(["instance", "satnet, 10 s", "Aperture, 10 s"], rows) + f"\nsatnet is {verdict}.\n" * any(
+        tally.values()
+    )
+
+
 def applied(bench: Bench) -> str:
-    table, found = compare(bench, bench.instances("best-known.csv", "applied/"), {"satnet": 10, "nuwls": 10, "rc2": 10})
+    limits = {"satnet": 10, "aperture": 10, "nuwls": 10, "rc2": 10}
+    table, found = compare(bench, bench.instances("best-known.csv", "applied/"), limits)
     pairs = [
         (our, rc2) for our, rc2 in zip(found["satnet"], found["rc2"], strict=True) if our and rc2 and rc2["proved"]
     ]
@@ -198,10 +226,13 @@ def scaling(bench: Bench) -> str:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (applied, maxcut, max2sat, gset, optima, scaling)}
-    solvers = ["satnet", "rc2", "nuwls", "mixsat"]
+    parts = {part.__name__: part for part in (anytime, applied, maxcut, max2sat, gset, optima, scaling)}
+    solvers = ["satnet", "aperture", "rc2", "nuwls", "mixsat"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", metavar="PATTERN", default="", help="only the files whose paths match it")
+    parser.add_argument("--also", metavar="FILE", nargs="+", type=Path, default=[], help="more files for `anytime`")
+    parser.add_argument("--aperture", metavar="PYTHON", default=sys.executable if find_spec("hermax") else None)
     parser.add_argument("--nuwls", metavar="PROGRAM")
     parser.add_argument("--mixsat", metavar="PROGRAM", help="its `complete` solver")
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

@@ -70,7 +70,7 @@ class _Job:
             if print_costs:
                 print(f"o {cost}", flush=True)
 
-        formula = file.formula._with_hard([[literal] for literal in assumed])
+        formula = file.formula.with_hard([[literal] for literal in assumed])
         with Solving(formula, plan, improved, stop=lambda: self.signalled) as solving:
             result = solving.run()
         summarise(result, solving.verified, bool(assumed))
@@ -82,7 +82,7 @@ class _Job:
         if 0 < len(file.names) < file.written.variables:
             say(f"Answers differ in the named variables ({len(file.names):,}). The others are taken for helpers.")
         over = list(file.names) or range(1, file.written.variables + 1)
-        results = MaxSATSolver(file.formula)._best(count, assumed, over, plan, lambda: self.signalled)
+        results = MaxSATSolver(file.formula).ranking(count, assumed, over, plan, lambda: self.signalled)
         results = results or [Result(UNSATISFIABLE)]
         if results[0].cost is None:
             summarise(results[0], False, bool(assumed))

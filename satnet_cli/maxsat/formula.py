@@ -47,7 +47,7 @@ class Formula:
         literals, weights = np.concatenate([p._literals for p in parts]), np.concatenate([p._weights for p in parts])
         return cls._from_arrays(literals, starts, weights, max(part.variables for part in parts))
 
-    def _with_hard(self, clauses: Sequence[Sequence[int]]) -> "Formula":
+    def with_hard(self, clauses: Sequence[Sequence[int]]) -> "Formula":
         return self._joined([self, Formula(clauses, [None] * len(clauses))]) if clauses else self
 
     def _reweighted(self, soft_weights: Iterable[int]) -> Self:

@@ -81,9 +81,9 @@ class MaxSATSolver:
         An answer's status is OPTIMUM FOUND if its place is proved. `time_limit` is for all of them together. If it
         ends the list early, the last result is UNKNOWN and has no answer.
         """
-        return self._best(k, assume, over, replace(self._plan, time_limit=time_limit))
+        return self.ranking(k, assume, over, replace(self._plan, time_limit=time_limit))
 
-    def _best(
+    def ranking(
         self,
         k: int,
         assume: Iterable[int],
@@ -159,7 +159,7 @@ class MaxSATSolver:
 
         if plan.seconds < math.inf:
             plan = replace(plan, time_limit=plan.seconds - result.seconds, until_stalled=plan.may_stall)
-        constrained = formula._with_hard([*([literal] for literal in assumed), *blocking])
+        constrained = formula.with_hard([*([literal] for literal in assumed), *blocking])
         with Solving(constrained, plan, on_answer=on_answer, earlier=result, stop=interrupted) as solving:
             result = solving.run()
         if solving.interrupted and not interrupted():

@@ -9,6 +9,7 @@ from satnet_cli.maxsat.scheduler import SLICE_SECONDS, Worker
 from satnet_cli.maxsat.subprocess_solver import SolverProcess
 
 _VARIABLES_A_SECOND, _LITERALS_A_SECOND = 2000, 50_000  # of the time limit, past which the relaxation takes too long
+_MOST_SECONDS = 60  # a longer limit admits no larger formula, for the sake of memory
 
 
 class _LinearProcess(SolverProcess):
@@ -17,6 +18,7 @@ class _LinearProcess(SolverProcess):
 
 def suits_linear_search(problem: Problem, seconds: float) -> bool:
     """With no soft unit clause, the relaxation sets every variable to a half, at no cost. Costs must fit a float."""
+    seconds = min(seconds, _MOST_SECONDS)
     small = problem.size <= _VARIABLES_A_SECOND * seconds and problem.signs.nnz <= _LITERALS_A_SECOND * seconds
     has_units = bool(((problem.lengths == 1) & (problem.weights != HARD)).any())
     return small and problem.has_hard and has_units and problem.soft_total < 2**52

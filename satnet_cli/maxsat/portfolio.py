@@ -23,6 +23,7 @@ _LOADING_SECONDS = {"hard": 1e-6, "soft": 4e-6}  # for a clause, into python-sat
 _MOST_GOALS = 100_000  # soft clauses, each of which slows every call of the SAT search
 _RC2_TRIAL = 1.5  # seconds. It proves most formulas with hard clauses either in these or never
 _LINEAR_TRIAL = 1.0  # seconds, of which starting takes nearly half
+_NEARLY_TIGHT = 0.8  # a bound, over the best cost
 _LINEAR_DELAY, _WALK_DELAY = 0.2, 0.05  # so that a quick proof does not wait for them
 
 
@@ -98,7 +99,7 @@ class Portfolio:
 
     def _rc2_share(self, method: Method, exact: bool) -> float:
         """A core can be long in coming, so while there is hope RC2 has more than the searches have together."""
-        if has_stalled(method):
+        if has_stalled(method) and not (method.problem.has_hard and is_closing(method)):
             return 0.05
         shares = [_finder_share(*finder) for finder in self._finders]
         if method.seconds < _RC2_TRIAL:
@@ -123,7 +124,11 @@ def _walk_share(method: Method) -> float:
 def _linear_share(method: Method) -> float:
     if method.seconds < _LINEAR_TRIAL:
         return 2.0
-    return _finder_share(method, least=0.05) if method.improved_after else 0.05
+    shared = method.shared
+    # Only a relaxation that is nearly tight is a good guide to answers.
+    if shared.upper is None or method.bound < max(shared.lower, _NEARLY_TIGHT * shared.upper):
+        return 0.03
+    return 1.5 if method.seconds < 4 * _LINEAR_TRIAL else _finder_share(method, least=0.2)
 
 
 def _branching_share(method: Method) -> float:

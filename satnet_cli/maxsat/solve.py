@@ -51,7 +51,7 @@ def solve_maxsat(
     """
     plan = Plan(time_limit, choose_method(method, local_search), exact, seed, cores)
     units = [[literal] for literal in require_formula(formula)._assumptions(assume)]
-    with Solving(formula._with_hard(units), plan, on_answer=on_answer) as solving:
+    with Solving(formula.with_hard(units), plan, on_answer=on_answer) as solving:
         return solving.run()
 
 

@@ -104,3 +104,66 @@ def test_a_closed_pipe_ends_it_quietly(options):
         process.stdout.close()
         errors = process.stderr.read()
     assert "Traceback" not in errors and "pipe" not in errors.lower()
+
+
+NAMED = "c 1 rack\nc 2 roof=open\nc 3 roof=café\np wcnf 4 5 9\n9 2 3 0\n9 -2 -3 0\n1 1 0\n2 2 0\n4 -1 -2 0\n"
+
+
+@pytest.mark.parametrize(
+    ("literals", "cost", "start"),
+    [
+        (["1"], 2, "101"),
+        (["-1", "-2"], 3, "001"),
+        (["1, 2"], 4, "110"),
+        (["rack", "Roof = open"], 4, "110"),
+        (["not rack", "roof=café"], 3, "001"),
+        (["rack=0", "roof!=open"], 3, "001"),
+        (["-roof=open"], 2, "101"),
+    ],
+)
+def test_assumptions_by_number_or_name(satnet, literals, cost, start):
+    Path("named.wcnf").write_bytes(NAMED.encode())
+    result = satnet("round", "named.wcnf", "--json", *(word for x in literals for word in ("--assume", x))).json
+    assert (result["status"], result["cost"], result["assignment"][:3]) == ("OPTIMUM FOUND", cost, start)
+
+
+@pytest.mark.parametrize("more", [[], ["--best", 2]])
+def test_contradictory_assumptions(satnet, more):
+    result = satnet("round", "--assume", 2, "--assume", 3, *more, stdin=NAMED, status=1)
+    assert result.out == "s UNSATISFIABLE\n" and "and the assumptions" in result.err
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        (NAMED, ["--assume", 5], "from 1 to 4"),
+        (NAMED, ["--assume", "rakc"], "nearest names are 'rack'"),
+        (SMALL, ["--assume", "rack"], "names no variable"),
+        ("c 1 a\nc 2 a\n" + SMALL, ["--assume", "a"], "variable 1 or 2"),
+        (SMALL, ["--best", 2, "--competition"], "Give one"),
+    ],
+)
+def test_bad_requests(satnet, formula, options, message):
+    assert message in satnet("round", *options, stdin=formula, status=2).err
+
+
+def test_the_best_answers_differ_in_the_named_variables(satnet):
+    result = satnet("round", "--best", 9, stdin=NAMED)
+    lines = result.out.splitlines()
+    assert lines[::3] == ["o 1", "o 2", "o 3", "o 4"] and set(lines[1::3]) == {"s OPTIMUM FOUND"}
+    assert [line[:5] for line in lines[2::3]] == ["v 010", "v 101", "v 001", "v 110"] and "only 4" in result.err
+
+
+def test_an_output_file_is_whole_and_is_never_the_formula(satnet):
+    Path("small.wcnf").write_text(SMALL)
+    assert not satnet("round", "small.wcnf", "-o", "answer").out
+    satnet("round", "small.wcnf", "-o", "answer", "--assume", 9, status=2)
+    assert Path("answer").read_text() == "o 2\ns OPTIMUM FOUND\nv 1100\n"
+    satnet("round", "small.wcnf", "-o", "small.wcnf", status=2)
+    assert Path("small.wcnf").read_text() == SMALL
+
+
+def test_a_false_xor_is_shown_as_it_was_written(satnet):
+    formula = "".join(f"h -{variable} 0\n" for variable in range(1, 8)) + "3 x1 2 3 4 5 6 7 0\n"
+    lines = satnet("round", "--falsified", stdin=formula).out.splitlines()
+    assert lines[-3:] == ["c falsified clause 8, weight 3: x1 2 3 4 5 6 7 0", "s OPTIMUM FOUND", "v 0000000"]

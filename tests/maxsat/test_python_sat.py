@@ -9,7 +9,7 @@ from pysat.examples.genhard import PHP
 from pysat.solvers import Solver
 
 from satnet_cli import Formula
-from satnet_cli.maxsat import interruptible, rc2
+from satnet_cli.maxsat import interruptible, rc2, subprocess_solver
 
 
 def test_a_slice_keeps_to_its_conflicts():
@@ -31,18 +31,19 @@ def test_the_punctual_solver_takes_clauses_and_assumptions_between_calls():
 
 def test_a_full_pipe_does_not_stop_a_suspended_process_for_ever(monkeypatch):
     program = "import os, sys; print('pid', os.getpid(), flush=True); sys.stdin.buffer.read()"
-    monkeypatch.setattr(rc2, "_CHILD", [sys.executable, "-c", program])
+    monkeypatch.setattr(subprocess_solver, "_PROGRAM", program)
     with rc2.RC2Process(Formula([[1]]), 60) as process:
         while not process._sent:
             process.run_for(0.001, None)
         for cost in range(30):
-            process.run_for(0, 10**4000 + cost)
+            process.run_for(0, b"%04000d" % cost)
         assert process.running
 
 
 PARENT = """
 import os, signal
-from satnet_cli.maxsat.rc2 import Formula, RC2Process
+from satnet_cli import Formula
+from satnet_cli.maxsat.rc2 import RC2Process
 from pysat.examples.genhard import PHP
 process = RC2Process(Formula(PHP(12).clauses))
 process.run_for(0.01, None)

@@ -1,5 +1,4 @@
 import signal
-import sys
 import threading
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 from maxsat.formulas import awkward_formula, brute_force, max_cut, optimum_by_rc2, random_formula, true_cost
 
 from satnet_cli import Formula, InputError, solve_maxsat
-from satnet_cli.maxsat import branch, node, packing, rc2, relaxation
+from satnet_cli.maxsat import branch, node, packing, rc2, relaxation, subprocess_solver
 from satnet_cli.maxsat.plan import Plan
 from satnet_cli.maxsat.problem import normalise
 from satnet_cli.maxsat.sat import verify
@@ -144,16 +143,15 @@ def test_ctrl_c_returns_the_best_so_far(method):
 
 
 def test_rc2s_process_may_end_lines_as_windows_does(monkeypatch):
-    program = "import runpy, sys; sys.stdout.reconfigure(newline='\\r\\n'); "
-    program += f"runpy.run_path({rc2._CHILD[-1]!r}, None, '__main__')"
-    monkeypatch.setattr(rc2, "_CHILD", [sys.executable, "-c", program])
+    program = "import sys; sys.stdout.reconfigure(newline='\\r\\n')"
+    monkeypatch.setattr(subprocess_solver, "_PROGRAM", program + subprocess_solver._PROGRAM)
     with rc2.RC2Process(Formula([[1, 2], [-1], [-2]], [None, 3, 5]), 60) as process:
         process.wait(60)
     assert (process.finished, process.lower_bound, list(process.answer)) == (True, 3, [True, False])
 
 
 def test_the_loss_of_rc2s_process_is_a_warning(monkeypatch):
-    monkeypatch.setattr(rc2, "_CHILD", [sys.executable, "-c", ""])
+    monkeypatch.setattr(subprocess_solver, "_PROGRAM", "")
     with pytest.warns(UserWarning, match="ended early"):
         assert solve_maxsat(HARD_TO_PROVE, method="rc2").status == "SATISFIABLE"
 
