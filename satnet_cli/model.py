@@ -8,21 +8,20 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
-from numpy import ndarray
+from typing import TYPE_CHECKING, Any
 
 from satnet_cli.data import writing
 from satnet_cli.data.cells import fold, quoted
 from satnet_cli.data.columns import read_rows
+from satnet_cli.data.edited import Edited
 from satnet_cli.data.frames import text_of
 from satnet_cli.data.notation import Notation
 from satnet_cli.data.options import Format
 from satnet_cli.data.sheet import Sheet
-from satnet_cli.data.variables import FEW_NUMBERS, MISSING, UNSEEN, Rows, Variable
-from satnet_cli.reason.check import Checked, Checker, no_values
+from satnet_cli.data.variables import Rows
+from satnet_cli.reason.check import Checked, Checker
 from satnet_cli.reason.preferences import Preferences
 from satnet_cli.reason.request import Answered, Request
 from satnet_cli.reason.summary import Summary
@@ -30,44 +29,17 @@ from satnet_cli.report.context import RepairSample
 from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.text import RulesFile
 from satnet_cli.rules.vocabulary import closest
-from satnet_cli.support.errors import InputError, excerpt
+from satnet_cli.support.errors import InputError
 from satnet_cli.support.files import PathLike, is_path, refuse_overwriting, write_file
 
 if TYPE_CHECKING:
     from satnet_cli.reason.explain import Explanation
+    from satnet_cli.reason.filling import Blanks, Filled
     from satnet_cli.reason.proof import Proof
     from satnet_cli.reason.repair import Change, LeftAlone
     from satnet_cli.reason.sample import Samples
 
 FORMS = ("text", "wcnf", "cnf", "minizinc", "html", "json", "layer")
-
-
-@dataclass(frozen=True)
-class Edited:
-    """Examples with some cells changed."""
-
-    notation: Notation
-    sheet: Sheet
-    variables: Sequence[Variable]
-    cells: list[writing.Change]
-    extra: writing.Extra | None = None
-
-    def text(self, terminal: bool = False) -> str:
-        return self.notation.text(self.sheet, self.variables, self.cells, self.extra, terminal)
-
-    def save(self, path: PathLike) -> None:
-        self.notation.save(path, self.sheet, self.variables, self.cells, self.extra)
-
-    def same_kind(self) -> Any:
-        return self.notation.same_kind(self.sheet, self.variables, self.cells, self.extra)
-
-
-class _Filled(NamedTuple):
-    edited: Edited
-    lines: Sequence[int]  # of the examples
-    passed: ndarray  # whether each can keep the rules
-    unfinished: ndarray
-    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -224,7 +196,7 @@ class Model(ABC):
         """What `satnet round` shows."""
         request.refuse("these examples", "draw")
         done = self._fill(rows, request)
-        notes = done.notes if done.passed.all() else [*done.notes, _breaking(done, request, "--explain says why.")]
+        notes = done.notes if done.passed.all() else [*done.notes, done.breaking(request, "--explain says why.")]
         solved = {"exact" if request.by_rules else request.decode: int((done.passed & ~done.unfinished).sum())}
         yield Answered("", [], solved, warnings=notes, table=done.edited, count=len(done.passed))
 
@@ -257,8 +229,9 @@ class Model(ABC):
         """Each row's line, and its explanation."""
         from satnet_cli.reason.explain import explain_rows
 
-        sheet, ruleset, read, fill = self._questions(rows, request)
-        return zip(sheet.lines, explain_rows(ruleset, read, self.scorer, fill), strict=True)
+        blanks = self._blanks(rows, request)
+        explained = explain_rows(blanks.ruleset, blanks.rows, self.scorer, blanks.fill)
+        return zip(blanks.sheet.lines, explained, strict=True)
 
     def decoded(self, rows: Rows, fill: Sequence[int], request: Request) -> Rows:
         """The blanks filled by a decoder that does without the hard rules."""
@@ -329,48 +302,23 @@ class Model(ABC):
         if isinstance(results, list) and request.best is None:
             return [result if kept else None for result, kept in zip(results, done.passed, strict=True)]
         if not done.passed.all():
-            warnings.warn(_breaking(done, request, "check() lists them."), stacklevel=3)
+            warnings.warn(done.breaking(request, "check() lists them."), stacklevel=3)
         return results
 
-    def _fill(self, data: Any, request: Request) -> _Filled:
-        from satnet_cli.reason.complete import broken_by_row, complete
-
-        sheet, ruleset, rows, fill = self._questions(data, request)
+    def _fill(self, data: Any, request: Request) -> "Filled":
+        blanks = self._blanks(data, request)
         if request.best is not None:
-            return self._ranked(sheet, ruleset, rows, fill, request.best)
-        blank = (rows.codes == MISSING) & np.isin(np.arange(len(rows.variables)), fill)
+            return blanks.ranked(self.scorer, request.best)
         if request.by_rules:
-            result = complete(ruleset, rows, self.scorer, fill, request.confidence)
-            filled, chances, notes = result.rows, result.probability, result.notes(sheet.lines, blank)
-            passed, unfinished = result.completed | result.timed_out, result.unfinished | result.timed_out
-        else:
-            rows = replace(rows, codes=np.maximum(rows.codes, MISSING))
-            filled, unfinished, notes = self.decoded(rows, fill, request), np.zeros(len(rows), bool), []
-            passed = ~np.isin(np.arange(len(rows)), list(broken_by_row(ruleset, filled)))
-            chances = self._chances(rows, filled) if request.confidence else np.zeros(0)
-        cells = [change for change in writing.changes_between(rows, filled) if blank[change[:2]]]
-        extra = {
-            f"{ruleset.variables[index].name}_confidence": np.where(blank[:, index], chances[:, index], np.nan).tolist()
-            for index in (np.flatnonzero(blank.any(axis=0)).tolist() if request.confidence else ())
-        }
-        edited = Edited(self.notation, sheet, filled.variables, cells, extra or None)
-        return _Filled(edited, sheet.lines, passed, unfinished, notes)
+            return blanks.optimum(self.scorer, request.confidence)
+        decode = partial(self.decoded, fill=blanks.fill, request=request)
+        return blanks.guessed(decode, self._probabilities if request.confidence else None)
 
-    def _ranked(self, sheet: Sheet, ruleset: RuleSet, rows: Rows, fill: Sequence[int], count: int) -> _Filled:
-        from satnet_cli.reason.ranking import best_rows
+    @property
+    def _probabilities(self) -> Preferences:
+        from satnet_cli.reason.guessing import formula_scorer
 
-        ranking = best_rows(ruleset, rows, count, self.scorer, fill)
-        taken, first = sheet.take(ranking.source.tolist()), ranking.first
-        extra: dict[str, Any] = {"line": taken.lines} if sheet.original is None else {"row": taken.positions}
-        extra |= {"rank": ranking.rank.tolist(), "cost": ranking.cost.round(6).tolist()}
-        extra |= {} if ranking.objective is None else {"objective": ranking.objective.round(9).tolist()}
-        cells = writing.changes_between(rows[ranking.source], ranking.rows)
-        blank = (rows.codes == MISSING) & np.isin(np.arange(len(rows.variables)), fill)
-        edited, notes = (
-            Edited(self.notation, taken, ranking.rows.variables, cells, extra),
-            first.notes(sheet.lines, blank),
-        )
-        return _Filled(edited, sheet.lines, first.completed, first.unfinished, notes)
+        return self.scorer or formula_scorer(self.ruleset)
 
     def _bound(self, sheet: Sheet, whole_rows: bool) -> RuleSet:
         """The rules for this table. Unless its rows may be partial, it must have all their columns."""
@@ -382,27 +330,14 @@ class Model(ABC):
             sheet.check_columns(names)
         return ruleset
 
-    def _questions(self, data: Any, request: Request) -> tuple[Sheet, RuleSet, Rows, Sequence[int]]:
-        """Rows to complete, and the columns whose blanks are to be filled."""
+    def _blanks(self, data: Any, request: Request) -> "Blanks":
         from satnet_cli.reason.amending import amended
+        from satnet_cli.reason.filling import Blanks
 
         sheet = self.notation.whole(data, request.form, asked=True)
         ruleset = self._bound(sheet, whole_rows=False)
         ruleset = amended(ruleset, request.minimize, request.maximize, request.assume, sheet.names)
-        target = ruleset.target if self._file else self._target
-        fill = range(len(ruleset.variables)) if target is None else [target]
-        return sheet, ruleset, _with_unknown(read_rows(sheet, ruleset.variables, target), sheet, fill), fill
-
-    @property
-    def _probabilities(self) -> Preferences:
-        from satnet_cli.reason.guessing import formula_scorer
-
-        return self.scorer or formula_scorer(self.ruleset)
-
-    def _chances(self, rows: Rows, filled: Rows) -> ndarray:
-        tables = (table if table.shape[1] else np.ones((len(rows), 1)) for table in self._probabilities(rows))
-        parts = zip(tables, filled.codes.T, strict=True)
-        return np.stack([part[np.arange(len(rows)), codes.clip(0, part.shape[1] - 1)] for part, codes in parts], 1)
+        return Blanks.of(self.notation, sheet, ruleset, ruleset.target if self._file else self._target)
 
     def _warn_of_no_rules(self) -> None:
         if not self.ruleset:
@@ -423,25 +358,3 @@ def _page(ruleset: RuleSet, short: bool) -> list[str]:
 
 def _cell_reader(sheet: Sheet, ruleset: RuleSet) -> Callable[[int, int], str]:
     return lambda row, index: sheet.rows[row][sheet.require(ruleset.variables[index].name)]
-
-
-def _with_unknown(rows: Rows, sheet: Sheet, fill: Sequence[int]) -> Rows:
-    """A cell that is no value of its column tells nothing of the others, but a new number still bears on a target."""
-    wrong = no_values(rows)
-    if len(fill) == 1:
-        wrong &= ~(np.array([variable.kind == FEW_NUMBERS for variable in rows.variables]) & (rows.codes >= 0))
-    for index in np.flatnonzero(wrong.any(axis=0)):
-        name, row = rows.variables[index].name, int(wrong[:, index].argmax())
-        warnings.warn(
-            f"{sheet.source}, line {sheet.lines[row]}: {excerpt(sheet.rows[row][sheet.require(name)])} was not seen in "
-            f"column {quoted(name)} during training, so it counts as unknown ({wrong[:, index].sum():,} such in all).",
-            stacklevel=2,
-        )
-    return replace(rows, codes=np.where(wrong, UNSEEN, rows.codes))
-
-
-def _breaking(done: _Filled, request: Request, advice: str) -> str:
-    count, line = int((~done.passed).sum()), done.lines[int(done.passed.argmin())]
-    rows = f"{count:,} rows break the rules, the first" if count > 1 else "1 row breaks the rules,"
-    outcome = "Any blanks there hold the best guess." if request.best is None else "Such a row has no answer."
-    return f"{rows} on line {line}. {outcome} {advice}"

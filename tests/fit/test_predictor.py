@@ -12,15 +12,19 @@ import numpy as np
 import pytest
 import torch
 from pysat.solvers import Solver
+from scipy.special import logsumexp
 
 from satnet_cli import InputError, load_run, read_dimacs, train
-from satnet_cli.data.made_up import PLANTED, configuration_lines
+from satnet_cli.data.made_up import configuration_lines
 from satnet_cli.data.variables import MISSING, Rows
 from satnet_cli.discover.cuts import readings, round_thresholds
+from satnet_cli.fit.predictor.hidden import gradients
 from satnet_cli.reason.accuracy import calibration_error
+from satnet_cli.reason.guessing import formula_scorer
 from satnet_cli.store.folder import WEIGHTS, RunFolder
 
 SAMPLE = Path(__file__).parents[2] / "datasets" / "configurations.csv"
+FORMAT_2 = Path(__file__).parents[1] / "format2" / "kinds"
 FORMAT_1 = Path(__file__).parents[1] / "format1" / "table"
 
 
@@ -154,7 +158,35 @@ def test_a_targets_probabilities_are_one_update_of_the_layer(lending):
     assert len(truths) > 10 and weights.preferences(rows)[3] == pytest.approx(expected, abs=2e-3)
 
 
-def test_each_cell_is_judged_by_one_update_without_itself(planted):
+def test_the_networks_gradients_match_finite_differences():
+    rng = np.random.default_rng(0)
+    weights = [rng.normal(size=shape) for shape in [(4, 2, 3), (2, 3, 3), (2, 3, 1)]]
+    x, labels, shares = rng.normal(size=(7, 4)), rng.integers(3, size=7), rng.random((2, 1, 7))
+    ridge, lasso = rng.random((2, 2, 1))
+
+    def loss():
+        total = 0
+        for own, (outer, bias) in enumerate(zip(*weights[1:], strict=True)):
+            inner = weights[0][:, own]
+            scores = np.tanh(x @ inner) @ outer.T + bias.T
+            total += np.mean(shares[own, 0] * (logsumexp(scores, 1) - scores[np.arange(7), labels]))
+            total += ridge[own, 0] / 2 * ((inner[:-1] ** 2).sum() + (outer**2).sum())
+            total += lasso[own, 0] * np.sqrt((inner[:-1] ** 2).sum(axis=1) + 1e-4).sum()
+        return total
+
+    for array, slopes in zip(
+        weights, gradients(*weights, x, np.eye(3)[:, labels], shares, ridge, lasso)[0], strict=True
+    ):
+        for place in np.ndindex(array.shape):
+            array[place] += 1e-6
+            above = loss()
+            array[place] -= 2e-6
+            assert slopes[place] == pytest.approx((above - loss()) / 2e-6, abs=1e-6)
+            array[place] += 1e-6
+
+
+def test_format_2_judges_each_cell_by_one_update_without_itself():
+    planted = load_run(FORMAT_2)
     weights, rows = planted._stored.weights, planted._stored.examples.test.answers[:10]
     rows = Rows(rows.variables, np.where(np.random.default_rng(0).random((10, 10)) < 0.3, MISSING, rows.codes))
     layout, S = weights.layout, planted.layer.S.detach().double().numpy()
@@ -177,7 +209,7 @@ def test_preferences_match_the_generator_for_any_pattern_of_blanks(planted):
         [[variable.values.index(cell) for variable, cell in zip(variables, row, strict=True)] for row in lines]
     )
     known = np.random.default_rng(0).random((40, 10)) < np.linspace(0, 0.5, 40)[:, None]
-    tables, gaps = planted.scorer(Rows(variables, np.where(known, truth[:40], MISSING))), []
+    tables, gaps = formula_scorer(planted.ruleset)(Rows(variables, np.where(known, truth[:40], MISSING))), []
     for row in range(40):
         alike = truth[(truth == truth[row])[:, known[row]].all(axis=1)]
         for index in np.flatnonzero(~known[row]) if len(alike) > 300 else ():
@@ -188,12 +220,6 @@ def test_preferences_match_the_generator_for_any_pattern_of_blanks(planted):
                 ).max()
             )
     assert len(gaps) > 150 and np.mean(gaps) < 0.05
-
-
-def test_the_rules_are_columns_of_the_weights(planted):
-    weights, names = planted._stored.weights, planted.rules().names
-    coupled = {frozenset(names[bit] for bit in pair) for pair in zip(*weights.pairs.nonzero(), strict=True)}
-    assert coupled == set(map(frozenset, PLANTED))
 
 
 def test_answers_follow_a_change_to_the_layer():
@@ -222,23 +248,21 @@ def test_decimation_keeps_blanks_in_step_where_a_threshold_may_not():
 def test_rare_values_share_a_bit():
     shops = np.random.default_rng(0).permutation([*range(5)] * 400 + [*range(5, 605)] * 2)
     rows = table(shop=[f"s{shop}" for shop in shops], big=shops < 3)
-    run = train("table", rows, categorical=["shop"], epochs=3, aux=8)
+    run = train("table", rows, categorical=["shop"], target="shop", epochs=3, aux=8)
     assert run.layer.n == 402 < len(run.rules().names)
     assert run.complete([{"big": True}], "threshold")[0]["shop"] in ("s0", "s1", "s2")
     assert np.allclose(run.scorer(run._stored.examples.test.answers)[0].sum(axis=1), 1, atol=1e-3)
 
 
-@pytest.mark.parametrize("target", [None, "loan"])
 @pytest.mark.parametrize("options", [{"aux": 0}, {"aux": 37, "m": 20}, {"m": 1}, {"minutes": 1e-9}])
-def test_the_layer_keeps_to_its_limits(target, options):
-    layer = train("table", loans(100, 0)[0], target=target, epochs=2, rank=4, **options).layer
+def test_the_layer_keeps_to_its_limits(options):
+    layer = train("table", loans(100, 0)[0], target="loan", epochs=2, rank=4, **options).layer
     assert layer.aux <= options.get("aux", 300) and layer.m <= options.get("m", 2000) and layer.rank == 4
 
 
-@pytest.mark.parametrize("target", [None, "loan"])
-def test_a_wild_rate_is_refused(target):
+def test_a_wild_rate_is_refused():
     with pytest.raises(InputError, match="lower --lr"):
-        train("table", loans(50, 0)[0], target=target, lr=1e30)
+        train("table", loans(50, 0)[0], target="loan", lr=1e30)
 
 
 def test_resuming_fits_again_only_for_a_new_allowance():
@@ -275,11 +299,13 @@ def test_weights_that_name_a_missing_column_are_refused():
         load_run("run").evaluate()
 
 
-def test_the_objective_holds_the_layers_couplings(planted):
+@pytest.mark.parametrize("has_weights", [True, False])
+def test_the_objective_holds_the_layers_couplings(planted, has_weights):
+    planted = load_run(FORMAT_2) if has_weights else planted
     Path("layer.wcnf").write_text("".join(planted.objective()))
     clauses, S = list(read_dimacs("layer.wcnf")), planted.layer.S.detach().double().numpy()
     C, own = S @ S.T, planted._stored.schema.unit_of
-    C[1 : 1 + len(own), 1 : 1 + len(own)] *= own[:, None] != own
+    C[1 : 1 + len(own), 1 : 1 + len(own)] *= (own[:, None] != own) | (not has_weights)
     points = np.hstack([np.ones((20, 1)), np.random.default_rng(0).choice([-1, 1], (20, len(S) - 1))])
     costs = [sum(w for clause, w in clauses if all(x[abs(k)] * k < 0 for k in clause)) for x in points]
     assert np.corrcoef(costs, ((points @ C) * points).sum(axis=1))[0, 1] > 0.9999

@@ -67,20 +67,35 @@ def fit_networks(
     bias = np.zeros((count, classes, 1), np.float32)
     shares = (taught / taught.mean(axis=1, keepdims=True)).astype(np.float32)[:, None]
     ridge, lasso = ((each / taught.sum(axis=1)).astype(np.float32)[:, None] for each in (ridges, lassos))
-    flat = inner.reshape(width, -1)
     adam = Adam([inner, outer, bias], [budget.lr] * 3, steps, budget.deadline)
     for batch in adam.batches(rows, budget.batch_size, rng):
-        x = features[batch]
-        hidden = np.tanh(flat.T @ x.T).reshape(count, units, -1)
-        chances = softmax(outer @ hidden + bias, 1)
-        error = (chances - wanted[:, batch]) * shares[..., batch] / len(batch)
-        back = (outer.transpose(0, 2, 1) @ error) * (1 - hidden**2)
-        to_inner = (x.T @ back.reshape(count * units, -1).T).reshape(inner.shape)
-        lengths = np.sqrt((inner[:-1] ** 2).sum(axis=2, keepdims=True) + 1e-4)
-        to_inner[:-1] += (ridge + lasso / lengths) * inner[:-1]
-        to_outer = error @ hidden.transpose(0, 2, 1) + ridge[..., None] * outer
-        adam.step([to_inner, to_outer, error.sum(axis=2, keepdims=True)])
-        budget.step(
-            "soft auxiliaries", adam.taken, steps, float(-np.log((chances[0] * wanted[:, batch]).sum(axis=0)).mean())
+        slopes, chances = gradients(
+            inner, outer, bias, features[batch], wanted[:, batch], shares[..., batch], ridge, lasso
         )
+        adam.step(slopes)
+        loss = float(-np.log((chances[0] * wanted[:, batch]).sum(axis=0)).mean())
+        budget.step("soft auxiliaries", adam.taken, steps, loss)
     return Networks(inner.transpose(1, 0, 2), outer.transpose(0, 2, 1), bias.transpose(0, 2, 1))
+
+
+def gradients(
+    inner: ndarray,
+    outer: ndarray,
+    bias: ndarray,
+    x: ndarray,
+    wanted: ndarray,
+    shares: ndarray,
+    ridge: ndarray,
+    lasso: ndarray,
+) -> tuple[list[ndarray], ndarray]:
+    """Of the mean log loss on a batch, in which each row has its share, plus the penalties. Also the chances."""
+    width, count, units = inner.shape
+    hidden = np.tanh(inner.reshape(width, -1).T @ x.T).reshape(count, units, -1)
+    chances = softmax(outer @ hidden + bias, 1)
+    error = (chances - wanted) * shares / len(x)
+    back = (outer.transpose(0, 2, 1) @ error) * (1 - hidden**2)
+    to_inner = (x.T @ back.reshape(count * units, -1).T).reshape(inner.shape)
+    lengths = np.sqrt((inner[:-1] ** 2).sum(axis=2, keepdims=True) + 1e-4)
+    to_inner[:-1] += (ridge + lasso / lengths) * inner[:-1]
+    to_outer = error @ hidden.transpose(0, 2, 1) + ridge[..., None] * outer
+    return [to_inner, to_outer, error.sum(axis=2, keepdims=True)], chances
