@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
@@ -173,6 +174,11 @@ def date_example(cells: list[str], order: str) -> str | None:
     for date in sorted(dates):
         shapes.setdefault(re.sub("[a-zA-Z]+", "a", re.sub(r"\d+", "9", date)), []).append(date)
     alike = max(shapes.values(), key=len)
+    # Where nearly all are padded to one width, the few shorter ones are slips.
+    width = Counter(map(len, alike)).most_common(1)[0][0]
+    usual = [date for date in alike if len(date) == width]
+    if len(usual) >= 0.85 * len(alike) and any(re.search(r"(?<![\d:.])0\d(?!\d)", date) for date in usual):
+        alike = usual
     # The shortest shows whether hours are padded. May would not show whether months are cut short.
     model = min(alike, key=lambda date: ("may" in date.lower(), len(date), date))
     found = _match(model)

@@ -29,6 +29,8 @@ def change(found, row, name, text):
         (["12%", "7.5%"], "30", "30%"),
         (["0.1", "0.7"], "0.30000000000000004", "0.3"),
         (["31/01/2020", "05/11/2021"], "2022-03-04", "04/03/2022"),
+        ([*(f"{day}/01/2020" for day in range(13, 30)), "05/1/2021"], "2022-03-04", "04/03/2022"),
+        ([*(f"{day}/11/2020" for day in range(13, 30)), "5/11/2021"], "2022-03-04", "4/3/2022"),
         (["1/31/20", "11/5/21"], "2022-03-04", "3/4/22"),
         (["Jan 2020", "Mar 2021"], "2022-09-01", "Sep 2022"),
         (["5 May 2020", "17 Jan 2021"], "2022-09-04", "4 Sep 2022"),
@@ -37,7 +39,7 @@ def change(found, row, name, text):
     ],
 )
 def test_numbers_and_dates_are_written_as_their_column_has_them(read, cells, value, written):
-    found = read({"x": cells, "other": "ab"}, numeric="x")
+    found = read({"x": cells, "other": "a" * len(cells)}, numeric="x")
     changes = [change(found, 0, "x", value)]
     assert spell_changes(found.sheet, found.variables, changes) == [written]
     blank = read({"x": [""], "other": "a"}, found)  # so the training table's way is used
