@@ -23,7 +23,7 @@ from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import Rows
 from satnet_cli.reason.check import Checked, Checker
 from satnet_cli.reason.preferences import Preferences
-from satnet_cli.reason.request import Answered, Request
+from satnet_cli.reason.request import OPTIMISING, Answered, Request
 from satnet_cli.reason.summary import Summary
 from satnet_cli.report.context import RepairSample
 from satnet_cli.rules.ruleset import RuleSet
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from satnet_cli.reason.repair import Change, LeftAlone
     from satnet_cli.reason.sample import Samples
 
-FORMS = ("text", "wcnf", "cnf", "minizinc", "html", "json", "layer")
+FORMS = ("text", "wcnf", "cnf", "xcnf", "minizinc", "html", "json", "layer")
 
 
 @dataclass(frozen=True)
@@ -334,7 +334,9 @@ class Model(ABC):
         from satnet_cli.reason.amending import amended
         from satnet_cli.reason.filling import Blanks
 
-        sheet = self.notation.whole(data, request.form, asked=True)
+        # With something to optimise, a wholly blank row asks for the best row of all.
+        optimising = self.ruleset.objective is not None or any(getattr(request, name) for name in OPTIMISING)
+        sheet = self.notation.whole(data, replace(request.form, keep_empty=optimising), asked=True)
         ruleset = self._bound(sheet, whole_rows=False)
         ruleset = amended(ruleset, request.minimize, request.maximize, request.assume, sheet.names)
         return Blanks.of(self.notation, sheet, ruleset, ruleset.target if self._file else self._target)

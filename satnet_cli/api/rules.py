@@ -111,7 +111,7 @@ class Rules(Sequence[Rule], Model):
         return self._ruleset.encoding.clauses
 
     def equalities(self) -> tuple[ndarray, ndarray]:
-        """`A` and `b`, with `A bits = b`, for each rule that is just that. With `other_clauses`, serves the layer."""
+        """`A` and `b`, with `A bits = b`, for each rule that is just that. `other_clauses` has the rest."""
         return self._linear_parts[:2]
 
     def other_clauses(self) -> list[Clause]:
@@ -144,7 +144,9 @@ class Rules(Sequence[Rule], Model):
             return [rules_page(self._ruleset, f"Rules of {self._file.source}" if self._file else "Rules", {})]
         if form == "layer":
             raise InputError("--format layer shows a run's weights, which rules alone lack. Give a run.")
-        return {"cnf": dimacs_lines, "minizinc": minizinc_lines, "wcnf": wcnf_lines}[form](self._ruleset)
+        if form in ("cnf", "xcnf"):
+            return dimacs_lines(self._ruleset, xor_lines=form == "xcnf")
+        return minizinc_lines(self._ruleset) if form == "minizinc" else wcnf_lines(self._ruleset)
 
     @cached_property
     def _linear_parts(self) -> tuple[ndarray, ndarray, list[Clause]]:

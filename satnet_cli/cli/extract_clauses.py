@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from satnet_cli.model import Model
 
 EXAMPLE = "Example: satnet extract-clauses > rules.txt\n\nExample: satnet extract-clauses --format wcnf | satnet round"
-_FORMAT = "text (the default), wcnf for the whole model, cnf, minizinc, sql, html, json, or layer for its objective."
+_FORMAT = "text (the default), wcnf for the whole model, cnf, xcnf, minizinc, sql, html, json or layer."
 _AGAINST = "Prove the rules equivalent to those of this CNF or rules file."
 _ALL = "Leave nothing out of the text. With -o, long maps go into files beside it."
 

@@ -80,8 +80,9 @@ class Blanks:
         sheet, ranking = self.sheet, best_rows(self.ruleset, self.rows, count, scorer, self.fill)
         taken, first = sheet.take(ranking.source.tolist()), ranking.first
         extra: dict[str, Any] = {"line": taken.lines} if sheet.original is None else {"row": taken.positions}
-        extra |= {"rank": ranking.rank.tolist(), "cost": ranking.cost.round(6).tolist()}
-        extra |= {} if ranking.objective is None else {"objective": ranking.objective.round(9).tolist()}
+        extra |= {"rank": ranking.rank.tolist(), "cost": list(map(writing.InFull, ranking.cost.round(6)))}
+        if ranking.objective is not None:
+            extra["objective"] = list(map(writing.InFull, ranking.objective.round(9)))
         cells = writing.changes_between(self.rows[ranking.source], ranking.rows)
         edited = Edited(self.notation, taken, ranking.rows.variables, cells, extra)
         return Filled(edited, sheet.lines, first.completed, first.unfinished, first.notes(sheet.lines, self.asked))

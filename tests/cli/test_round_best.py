@@ -21,15 +21,15 @@ ROUND = ("round", "orders.csv", "--rules", "cars.txt")
 @pytest.fixture(autouse=True)
 def cars(satnet):
     Path("cars.txt").write_text(CARS)
-    Path("orders.csv").write_text("body,rack,roof,price\ncoupe,,,\ncoupe,no,no,\n")
+    Path("orders.csv").write_text("body,rack,roof,price\n,,,\ncoupe,no,no,\n")
 
 
 def test_the_best_rows_come_with_their_costs(satnet):
     result = satnet(*ROUND, "--best", 2, "--minimize", "price", "-o", "best.csv")
     assert Path("best.csv").read_text().split() == [
         "body,rack,roof,price,line,rank,cost,objective",
-        "coupe,yes,no,105,2,1,2.50,105.00",
-        "coupe,no,yes,120,2,2,0.00,120.00",
+        "coupe,yes,no,105,2,1,2.5,105",
+        "coupe,no,yes,120,2,2,0,120",
     ]
     assert "line 3. Such a row has no answer" in result.err and "Solved 1 of 2" in result.err
     satnet(*ROUND, "--best", 2, "-o", "orders.csv", status=2)
@@ -39,7 +39,7 @@ def test_an_explanation_follows_the_same_question(satnet):
     first, second = satnet(*ROUND, "--explain", "--json", "--maximize", "price", "--assume", "rack", status=1).json[
         "explanations"
     ]
-    assert (first["objective"], first["runner_up"]["objective"]) == (125, 105) and second["conflict"]
+    assert (first["objective"], first["runner_up"]["objective"]) == (155, 135) and second["conflict"]
 
 
 def test_a_total_that_hangs_on_an_unreadable_cell_is_not_solved(satnet):
