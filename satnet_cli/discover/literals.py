@@ -132,8 +132,10 @@ def _statements(rows: Rows, index: int) -> list[tuple[Atom, int]]:
     if is_measure(rows, index):
         # Bins end at arbitrary places, so they would give arbitrary rules. Zero is the one natural cut.
         numbers = rows.numbers(index)
-        signs = [">"] * bool((numbers > 0).any()) + ["<"] * bool((numbers < 0).any())
-        return [(Compare(Sum.of(index), sign, Sum(())), 1) for sign in signs[: 2 if (numbers == 0).any() else 1]]
+        sides = np.count_nonzero([numbers > 0, numbers < 0, numbers == 0], axis=1)
+        above, below, zero = sides > thresholds.LEAST_OUTSIDE * sides.sum()
+        signs = [">"] * bool(above and (below or zero)) + ["<"] * bool(below and zero)
+        return [(Compare(Sum.of(index), sign, Sum(())), 1) for sign in signs]
     if variable.kind == YES_NO or len(variable.values) == 2:
         return [(Is(index, (1,)), 1)]
     counts = _counts(rows, index)

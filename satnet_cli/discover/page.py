@@ -13,7 +13,7 @@ from satnet_cli.rules.ruleset import Found
 # What an owner would name comes first, in this order. Clauses follow, and last what only warns.
 _FIRST = ("formulas", "keys", "required", "blanks", "dependencies", "signs", "shapes")
 _WARNING = "ranges"
-_FEWEST_CLAUSES = 10  # lines that a page of records has room for, however few its columns
+_FEWEST_CLAUSES = 8  # lines that a page of records has room for, however few its columns
 
 
 def page(kept: Sequence[Proposal], rows: Rows, sources: Sequence[str], are_records: bool) -> tuple[list[Found], int]:
@@ -33,14 +33,14 @@ def page(kept: Sequence[Proposal], rows: Rows, sources: Sequence[str], are_recor
 
 
 def _strongest(proposals: list[Proposal], rows: Rows) -> list[Proposal]:
-    """As many as fill a line for each column. Rules about the same columns stay together."""
+    """As many as fill a line for each closed list, and half a line for any other column."""
     families = defaultdict(list)
     for proposal in sorted(proposals, key=lambda own: -own.evidence):
         families[frozenset(proposal.constraint.scope)].append(proposal)
 
     def fit(chosen: list[Proposal]) -> bool:
         lines = merged([(own.constraint, own.source) for own in chosen], rows.variables)
-        return len(list(lines)) <= max(len(rows.variables), _FEWEST_CLAUSES)
+        return len(list(lines)) <= max(sum(1 + own.closed for own in rows.variables) // 2, _FEWEST_CLAUSES)
 
     ranked = [proposal for family in families.values() for proposal in family]
     low, high = 0, len(ranked)

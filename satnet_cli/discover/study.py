@@ -62,8 +62,8 @@ class Study:
         for proposal in (own for own in proposals if own.evidence > self.bar and not given & topics_of(own.constraint)):
             self.kept.append(proposal._replace(essential=proposal.essential or proposal.noisy))
             rule = proposal.constraint
-            if self.times is not None and (formula := formula_of(rule)) and not formula.premises:
-                self.computed.add(formula.target)
+            if self.times is not None and (formula := formula_of(rule)):
+                self.computed.update(() if formula.premises else [formula.target])
                 self.derived.update(() if self.rows.variables[formula.target].dated else [formula.target])
             if isinstance(rule, Dependency) and self.moving.issuperset(rule.sources):
                 self.derived.add(rule.target)
@@ -76,7 +76,7 @@ class Study:
                 self.settled.update(rule.scope)
 
     def weigh(
-        self, tested: Any, expected: Any, broken: Any, cells: int, own_noise: float = 0, spoiled: bool = False
+        self, tested: Any, expected: Any, broken: Any, cells: float, own_noise: float = 0, spoiled: bool = False
     ) -> float:
         """The nats for a rule that reads so many `cells` of a row. If `spoiled`, typing slips may break it."""
         if spoiled and expected:

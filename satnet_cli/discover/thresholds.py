@@ -35,13 +35,14 @@ LEAST_EXPECTED = 1.0  # rows, for an option to be among those that a value rules
 CONFIRMING = 3  # rows beyond those that fix a null space. With fewer, any table has equalities.
 SURE_PAIR = 25  # nats. Pairs of columns that show this much need no help from whole permutations.
 LEAST_OVERLAP = 0.02  # of the rows that chance puts out of order. Below it, two columns are just of different sizes.
+NEAR = 0.1  # of the larger number. A bound that no row comes so near is no more than a tendency.
 MISSING_TIES = 8  # before `<=` becomes `<`, so that chance does it less than once in 3,000
 GAP_REACH = 3  # places to each side of a hole in a histogram, which say what chance would have put there
 
 # Bounds within a group
 LEAST_GROUP = 30  # rows, to tell an edge from a tail
 EDGE_ROWS, EDGE_DENSITY = 10, 0.6  # a group's outermost rows must be this dense, or it is a tail that thins out
-LEAST_OUTSIDE = 0.03  # of the rows must lie past a bound, or it is the column's own end
+LEAST_OUTSIDE = 0.03  # of the rows must lie past a bound or a sign, or it is only the column's own end
 
 # Dependencies
 FEWEST_KEYS = 4  # smaller maps read better as clauses. Among records, where clauses are few, one key less will do.

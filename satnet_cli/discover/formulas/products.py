@@ -116,7 +116,9 @@ def _with_constants(target: Amount, above: list[_Factor], below: list[_Factor]) 
                 own for a, b in zip(roundings(middle), roundings(1 / middle), strict=True) for own in ((a, 1), (1, b))
             ]
         fitting = [np.abs(wanted - form * a / b) <= slack for a, b in options]
-        best = int(np.argmax([own.sum() for own in fitting]))
+        # A result that was cut off, and not rounded, is up to a whole unit out.
+        nearly = [np.count_nonzero(np.abs(wanted - form * a / b) <= 2 * slack) for a, b in options]
+        best = int(np.argmax([max(own.sum(), 0.9 * loose) for own, loose in zip(fitting, nearly, strict=True)]))
         if fitting[best].sum() < least:
             return
         if options[best][0]:

@@ -68,6 +68,13 @@ def _sums_for(at: int, target: Amount, table: ndarray, blank: ndarray) -> Iterat
         if (fits & left).sum() < least:
             return
         yield last + 0.0
+        # A numbered category can pass for a term, and so patch two plain sums into one.
+        plain = np.append(last[:-1] * (np.abs(last[:-1]) == 1), 0)
+        if plain.any() and (plain != last).any():
+            own = np.abs(others @ (plain := _improved(x, y, room, plain)) - table[:, at]) <= slack
+            if (own & left).sum() > (fits & left).sum() / 3:
+                yield plain + 0.0
+                last, fits = plain, own
         left &= ~fits
 
 

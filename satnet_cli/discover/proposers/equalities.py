@@ -38,6 +38,7 @@ def propose_counts(study: Study) -> Iterator[Proposal]:
 
 
 def _among(study: Study, columns: list[int]) -> Iterator[Proposal]:
+    columns = [index for index in columns if index not in study.computed]
     if len(columns) > MOST_COLUMNS:
         study.notes.append(f"Sums were not searched for, since there are over {MOST_COLUMNS:,} columns to add up.")
     if not 1 < len(columns) <= MOST_COLUMNS:

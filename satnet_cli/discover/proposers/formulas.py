@@ -41,17 +41,19 @@ def propose(study: Study) -> Iterator[Proposal]:
     rows = study.rows
     numeric = [i for i in sorted(study.all_columns) if rows.variables[i].numeric and rows.variables[i].kind != YES_NO]
     amounts = {i: Amount.of(rows, i) for i in numeric if _varies(rows.numbers(i)[:_SEARCHED_ROWS])}
-    with np.errstate(all="ignore"):  # blanks and zeros give NaN, which agrees with nothing
-        fits = [fit for own in dict.fromkeys(_candidates(study, amounts)) if (fit := _fitted(study, amounts, own))]
     inputs = {own.target: set(own.term.scope) for rule, *_ in study.kept if (own := formula_of(rule))}
-    partial = []
-    for fit in sorted(fits, key=lambda fit: fit.rank):
-        if _is_new(fit.candidate, inputs):
-            evidence = _evidence(study, fit, fit.holds | fit.fails, len(amounts))
-            if study.accepts(evidence, 0):
+    partial = list[_Fit]()
+    # A computed column can stand in for its inputs and hide a plainer sum, so sums get a second look without those.
+    for candidates in (_candidates(study, amounts), _sums_of_inputs(study, amounts, inputs)):
+        with np.errstate(all="ignore"):  # blanks and zeros give NaN, which agrees with nothing
+            fits = [fit for own in dict.fromkeys(candidates) if (fit := _fitted(study, amounts, own))]
+        for fit in sorted(fits, key=lambda fit: fit.rank):
+            if not _is_new(fit.candidate, inputs):
+                continue
+            if study.accepts(evidence := _evidence(study, fit, fit.holds | fit.fails, len(amounts)), 0):
                 inputs[fit.candidate.target] = set(fit.atom.right.scope)
                 yield Proposal(Relation(fit.atom), evidence, _are_mistakes(study, fit))
-            else:
+            elif all(fit.atom != other.atom for other in partial):
                 partial.append(fit)
     yield from _conditional(study, partial, inputs, len(amounts))
 
@@ -79,29 +81,52 @@ def _candidates(study: Study, amounts: dict[int, Amount]) -> Iterator[Candidate]
             break
 
 
+def _sums_of_inputs(study: Study, amounts: dict[int, Amount], inputs: dict[int, set[int]]) -> Iterator[Candidate]:
+    free = [own for index, own in amounts.items() if index not in inputs and not study.rows.variables[index].dated]
+    if inputs and 2 < len(free) <= sums.MOST_COLUMNS:
+        yield from sums.candidates([own.at(slice(_SEARCHED_ROWS)) for own in free])
+
+
 def _fitted(study: Study, amounts: dict[int, Amount], candidate: Candidate) -> _Fit | None:
     """As strictly as it holds: exactly, rounded as the column is, or to within a unit of one of its last digits."""
     target, term = amounts[candidate.target], candidate.term
     left, computed = column(target.variable), values(term, study.rows)
     misses = np.abs(computed - target.numbers)
-    near = misses <= target.slack(1)
-    if near.sum() < max(thresholds.LEAST_REGIME * np.count_nonzero(~np.isnan(misses)), thresholds.LEAST_ROWS):
+    near, given = misses <= target.slack(1), ~np.isnan(misses)
+    rounded = (misses <= target.slack()).sum()
+    beyond_luck = rounded - given.sum() * _chance(target.numbers, computed, target.slack(), given)
+    least = max(thresholds.LEAST_REGIME * given.sum(), thresholds.LEAST_ROWS)
+    # It must do far better than luck, unless it leaves luck no room by holding nearly everywhere.
+    if rounded < least or beyond_luck < min(rounded / 2, given.sum() - rounded):
         return None
     forms = [Compare(left, "=", term)]
-    if target.places < MOST_PLACES:
+    if target.places >= MOST_PLACES:
+        forms.append(Compare(left, "=", term, float(f"1e{np.ceil(np.log10(misses[near].max() + 1e-15)):.0f}")))
+    else:
         forms.append(Compare(left, "=", Round(term, target.places)))
-    forms.append(Compare(left, "=", term, max(target.unit, 10.0 ** np.ceil(np.log10(misses[near].max() + 1e-99)))))
+        # Each part of a sum may have been rounded too. But with fitted weights, a tolerance would excuse too much.
+        units = {1, len(term.scope) // 2 if candidate.is_sum else 1} - {0}
+        is_fitted = candidate.is_sum and candidate.size > len(term.scope) + 2
+        forms += [Compare(left, "=", term, float(f"{own}e-{target.places}")) for own in sorted(units) if not is_fitted]
     best = None
     for looseness, atom in enumerate(forms):
         holds, fails = truth(atom, study.rows)
-        slack = target.slack(1 if atom.tolerance else looseness / 2)
+        slack = target.slack(atom.tolerance / target.unit or looseness / 2)
         if looseness and _chance(target.numbers, computed, slack, holds | fails) > thresholds.COARSEST_ROUNDING:
             break
         # A looser form must take in more than the odd wrong cell that happens to be near.
-        if best is None or holds.sum() - best.holds.sum() > thresholds.LOOSER_GAIN * best.fails.sum():
+        if best is None or holds.sum() - best.holds.sum() > thresholds.LOOSER_GAIN * min(
+            best.fails.sum(), best.holds.sum()
+        ):
             rank = candidate.size + looseness * 0.6, candidate.is_sum, -_looks_computed(amounts, candidate)
             best = _Fit(
-                candidate, atom, holds, fails, computed, slack, (round(fails.mean(), 1), *rank, -target.variable)
+                candidate,
+                atom,
+                holds,
+                fails,
+                computed,
+                slack,
+                (round(fails.sum() / given.sum(), 1), *rank, -target.variable),
             )
     return best
 
@@ -146,6 +171,13 @@ def _are_mistakes(study: Study, fit: _Fit) -> bool:
     return bool(len(misses) and study.spoiled) or len(np.unique(misses)) > thresholds.SCATTERED * len(misses) > 2
 
 
+def _lacks_a_term(study: Study, fit: _Fit, tied: set[int]) -> bool:
+    """Whether it is a known formula in the rows where one term is 0, or one factor is 1."""
+    others = tied.difference(fit.atom.scope) if tied.issuperset(fit.atom.scope) else ()
+    counts = (np.bincount(study.codes[fit.holds, index] + 2, minlength=1) for index in others)
+    return any(own.max() >= thresholds.NEARLY_ALL * own.sum() for own in counts)
+
+
 def _conditional(study: Study, fits: list[_Fit], inputs: dict[int, set[int]], choices: int) -> Iterator[Proposal]:
     """A column's formulas for different rows, if together they compute a good part of it."""
     days = [index for index in study.columns if study.rows.variables[index].dated][: dates.MOST_DATES]
@@ -155,19 +187,20 @@ def _conditional(study: Study, fits: list[_Fit], inputs: dict[int, set[int]], ch
     for fit in sorted(fits, key=lambda fit: fit.rank):
         by_target.setdefault(fit.candidate.target, []).append(fit)
     for target, own in by_target.items():
-        # Among columns that formulas tie already, another is one of those with a term that is often 0 left out.
-        own = [fit for fit in own if _is_new(fit.candidate, inputs) and not tied.issuperset(fit.atom.scope)]
+        own = [fit for fit in own if _is_new(fit.candidate, inputs) and not _lacks_a_term(study, fit, tied)]
         left, found = study.rows.codes[:, target] >= 0, list[Proposal]()
         total = left.sum()
         least = max(thresholds.LEAST_REGIME * total, thresholds.LEAST_GROUP / 2)
-        for fit in own:
+        for fit in sorted(own, key=lambda fit: (round(fit.candidate.size / 3), -fit.holds.sum())):
             usable = [index for index in labels if index not in fit.atom.scope]
             while (
                 (fit.holds & left).sum() >= least and len(found) < thresholds.MOST_REGIMES and tried < _MOST_CONDITIONAL
             ):
                 tried += 1
                 condition = best_condition(study.rows, usable, days, fit.holds, fit.fails, left, rate)
-                if condition is None or (condition.rows & fit.holds & left).sum() < least:
+                if condition is None or (condition.rows & fit.holds & left).sum() < max(
+                    least, (fit.holds & left).sum() / 4
+                ):
                     break
                 evidence = _evidence(study, fit, condition.rows & left, choices)
                 if not study.accepts(evidence := evidence - np.log(len(study.rows)) * len(condition.premises), 0):

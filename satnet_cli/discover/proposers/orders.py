@@ -6,11 +6,13 @@ import numpy as np
 
 from satnet_cli.data.variables import YES_NO
 from satnet_cli.discover import thresholds
-from satnet_cli.discover.evidence import nats, price
+from satnet_cli.discover.evidence import price
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Compare
+from satnet_cli.rules.formulas import formula_of
 from satnet_cli.rules.kinds import Relation
-from satnet_cli.rules.sums import Sum
+from satnet_cli.rules.sums import Term
+from satnet_cli.rules.terms import Call, column
 
 MOST_COLUMNS = 1000
 _FIRST_LOOK = 100  # rows that rule out most pairs
@@ -24,11 +26,25 @@ def propose(study: Study) -> Iterator[Proposal]:
     if not 1 < len(columns) <= MOST_COLUMNS:
         return
     numbers = np.array([study.rows.numbers(index) for index in columns])
-    first = numbers[:, :_FIRST_LOOK]
+    days = np.where([[variables[index].dated] for index in columns], np.floor(numbers), numbers)
+    first = days[:, :_FIRST_LOOK]
     hopeful = np.array([(line > first).sum(axis=1) for line in first]) <= thresholds.OWN_NOISE * first.shape[1] + 1
     hopeful &= np.fmax.reduce(numbers, axis=1)[:, None] > np.fmin.reduce(numbers, axis=1)
     hopeful &= ~study.related_among(columns)
-    found = [(*_tested(study, numbers[a], numbers[b]), a, b) for a, b in np.argwhere(hopeful).tolist()]
+    formulas = filter(None, (formula_of(proposal.constraint) for proposal in study.kept))
+    tied = {frozenset((formula.target, index)) for formula in formulas for index in formula.term.scope}
+
+    def by_day(a: int, b: int) -> bool:
+        """Beside a moment, a plain date stands for its whole day."""
+        pair = variables[columns[a]], variables[columns[b]]
+        return all(own.dated for own in pair) and pair[0].timed != pair[1].timed
+
+    def side(a: int, b: int) -> Term:
+        is_cut = by_day(a, b) and variables[columns[a]].timed
+        return Call("date", (column(columns[a]),)) if is_cut else column(columns[a])
+
+    pairs = [(a, b) for a, b in np.argwhere(hopeful).tolist() if frozenset((columns[a], columns[b])) not in tied]
+    found = [(*_tested(study, *(days if by_day(a, b) else numbers)[[a, b]]), a, b) for a, b in pairs]
     below, alike = np.eye(len(columns), dtype=bool), 0
     # Neighbours in a chain overlap most, so they come first, and the rest of the chain follows from them.
     for strength, sign, a, b in sorted(found, reverse=True):
@@ -36,7 +52,7 @@ def propose(study: Study) -> Iterator[Proposal]:
         if study.accepts(evidence, alike) and not below[a, b]:
             alike += 1
             below[below[:, a]] |= below[b]
-            yield Proposal(Relation(Compare(Sum.of(columns[a]), sign, Sum.of(columns[b]))), evidence)
+            yield Proposal(Relation(Compare(side(a, b), sign, side(b, a))), evidence)
 
 
 def _tested(study: Study, low: np.ndarray, high: np.ndarray) -> tuple[float, str]:
@@ -46,10 +62,12 @@ def _tested(study: Study, low: np.ndarray, high: np.ndarray) -> tuple[float, str
     gaps, times = np.unique((high - low)[high > low].round(9), return_counts=True)
     if expected < thresholds.LEAST_OVERLAP * tested or len(gaps) < 2:
         return -np.inf, ""
-    by_noise = study.noise.explains(2 * expected, expected)
+    # Among records, amounts that never come near each other only happen to grow together.
+    if study.times is not None and not (high - low <= thresholds.NEAR * np.abs(high)).any():
+        return -np.inf, ""
     # Rows that pass the bound as often as they come near it are the tail of a tendency.
     near = np.count_nonzero((high >= low) & (high - low <= np.median((low - high)[low > high]))) if broken else 0
     if broken > study.noise.share * tested and near < 4 * broken:
         return -np.inf, ""
     strict = not (low == high).any() and times[0] >= thresholds.MISSING_TIES and gaps[0] <= np.diff(gaps).min()
-    return float(nats(tested, expected, broken, by_noise, own_noise=thresholds.OWN_NOISE)), "<" if strict else "<="
+    return study.weigh(tested, expected, broken, 2 * expected / tested, thresholds.OWN_NOISE), "<" if strict else "<="

@@ -52,7 +52,7 @@ def _end(study: Study, numbers: ndarray, high: float, low: float) -> float:
 
 def _amounts(study: Study) -> Iterator[tuple[int, ndarray]]:
     """A closed list needs no range, and a computed column has that of its inputs."""
-    for index in sorted(set(study.columns) - study.computed):
+    for index in sorted(set(study.all_columns) - study.computed):
         variable, numbers = study.rows.variables[index], study.rows.numbers(index)
         is_open = not variable.closed and variable.kind != YES_NO and TIMES_OF_DAY not in variable.reading
         if variable.numeric and is_open and not np.isnan(numbers).all():

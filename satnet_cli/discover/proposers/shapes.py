@@ -73,10 +73,10 @@ def _patterns(texts: list[str], counts: list[int], noise: float) -> list[str]:
     return sorted(useful, key=lambda own: (round(missed[own], 1), len(own)))
 
 
-def _slips(text: str) -> tuple[str, str, str]:
-    """With a character lost, doubled, and replaced by a space."""
+def _slips(text: str) -> list[str]:
+    """With a character lost, doubled or replaced."""
     start, middle, end = text[: (at := len(text) // 2)], text[at : at + 1], text[at + 1 :]
-    return start + end, start + 2 * middle + end, f"{start} {end}"
+    return [start + own + end for own in ("", 2 * middle, " ", "#")]
 
 
 def _are_codes(texts: Sequence[str]) -> bool:
