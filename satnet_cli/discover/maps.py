@@ -8,9 +8,24 @@ import numpy as np
 from numpy import ndarray
 from scipy.special import bdtrc
 
-from satnet_cli.data.variables import Rows
+from satnet_cli.data.variables import MISSING, TEXT, UNSEEN, Rows
 from satnet_cli.discover import thresholds
 from satnet_cli.rules.kinds import Dependency
+
+
+def exact_codes(rows: Rows) -> ndarray:
+    """Codes that are equal just when the cells are: one for each number, and one for a text in any letter case."""
+    codes = rows.codes.copy(order="F")
+    for index, numbers in rows.exact.items():
+        given = ~np.isnan(numbers)
+        exact = rows.exact_numbers(index) if rows.is_wide(index) else numbers
+        codes[given, index] = np.unique(exact[given], return_inverse=True)[1]
+    for index, variable in enumerate(rows.variables):
+        if variable.kind == TEXT:
+            firsts: dict[str, int] = {}
+            same = [firsts.setdefault(key, code) for code, key in enumerate(variable.keys)]
+            codes[:, index] = np.array([*same, UNSEEN, MISSING])[codes[:, index]]
+    return codes
 
 
 def keys_of(codes: ndarray, sources: Sequence[int]) -> ndarray:
@@ -27,7 +42,7 @@ def keys_of(codes: ndarray, sources: Sequence[int]) -> ndarray:
 class Map:
     """The arrays run over the rows in which the sources and the target are known, but for `values`.
 
-    A ranged column must have a code for each of its numbers.
+    The rows have `exact_codes`.
     """
 
     rows: Rows

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 from satnet_cli.data.variables import Rows
 from satnet_cli.discover.lines import Line, merged
@@ -24,6 +25,9 @@ def page(kept: Sequence[Proposal], rows: Rows, sources: Sequence[str], are_recor
     lines = [*_fused(named, rows), *merged([(own.constraint, own.source) for own in shown], rows.variables)]
     order = list(dict.fromkeys([*_FIRST, *(source for source in sources if source != _WARNING), _WARNING]))
     found = [Found.counted(rule, rows, source, warn=source == _WARNING) for rule, source in lines]
+    # Columns that are seldom filled together would leave a line of signs with hardly any support.
+    support = max((int(judge(own.constraint, rows).supports.sum()) for own in named if own.source == "signs"), default=0)
+    found = [replace(own, support=support) if own.source == "signs" else own for own in found]
 
     def place(own: Found) -> tuple[object, ...]:
         sureness = (bool(own.exceptions), -own.support) if are_records and own.source != "formulas" else ()

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import TEXT, Rows
+from satnet_cli.data.variables import MISSING, TEXT, UNSEEN, Rows
 from satnet_cli.discover import thresholds
 from satnet_cli.discover.evidence import NoiseRate, least_evidence, nats
 from satnet_cli.discover.feasible_values import choices_left
 from satnet_cli.discover.literals import Literals, is_measure
+from satnet_cli.discover.maps import exact_codes
 from satnet_cli.discover.network import Network
 from satnet_cli.discover.pruning import Logic
 from satnet_cli.discover.records import moves_with_time
@@ -124,13 +125,7 @@ class Study:
 
     @cached_property
     def codes(self) -> ndarray:
-        """The rows' codes, with one for each different number of a ranged column."""
-        codes = self.rows.codes.copy(order="F")
-        for index, numbers in self.rows.exact.items():
-            given = ~np.isnan(numbers)
-            exact = self.rows.exact_numbers(index) if self.rows.is_wide(index) else numbers
-            codes[given, index] = np.unique(exact[given], return_inverse=True)[1]
-        return codes
+        return exact_codes(self.rows)
 
     def related_among(self, columns: Sequence[int]) -> ndarray:
         """Whether one key decides both of two columns. Their rows are copies of a few, and show no more rules."""

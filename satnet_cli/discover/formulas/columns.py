@@ -11,7 +11,9 @@ from satnet_cli.discover import thresholds
 from satnet_cli.rules.sums import Term
 
 MOST_PLACES = 12  # past which a number is taken to be a double as it was computed
-FLOAT_ERROR = 1e-9  # relative, and generous: the rule itself is judged exactly
+MOST_FIXED_PLACES = 6  # past which a column may show a fixed number of digits, and not of places
+# Relative errors for the search. They are generous, since the rule itself is judged exactly.
+_OF_A_DOUBLE, _OF_SEVEN_DIGITS = 1e-12, 1e-6
 
 
 class Amount(NamedTuple):
@@ -37,7 +39,8 @@ class Amount(NamedTuple):
 
     def slack(self, units: float = 0.5) -> ndarray:
         """How far from each cell a number may be, and still round to it."""
-        return units * self.unit + FLOAT_ERROR * np.abs(self.numbers)
+        error = _OF_SEVEN_DIGITS if self.places > MOST_FIXED_PLACES else _OF_A_DOUBLE
+        return units * self.unit * (1 + 1e-6) + error * np.abs(self.numbers)
 
     def at(self, rows: ndarray | slice) -> "Amount":
         return self._replace(numbers=self.numbers[rows])
@@ -48,6 +51,11 @@ class Candidate(NamedTuple):
     term: Term
     size: float  # its columns, and a little more for each constant
     is_sum: bool = False
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether it is a sum with several constants, which can come near to many things."""
+        return self.is_sum and self.size > len(self.term.scope) + 2
 
 
 def roundings(value: float, most: int = 6) -> Iterator[float]:

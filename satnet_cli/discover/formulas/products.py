@@ -77,20 +77,24 @@ def _screened(
     first, second = (np.log(np.abs(own[:, pairs[0]] / own[:, pairs[1]])).astype(np.float32) for own in tables)
     for logs, factors in ((first, firsts), (second, seconds)):
         logs[[target.variable in factor.scope for factor in factors]] = np.nan
+    first_sizes, second_sizes = (np.array([own.size for own in factors]) for factors in (firsts, seconds))
     found = []
     for first_sign, second_sign in ((1, 1), (1, -1), (-1, 1)):
         left = (rise - first_sign * first).T
         counts = np.zeros((len(second), len(first)), np.uint8)
         for own, other, most in zip(left, second_sign * second.T, slack, strict=True):
             counts += np.abs(own - other[:, None]) <= most
-        best = np.argwhere(counts >= max(thresholds.LEAST_AGREEING * _PAIRS, counts.max() / 2))
-        found += [(int(counts[j, i]), (firsts[i], first_sign), (seconds[j], second_sign)) for j, i in best]
-    # A larger form must agree with more pairs than luck would add.
-    found.sort(key=lambda own: 2 * (own[1][0].size + own[2][0].size) - own[0])
+        # A larger form must agree with more pairs than luck would add.
+        j, i = np.nonzero(counts >= thresholds.LEAST_AGREEING * _PAIRS)
+        costs = 2 * (first_sizes[i] + second_sizes[j]) - counts[j, i]
+        best = np.argsort(costs, kind="stable")[: 20 * _MOST_FORMS]
+        found += [(costs[at], (firsts[i[at]], first_sign), (seconds[j[at]], second_sign)) for at in best]
+    found.sort(key=lambda own: own[0])
     seen: set[frozenset[int]] = set()
     for _, *parts in found:
         scope = frozenset(parts[0][0].scope | parts[1][0].scope)
-        if scope not in seen and len(seen) < _MOST_FORMS:
+        cancels = parts[0][1] != parts[1][1] and set(parts[0][0].terms) & set(parts[1][0].terms)
+        if scope not in seen and len(seen) < _MOST_FORMS and not cancels:
             seen.add(scope)
             yield [factor for factor, sign in parts if sign > 0], [factor for factor, sign in parts if sign < 0]
 
@@ -140,7 +144,7 @@ def _written(target: Amount, above: list[_Factor], below: list[_Factor], a: floa
     product = reduce(times, [number(a)] * (a != 1 or not upper) + upper)
     if lower:
         product = over(product, reduce(times, lower))
-    yield Candidate(target.variable, product if b == 1 else over(product, number(b)), size + 1.2 * (a != b))
+    yield Candidate(target.variable, product if b == 1 else over(product, number(b)), size + (1.2 + len(str(a * b).strip("-0.")) / 20) * (a != b))
 
 
 def _with_a_term_added(target: Amount, singles: list[_Factor], products: list[_Factor]) -> Iterator[Candidate]:

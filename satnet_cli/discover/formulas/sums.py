@@ -129,13 +129,14 @@ def _improved(x: ndarray, y: ndarray, slack: ndarray, weights: ndarray) -> ndarr
 
 
 def _solved_for_each(at: int, weights: ndarray) -> Iterator[tuple[int, ndarray]]:
-    """An exact sum is as true with another of its columns alone on one side."""
+    """With each of its columns alone on one side, where that leaves whole numbers or one common factor."""
     yield at, weights
-    if not np.any(weights[:-1] % 1):
-        for other in np.flatnonzero(np.abs(weights[:-1]) == 1).tolist():
-            own = weights * -weights[other]
-            own[at], own[other] = weights[other], 0
-            yield other, own + 0.0
+    for other in np.flatnonzero(weights[:-1]).tolist():
+        own = weights / -weights[other]
+        own[at], own[other] = 1 / weights[other], 0
+        own = np.where(np.abs(own - own.round(6)) < 1e-12, own.round(6), own) + 0.0
+        if not np.any(own[:-1] % 1) or (len(set(np.abs(own[own != 0]))) == 1 and not np.any(weights % 1)):
+            yield other, own
 
 
 def _written(amounts: Sequence[Amount], subject: int, weights: ndarray, zeros: set[int]) -> Candidate:
@@ -160,4 +161,4 @@ def _written(amounts: Sequence[Amount], subject: int, weights: ndarray, zeros: s
         is_mean = factor < 1 and abs(1 / factor - round(1 / factor)) < 1e-9
         term = over(term, number(round(1 / factor))) if is_mean else times(number(factor), term)
     constants = (factor != 1) + bool(constant) + sum(abs(weight) != 1 for weight, _ in parts)
-    return Candidate(amounts[subject].variable, term, len(used) + 1.2 * constants, isinstance(term, Sum) or bool(zeros))
+    return Candidate(amounts[subject].variable, term, len(used) + 1.2 * constants, is_sum=True)

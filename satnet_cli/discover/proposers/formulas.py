@@ -14,7 +14,7 @@ from satnet_cli.discover import thresholds
 from satnet_cli.discover.conditions import best_condition
 from satnet_cli.discover.evidence import price
 from satnet_cli.discover.formulas import dates, products, sums
-from satnet_cli.discover.formulas.columns import MOST_PLACES, Amount, Candidate
+from satnet_cli.discover.formulas.columns import MOST_FIXED_PLACES, MOST_PLACES, Amount, Candidate
 from satnet_cli.discover.maps import keys_of
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Compare
@@ -48,7 +48,8 @@ def propose(study: Study) -> Iterator[Proposal]:
         with np.errstate(all="ignore"):  # blanks and zeros give NaN, which agrees with nothing
             fits = [fit for own in dict.fromkeys(candidates) if (fit := _fitted(study, amounts, own))]
         for fit in sorted(fits, key=lambda fit: fit.rank):
-            if not _is_new(fit.candidate, inputs):
+            is_echo = fit.candidate.is_fitted and not inputs.keys().isdisjoint(fit.atom.right.scope)
+            if is_echo or not _is_new(fit.candidate, inputs):
                 continue
             if study.accepts(evidence := _evidence(study, fit, fit.holds | fit.fails, len(amounts)), 0):
                 inputs[fit.candidate.target] = set(fit.atom.right.scope)
@@ -99,15 +100,12 @@ def _fitted(study: Study, amounts: dict[int, Amount], candidate: Candidate) -> _
     # It must do far better than luck, unless it leaves luck no room by holding nearly everywhere.
     if rounded < least or beyond_luck < min(rounded / 2, given.sum() - rounded):
         return None
-    forms = [Compare(left, "=", term)]
-    if target.places >= MOST_PLACES:
+    forms = [Compare(left, "=", term)] + [Compare(left, "=", Round(term, target.places))] * (target.places < MOST_PLACES)
+    if target.places > MOST_FIXED_PLACES:
         forms.append(Compare(left, "=", term, float(f"1e{np.ceil(np.log10(misses[near].max() + 1e-15)):.0f}")))
-    else:
-        forms.append(Compare(left, "=", Round(term, target.places)))
-        # Each part of a sum may have been rounded too. But with fitted weights, a tolerance would excuse too much.
-        units = {1, len(term.scope) // 2 if candidate.is_sum else 1} - {0}
-        is_fitted = candidate.is_sum and candidate.size > len(term.scope) + 2
-        forms += [Compare(left, "=", term, float(f"{own}e-{target.places}")) for own in sorted(units) if not is_fitted]
+    elif not candidate.is_fitted:  # with fitted weights, a tolerance would excuse too much
+        units = {1, len(term.scope) // 2 if candidate.is_sum else 1} - {0}  # each part may have been rounded too
+        forms += [Compare(left, "=", term, float(f"{own}e-{target.places}")) for own in sorted(units)]
     best = None
     for looseness, atom in enumerate(forms):
         holds, fails = truth(atom, study.rows)
@@ -191,7 +189,7 @@ def _conditional(study: Study, fits: list[_Fit], inputs: dict[int, set[int]], ch
         left, found = study.rows.codes[:, target] >= 0, list[Proposal]()
         total = left.sum()
         least = max(thresholds.LEAST_REGIME * total, thresholds.LEAST_GROUP / 2)
-        for fit in sorted(own, key=lambda fit: (round(fit.candidate.size / 3), -fit.holds.sum())):
+        for fit in sorted(own, key=lambda fit: fit.candidate.size - 4 * np.log(fit.holds.sum() + 1)):
             usable = [index for index in labels if index not in fit.atom.scope]
             while (
                 (fit.holds & left).sum() >= least and len(found) < thresholds.MOST_REGIMES and tried < _MOST_CONDITIONAL
