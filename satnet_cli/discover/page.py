@@ -26,7 +26,9 @@ def page(kept: Sequence[Proposal], rows: Rows, sources: Sequence[str], are_recor
     order = list(dict.fromkeys([*_FIRST, *(source for source in sources if source != _WARNING), _WARNING]))
     found = [Found.counted(rule, rows, source, warn=source == _WARNING) for rule, source in lines]
     # Columns that are seldom filled together would leave a line of signs with hardly any support.
-    support = max((int(judge(own.constraint, rows).supports.sum()) for own in named if own.source == "signs"), default=0)
+    support = max(
+        (int(judge(own.constraint, rows).supports.sum()) for own in named if own.source == "signs"), default=0
+    )
     found = [replace(own, support=support) if own.source == "signs" else own for own in found]
 
     def place(own: Found) -> tuple[object, ...]:

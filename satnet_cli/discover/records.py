@@ -60,13 +60,23 @@ def moves_with_time(rows: Rows, times: ndarray) -> set[int]:
     parts = [values(Call(part, (column(index),)), rows) for index in dates[:3] for part in ("quarter", "month")]
     found = set(dates)
     for index, variable in enumerate(rows.variables):
-        if not variable.numeric or variable.kind == YES_NO or not (given := rows.codes[:, index] >= 0).any():
-            continue
-        numbers = rows.numbers(index)
-        own, (first, last) = numbers[given], thresholds.YEARS
-        is_year = np.mean((own >= first) & (own <= last) & (own % 1 == 0)) >= thresholds.NEARLY_ALL
-        is_part = any(np.mean(own == part[given]) >= thresholds.NEARLY_ALL for part in parts)
-        is_varied = np.mean(own == np.median(own)) < thresholds.NEARLY_ALL  # a few odd rows are no trend
-        if variable.serial or is_year or is_part or (is_varied and trend(numbers, times) > thresholds.GROWING):
+        if not variable.ranged and variable.kind != TEXT and any(_names(rows.codes[:, index], own) for own in parts):
             found.add(index)
+        elif variable.numeric and variable.kind != YES_NO and (given := rows.codes[:, index] >= 0).any():
+            own, (first, last) = rows.numbers(index)[given], thresholds.YEARS
+            is_year = np.mean((own >= first) & (own <= last) & (own % 1 == 0)) >= thresholds.NEARLY_ALL
+            is_part = any((own == part[given]).all() for part in parts)  # even if all rows are of one month
+            is_varied = np.mean(own == np.median(own)) < thresholds.NEARLY_ALL  # a few odd rows are no trend
+            if variable.serial or is_year or is_part or (is_varied and trend(own, times[given]) > thresholds.GROWING):
+                found.add(index)
     return found
+
+
+def _names(codes: ndarray, part: ndarray) -> bool:
+    """Whether there is one value for each month, say, and one month for each value."""
+    given = (codes >= 0) & ~np.isnan(part)
+    size = 13 * (codes.max(initial=0) + 1)
+    table = np.bincount(13 * codes[given] + part[given].astype(int), minlength=size).reshape(-1, 13)
+    return bool(
+        min(table.max(axis=0).sum(), table.max(axis=1).sum()) >= thresholds.NEARLY_ALL * given.sum() > table.max()
+    )

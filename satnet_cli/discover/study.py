@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import MISSING, TEXT, UNSEEN, Rows
+from satnet_cli.data.variables import TEXT, Rows
 from satnet_cli.discover import thresholds
 from satnet_cli.discover.evidence import NoiseRate, least_evidence, nats
 from satnet_cli.discover.feasible_values import choices_left

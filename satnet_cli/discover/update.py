@@ -6,12 +6,9 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from satnet_cli.data.cells import fold, listed
 from satnet_cli.data.variables import TEXT, Rows, Variable
 from satnet_cli.discover.maps import Map, exact_codes
-from satnet_cli.discover.study import Study
 from satnet_cli.rules import grammar
 from satnet_cli.rules.backends.text import map_entries
 from satnet_cli.rules.cursor import Cursor
@@ -25,7 +22,8 @@ from satnet_cli.support.errors import excerpt
 # A line is its rule, then perhaps a record in brackets, then perhaps a comment.
 _LINE = re.compile(
     r"""(?P<rule>(?:"(?:\\.|[^"\\])*"|`(?:\\.|[^`\\])*`|(?<!\w)'(?:\\.|[^'\\])*'|“[^”]*”|[^#])*?)"""
-    r"(?P<record>\s+\[\s*support [\d,]+\s*,\s*exceptions (?P<exceptions>[\d,]*\d)[^\]]*\])?(?P<rest>\s*(?:#.*)?)"
+    r"(?P<record>\s+\[\s*support [\d,]+\s*,\s*exceptions (?P<exceptions>[\d,]*\d)(?P<source>[^\]]*)\])?"
+    r"(?P<rest>\s*(?:#.*)?)"
 )
 _SUMMARY = re.compile(r"# [\d,]+ rules?\b.* over [\d,]+ columns.*")
 _LEFT_OUT = re.compile(r"(?<=its map of )[\d,]+(?= entries)")
@@ -110,7 +108,7 @@ def _refreshed(line: str, number: int, before: Constraint, new: RuleSet, at: int
                 rule = f"{'warn: ' * found.warn}{new.texts[at]}"
     if found.exceptions > int((parts["exceptions"] or "0").replace(",", "")):
         update.changes.append(f"line {number}: {name} is kept, but {_breakers(found)}")
-    record = f"  [support {found.support:,}, exceptions {found.exceptions:,}, from {found.source}]"
+    record = f"  [support {found.support:,}, exceptions {found.exceptions:,}{parts['source']}]"
     return rule + record * bool(parts["record"]) + rest
 
 

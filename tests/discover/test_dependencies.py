@@ -57,7 +57,7 @@ def test_scattered_swaps_are_mistakes(rng):
 
 def test_a_key_with_two_true_values_is_left_out_of_the_map(rng):
     shop = rng.integers(41, size=1200)
-    rows, proposals = learned(zip=np.minimum(shop, 39), town=words(rng, 41)[shop])
+    rows, proposals = learned(zip=np.minimum(shop, 39), town=words(rng, 14)[shop % 14])
     constraint = proposals["zip decides town"].constraint
     assert len(constraint.entries) == 39 and not judge(constraint, rows).breaks.any()
 

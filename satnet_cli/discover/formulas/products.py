@@ -144,7 +144,11 @@ def _written(target: Amount, above: list[_Factor], below: list[_Factor], a: floa
     product = reduce(times, [number(a)] * (a != 1 or not upper) + upper)
     if lower:
         product = over(product, reduce(times, lower))
-    yield Candidate(target.variable, product if b == 1 else over(product, number(b)), size + (1.2 + len(str(a * b).strip("-0.")) / 20) * (a != b))
+    yield Candidate(
+        target.variable,
+        product if b == 1 else over(product, number(b)),
+        size + (1.2 + len(str(a * b).strip("-0.")) / 20) * (a != b),
+    )
 
 
 def _with_a_term_added(target: Amount, singles: list[_Factor], products: list[_Factor]) -> Iterator[Candidate]:

@@ -14,7 +14,7 @@ from numpy import ndarray
 
 from satnet_cli.discover import thresholds
 from satnet_cli.discover.formulas.columns import Amount, Candidate, roundings
-from satnet_cli.rules.sums import Sum, Term
+from satnet_cli.rules.sums import Term
 from satnet_cli.rules.terms import Coalesce, column, minus, number, over, plus, times
 
 MOST_COLUMNS = 60

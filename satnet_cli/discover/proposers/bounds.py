@@ -25,7 +25,7 @@ def propose(study: Study) -> Iterator[Proposal]:
     rows, literals = study.rows, study.literals
     variables = rows.variables
     measures = [index for index in study.columns if is_measure(rows, index) and index not in study.moving]
-    is_label = np.isin(literals.owner, list(set(study.columns) - {i for i in study.columns if is_measure(rows, i)}))
+    is_label = np.isin(literals.owner, list({i for i in study.columns if not is_measure(rows, i)}))
     is_value = (np.arange(len(literals)) % 2 == 0) | (literals.hit[np.arange(len(literals)) & ~1] == 1)
     groups = np.flatnonzero(is_label & is_value & (literals.counts >= thresholds.LEAST_GROUP))
     if len(groups) * len(measures) * len(rows) > _MOST_WORK:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import Rows
+from satnet_cli.data.variables import TEXT, Rows
 from satnet_cli.discover import thresholds
 from satnet_cli.discover.maps import Map, keys_of
 from satnet_cli.discover.study import Proposal, Study
@@ -47,7 +47,9 @@ def propose(study: Study) -> Iterator[Proposal]:
     searched = len(singles) * len(targets)
     maps = (Map.by_vote(rows, *pair) for pair in _screened(screen, singles, targets, study))
     candidates = [candidate for found in maps if (candidate := _judged(study, found, searched))]
-    undecided = sorted(set(targets) - {candidate.found.target for candidate in candidates})
+    # Two columns often single out one order or customer by luck, and its rows then agree as a matter of course.
+    decided = {candidate.found.target for candidate in candidates}
+    undecided = [index for index in targets if index not in decided and rows.variables[index].kind != TEXT]
     candidates += _of_two_sources(study, rows, screen, sorted(set(listed) - study.derived), undecided)
     for found, evidence, noisy, _ in _needed(candidates, study):
         yield Proposal(_opened(study, found), evidence, noisy)
@@ -133,6 +135,7 @@ def _needed(candidates: list[_Candidate], study: Study) -> list[_Candidate]:
     known = [(rule.scope[:-1], rule.scope[-1]) for rule, *_ in study.kept if isinstance(rule, Dependency)]
     known += [(own.term.scope, own.target) for rule, *_ in study.kept if (own := formula_of(rule)) and not own.premises]
     kept = [c for c in candidates if (c.found.sources, c.found.target) not in known]
+    kept = [c for c in kept if not _is_converse(c, candidates)]
     for candidate in sorted(kept, key=lambda c: (-round(c.doubts, 2), c.evidence)):
         sources, target = candidate.found.sources, candidate.found.target
         others = known + [(c.found.sources, c.found.target) for c in kept if c is not candidate]
@@ -143,6 +146,13 @@ def _needed(candidates: list[_Candidate], study: Study) -> list[_Candidate]:
         if not candidate.noisy and any(_is_inverse(study, candidate.found, other.found) for other in kept):
             kept = [other for other in kept if other is not candidate]
     return sorted(kept, key=lambda c: (c.found.sources, c.found.target))
+
+
+def _is_converse(candidate: _Candidate, others: list[_Candidate]) -> bool:
+    """Whether it only turns a surer map round, as a name nearly decides the e-mail address that decides it."""
+    sources, target = candidate.found.sources, candidate.found.target
+    back = (other for other in others if (other.found.target,) == sources and target in other.found.sources)
+    return any(thresholds.NOISE_GROWTH * other.doubts < candidate.doubts for other in back)
 
 
 def _is_inverse(study: Study, found: Map, other: Map) -> bool:

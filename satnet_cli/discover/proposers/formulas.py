@@ -100,7 +100,9 @@ def _fitted(study: Study, amounts: dict[int, Amount], candidate: Candidate) -> _
     # It must do far better than luck, unless it leaves luck no room by holding nearly everywhere.
     if rounded < least or beyond_luck < min(rounded / 2, given.sum() - rounded):
         return None
-    forms = [Compare(left, "=", term)] + [Compare(left, "=", Round(term, target.places))] * (target.places < MOST_PLACES)
+    forms = [Compare(left, "=", term)] + [Compare(left, "=", Round(term, target.places))] * (
+        target.places < MOST_PLACES
+    )
     if target.places > MOST_FIXED_PLACES:
         forms.append(Compare(left, "=", term, float(f"1e{np.ceil(np.log10(misses[near].max() + 1e-15)):.0f}")))
     elif not candidate.is_fitted:  # with fitted weights, a tolerance would excuse too much
@@ -186,6 +188,8 @@ def _conditional(study: Study, fits: list[_Fit], inputs: dict[int, set[int]], ch
         by_target.setdefault(fit.candidate.target, []).append(fit)
     for target, own in by_target.items():
         own = [fit for fit in own if _is_new(fit.candidate, inputs) and not _lacks_a_term(study, fit, tied)]
+        # Beside its own input, a computed column only stands in for another one.
+        own = [fit for fit in own if not any(inputs.get(i, set()) & set(fit.atom.scope) for i in fit.atom.right.scope)]
         left, found = study.rows.codes[:, target] >= 0, list[Proposal]()
         total = left.sum()
         least = max(thresholds.LEAST_REGIME * total, thresholds.LEAST_GROUP / 2)

@@ -63,6 +63,9 @@ def _best_of_several(study: Study, parts: list[int], size: int) -> Proposal | No
         shuffled = keys_of(study.rng.permuted(given, axis=0), range(size)) if len(given) else given
         expected, repeats = _repeats(shuffled), _repeats(keys_of(given, range(size)))
         if expected >= thresholds.LEAST_REPEATS * len(given):
-            found.append((study.weigh(len(given), expected, repeats, 1) - cost, tuple(sorted(members))))
-    evidence, members = max(found, default=(-np.inf, ()))
+            evidence = study.weigh(len(given), expected, repeats, 1) - cost
+            # A date or an amount may only stand in for the name that decides it.
+            worth = evidence / (1 + sum(study.rows.variables[index].ranged for index in members))
+            found.append((worth, evidence, tuple(sorted(members))))
+    _, evidence, members = max(found, default=(0, -np.inf, ()))
     return Proposal(Unique(members), evidence) if study.accepts(evidence, 0) else None
