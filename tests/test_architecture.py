@@ -95,3 +95,11 @@ def test_commands_touch_nothing_private_and_never_ask_which_task(path):
 @pytest.mark.parametrize("arguments", ["extract-clauses", "extract-clauses --format cnf", "check --run"])
 def test_stored_rules_need_no_torch(small_run, arguments):
     assert not imports_of([*arguments.split(), small_run.path], "1234341221434321\n") & {"torch", "numba", "scipy"}
+
+
+def test_a_table_needs_no_torch():
+    sales = Path(__file__).parents[1] / "datasets" / "new-sales.csv"
+    for command in ["train table sales.csv", "train table sales.csv --target item --out target --epochs 0"]:
+        assert "torch" not in imports_of(command.replace("sales.csv", str(sales.with_name("sales.csv"))).split(), "")
+        for using in (["check", "--repair"], ["round"], ["sample"]):
+            assert "torch" not in imports_of(using, "".join(sales.read_text().splitlines(True)[:2]))

@@ -47,6 +47,16 @@ class TableRun(StoredRun):
     def default_decoder(self) -> str:
         return "threshold" if self.has_weights else "auto"
 
+    @property
+    def updates(self) -> str | None:
+        """The rules file that its training refreshes."""
+        return self.description.get("asked", {}).get("update")
+
+    @property
+    def has_unseen_rows(self) -> bool:
+        """An update learns from every row, so that its maps have every key."""
+        return self.updates is None or self.description.get("test") is not None
+
     def require_trained(self) -> None:
         if not self.folder.has(RULES) or (self.target is not None and not self.has_weights):
             raise InputError("has not finished training. Train it, with --resume.", self.folder.path)
@@ -165,7 +175,8 @@ class TableRun(StoredRun):
             from satnet_cli.fit.predictor.decision_list import list_report
 
             further |= list_report(self.ruleset, test.answers)
-        heading = self.heading("the run's test examples" if data is None else name_of(data))
+        own = "the run's test examples" if self.has_unseen_rows else "rows that it learned from"
+        heading = self.heading(own if data is None else name_of(data))
         scored = "answers" if self.table.holds_decisions else "rows" if whole_rows else "hidden cells"
         heading["words"] = {"examples": "rows", "cells": "cells", "scored": scored}
         reports = [heading | self._report(test, method, seed) | further for method in methods]

@@ -50,7 +50,8 @@ def prepare_table(
     settings.check_size(bits)
     if table.target is None and (unused := [flag(name) for name in _FOR_WEIGHTS if name in chosen]):
         reporter.note(f"{', '.join(unused)}: not used, since only --target and --recipe paper train weights")
-    reporter.note(f"Examples: {len(examples.learned):,} to learn from, {len(examples.test):,} to test on")
+    tested = f", {len(examples.test):,} to test on" * (test is not None or "update" not in options)
+    reporter.note(f"Examples: {len(examples.learned):,} to learn from{tested}")
     learned = examples.rows[examples.learned]
     return Prepared(table_to_json(table, shared), settings, pack_examples(examples), _no_rules(table), learned)
 
@@ -77,8 +78,8 @@ def train_table(run: TableRun, reporter: Reporter, started: tuple[float, float])
     check = {"stage": "fitted weights", "step": 0, "epoch": 0, "train_loss": None, "loss": None}
     check |= {"accuracy": metrics["accuracy"], "held_out": True, "seconds": round(seconds, 2), "kept": True}
     metrics |= {
-        "data": run.description.get("test") or "held-out examples",
-        "rules": rules_report(run.ruleset, recoded(run.examples.test.answers, run.ruleset.variables)),
+        "data": run.description.get("test") or ("held-out examples" if run.has_unseen_rows else metrics["data"]),
+        "rules": rules_report(run.ruleset, run.test_questions.answers if run.has_unseen_rows else None),
         "seconds": round(seconds, 1),
         "cpu_seconds": round(time.process_time() - started[1], 1),
         "threads": core_count(),
@@ -90,6 +91,10 @@ def train_table(run: TableRun, reporter: Reporter, started: tuple[float, float])
     run.store_rules(run.ruleset)
     for name in (CHECKPOINT, CURVE):  # of format 2
         run.folder.remove(name)
+    if run.updates is not None and run.known_file is not None and not earlier:
+        from satnet_cli.api.updating import update_file
+
+        metrics["updated"] = {"file": run.updates, "changes": update_file(run.updates, run.known_file, run.ruleset)}
     run.folder.write_json(METRICS, metrics)
 
 
@@ -120,8 +125,13 @@ def _with_predictor(run: TableRun, known: RuleSet, target: int, reporter: Report
 def _formula(run: TableRun, known: RuleSet, reporter: Reporter) -> RuleSet:
     """The hard rules that the rows show, and then the soft ones."""
     examples, settings, learned = run.examples, run.settings, np.sort(run.examples.learned)
+    rows = recoded(examples.rows[learned], known.variables)
+    if run.updates is not None:
+        from satnet_cli.discover.update import with_maps_extended
+
+        known = with_maps_extended(known, rows)
     found = find_rules(
-        recoded(examples.rows[learned], known.variables),
+        rows,
         known=known.found,
         struck=known.struck,
         order=run.table.order,

@@ -114,7 +114,11 @@ def _first_files(task: str, data: Any, test: Any, options: dict[str, Any], repor
     chosen["stop_early"] = recipe == "auto" and "epochs" not in chosen
     # Refuse bad settings and unreadable rules before the data is read or generated.
     chosen["seed"] = Settings(**{"aux": 0, "m": 1, "epochs": 0, "lr": 1, "batch_size": 1, **chosen}).seed
-    known = _rules_file(options.get("rules"))
+    if "update" in options and task == "table":
+        from satnet_cli.api.updating import check_update
+
+        check_update(options)
+    known = _rules_file(options.get("rules", options.get("update")))
 
     if (task, model, recipe) == ("table", "satnet", "auto"):
         from satnet_cli.api.table_training import prepare_table
@@ -124,7 +128,7 @@ def _first_files(task: str, data: Any, test: Any, options: dict[str, Any], repor
         from satnet_cli.paper.layer_training import prepare_task
 
         prepared = prepare_task(task, data, test, chosen, own, known is not None, reporter)
-    if known is not None:
+    if known is not None and "update" not in options:
         report_known(known, prepared, data, format_of(own), reporter.note)
     sources = None if data is None else name_of(data), None if test is None else name_of(test)
     description = describe(task, prepared.options, prepared.settings, _plain(own), sources, known)

@@ -71,6 +71,12 @@ def print_rules(metrics: dict[str, Any]) -> None:
         _print_lines(rules["weightiest"])
 
 
+def print_update(update: dict[str, Any]) -> None:
+    changes = update["changes"]
+    print(printable(f"Updated {update['file']}" + (":" if changes else ". Nothing changed but the counts.")))
+    _print_lines(changes)
+
+
 def _print_lines(texts: list[str]) -> None:
     for text in texts:
         print(f"  {printable(text[:_WIDEST_RULE])}{' ...' * (len(text) > _WIDEST_RULE)}")

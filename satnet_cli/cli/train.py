@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from satnet_cli.cli.console import print_json, say
 from satnet_cli.cli.options import Dates, Decimal, Delimiter, Encoding, Json, KeepTotals, SheetName
-from satnet_cli.cli.report import print_report, print_rules
+from satnet_cli.cli.report import print_report, print_rules, print_update
 
 EXAMPLE = "Example: satnet train table examples.csv\n\nExample: satnet train sudoku"
 _FALSE_ALARMS = "The share of unseen valid examples that may break a rule: 0.02. More finds more rules."
@@ -54,6 +54,7 @@ def train(
     asked: Annotated[str | None, _option(_TABLE, "FILE", _ASKED)] = None,
     invalid: Annotated[str | None, _option(_TABLE, "FILE", "Rows that must break a hard rule.")] = None,
     order: Annotated[str | None, _option(_TABLE, "COLUMN", "This tells later rows from earlier ones.")] = None,
+    update: Annotated[str | None, _option(_TABLE, "RULES", "Refresh this rules file, and keep your edits.")] = None,
     no_header: Annotated[bool, _option(_TABLE, "", "Name the columns 1, 2, ...", "--no-header")] = False,
     ignore: Annotated[list[str] | None, _option(_TABLE, "COLUMN", "Leave this out. Repeatable.")] = None,
     categorical: Annotated[list[str] | None, _option(_TABLE, "COLUMN", "Read as categories. Repeatable.")] = None,
@@ -90,6 +91,9 @@ def train(
     metrics = run.metrics
     if json_output:
         print_json(metrics)
+        return
+    if update and "updated" in metrics:
+        print_update(metrics["updated"])
         return
     print_report(metrics)
     if metrics["rules"] is not None:

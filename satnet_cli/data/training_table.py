@@ -20,7 +20,7 @@ from satnet_cli.support.errors import InputError, check_range, flag
 
 Denoiser = Callable[[Sheet], tuple[Sheet, float]]  # corrects a sheet, and gives the share of its words that were wrong
 
-_ROLES = ("target", "asked", "invalid", "order", "no_header")
+_ROLES = ("target", "asked", "invalid", "order", "update", "no_header")
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ def read_training_table(
     # A question that is held out must not be among those learned from.
     given = [tuple(cell for at, cell in enumerate(row) if at not in goals) for row in sheet.rows if len(goals) > 1]
     groups = given if asked is None else list(map(tuple, asked.rows))
-    train, validation, held_out = split_rows(len(sheet.rows), seed, test is None, groups)
+    train, validation, held_out = split_rows(len(sheet.rows), seed, test is None and "update" not in options, groups)
     columns = infer_columns(
         sheet, np.concatenate([train, validation]), choices, goal, note, denoise is not None and goal is None
     )
@@ -131,7 +131,7 @@ def read_training_table(
     rows = read_rows(sheet, columns)
 
     questions = table.questions(rows, seed) if asked is None else Questions(rows, _chosen_cells(asked, sheet, rows))
-    tested = questions[held_out] if test is None else table.read_questions(test, form)
+    tested = questions[held_out if len(held_out) else validation] if test is None else table.read_questions(test, form)
     examples = TableExamples(rows, train, validation, tested, questions.asked if table.holds_decisions else None)
     if (invalid := options.get("invalid")) is not None:
         ruled_out = open_table(invalid, form, has_header)

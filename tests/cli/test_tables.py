@@ -233,3 +233,61 @@ def test_a_closed_pipe_is_no_error():
 @given(st.lists(st.text('a1,;\t"\r\n=-+@ ', max_size=3), min_size=1, max_size=3))
 def test_a_findings_cells_read_back_and_are_never_formulas(delimiter, cells):
     assert list(csv.reader([text_line(cells, delimiter)], delimiter=delimiter)) == [list(map(as_text, cells))]
+
+
+def sales(cities):
+    return "city,region,price\n" + "".join(
+        f"{city},{cities[city]},{price}.25\n" for price, city in enumerate(list(cities) * 40)
+    )
+
+
+def test_an_update_keeps_the_owners_edits_and_extends_the_maps(satnet):
+    cities = {"Leeds": "north", "York": "north", "Bath": "west", "Wells": "west", "Dover": "south", "Deal": "south"}
+    mine = "# ours\ncity decides region {Leeds: north, Bath: west}\nprice <= 9000  # policy\nnever learn: price >= 0\n"
+    Path("rules.txt").write_text(mine, "utf-16", newline="\r\n")
+    result = satnet("train", "table", "-", "--update", "rules.txt", stdin=sales(cities))
+    text = Path("rules.txt").read_bytes().decode("utf-16")
+    assert "has 4 more keys" in result.out and "added: required city, region, price" in result.out
+    assert text.startswith("# ours\r\n") and "price <= 9000  # policy\r\n" in text and text.count("price >= 0") == 1
+    assert [row["row"] for row in read_rules("rules.txt").check([{"city": "Deal", "region": "west", "price": 1}])] == [
+        0
+    ]
+    assert "Nothing changed" in satnet("train", "table", "-", "--update", "rules.txt", stdin=sales(cities)).out
+    assert "rows that it learned from" in satnet("eval").out
+
+
+def test_a_question_is_tested_only_if_none_like_it_was_learned_from():
+    asked = [{"day": f"d{row % 50}", "shift": None} for row in range(200)]
+    examples = train(
+        "table", [row | {"shift": "ab"[len(row["day"]) % 2]} for row in asked], asked=asked
+    )._stored.examples
+    learned = {row % 50 for row in examples.learned}
+    assert len(examples.test) == 20 and len(learned) == 45
+
+
+@pytest.mark.parametrize(
+    ("asked", "message"),
+    [
+        ("a,b\n0,\n", "has 1 rows, and chosen.csv has 6"),
+        ("a,b\n" + "0,\n1,\n" * 2 + "1,\n1,\n", "line 6: 'a' is '1' here, but '0' on line 6 of chosen.csv"),
+        ("a,b\n" + "0,1\n1,0\n" * 3, "no blank that an answer fills"),
+    ],
+)
+def test_questions_that_do_not_match_their_answers_are_refused(satnet, asked, message):
+    Path("chosen.csv").write_text("a,b\n" + "0,1\n1,0\n" * 3)
+    assert message in satnet("train", "table", "chosen.csv", "--asked", "-", stdin=asked, status=2).err
+
+
+@pytest.mark.parametrize("recipe", ["auto", "paper"])
+def test_several_targets_are_decided_together(recipe):
+    rows = [{"a": a, "b": b, "c": "xy"[a == "p"], "d": "xy"[a != "p"]} for a in "pq" for b in "rstuv"] * 20
+    run = train("table", rows, target=["c", "d"], recipe=recipe, **({"epochs": 10} if recipe == "paper" else {}))
+    assert run.metrics["accuracy"] == 1 and run.metrics["cells"] == 2 * run.metrics["examples"]
+    assert run.complete([{"a": "p", "b": "r"}]) == [rows[0]]
+
+
+def test_the_formula_of_a_run_with_weights_says_how_near_it_is(satnet, small_run):
+    formula = satnet("extract-clauses", small_run.path, "--format", "wcnf").out
+    assert "agrees with the run's answer on 60 of 60 test examples" in formula
+    values = satnet("round", "--json", stdin=formula).json["assignment"]
+    assert not small_run.check(["".join(str(values[at : at + 4].index("1") + 1) for at in range(0, 64, 4))])
