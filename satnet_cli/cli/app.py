@@ -20,6 +20,14 @@ _WRITE_FAILURES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class _Commands(TyperGroup):
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        command = super().get_command(ctx, cmd_name)
+        for each in filter(None, (command, *getattr(command, "commands", {}).values())):
+            for parameter in each.get_params(ctx):
+                if getattr(parameter, "is_flag", False):  # Typer's "<bool>" reads as if the flag took a value
+                    parameter.metavar = ""
+        return command
+
     def invoke(self, ctx: Any) -> Any:
         try:
             return super().invoke(ctx)
