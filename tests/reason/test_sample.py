@@ -16,7 +16,7 @@ def test_asking_for_too_many_gives_all_that_exist(seed):
     ruleset, solutions, _ = world(seed)
     fitting = matching(solutions, np.array([-1, -1, -1, -1, 1, -1]))
     seen = Rows(ruleset.variables, solutions[::3]) if seed % 2 else None
-    result = sample(ruleset, 200, {4: "2.0"}, seed, seen=seen)
+    result = sample(ruleset, 200, {4: "2.0"}, seed, examples=seen)
     assert as_set(result.rows.codes) == as_set(fitting) and len(result.rows) == len(fitting)
     assert result.exhausted and "exist" in result.note and (result.conflict is None) == bool(len(fitting))
 
@@ -32,8 +32,8 @@ def test_the_seed_decides_and_boards_vary():
 def test_examples_are_repeated_only_when_nothing_else_is_left():
     ruleset = parse("columns a, b: yes/no\na excludes b")
     seen = table(ruleset, "no,no", "yes,no")
-    assert sample(ruleset, 1, seen=seen).rows.codes.tolist() == [[0, 1]]
-    result = sample(ruleset, 2, seen=seen)
+    assert sample(ruleset, 1, examples=seen).rows.codes.tolist() == [[0, 1]]
+    result = sample(ruleset, 2, examples=seen)
     assert len(result.rows) == 2 and result.repeated == 1 and "repeat an example" in result.note
 
 
@@ -48,24 +48,18 @@ def test_numbers_vary_within_their_spans():
     assert sorted(sample(parse("column d: numbers from 0 to 50 by 5"), 20).rows.numbers(0)) == list(range(0, 51, 5))
 
 
-def test_samples_follow_the_examples_and_the_preferences():
+def test_samples_follow_the_examples():
     ruleset = parse(f"columns {', '.join('abcdefghijklmnop')}: yes/no")
     codes = np.random.default_rng(0).random((300, 16)) < [0.1, *[0.5] * 15]
     codes[:, 2] &= ~codes[:, 1]
-    drawn = sample(ruleset, 150, seen=Rows(ruleset.variables, codes)).rows.codes
+    drawn = sample(ruleset, 150, examples=Rows(ruleset.variables, codes)).rows.codes
     assert drawn[:, 0].mean() < 0.2 and not (drawn[:, 1] & drawn[:, 2]).any() and drawn[:, 2].any()
-
-    def like_the_first(rows):
-        yes = np.array([0.05, 0.95, 0.5])[rows.codes[:, 0]]
-        return [np.stack([1 - yes, yes], axis=1)] * 16
-
-    assert sample(ruleset, 20, {0: "yes"}, preferences=like_the_first).rows.codes.mean() > 0.8
 
 
 def test_numbers_are_spread_like_the_examples():
     ruleset = parse("columns gain, other: numbers from 0 to 9000 by 1; cut at 500")
     seen = table(ruleset, *(f"{0 if row < 80 else 70 * row},{90 * row}" for row in range(100)))
-    gains = sample(ruleset, 60, seen=seen).rows.numbers(0)
+    gains = sample(ruleset, 60, examples=seen).rows.numbers(0)
     assert 0.6 < (gains == 0).mean() < 0.95 and gains[gains > 0].min() >= 5600 and (gains % 70).any()
 
 
