@@ -19,6 +19,7 @@ from satnet_cli.fit.known import KnownRules
 from satnet_cli.fit.levels import UNKNOWN, levels_of, read_levels
 from satnet_cli.fit.literals import Literals, Term
 from satnet_cli.fit.preferences import soft_rules
+from satnet_cli.fit.prior import TermPrior
 from satnet_cli.fit.rival_search import RivalSearch
 from satnet_cli.rules.kinds import Constraint
 from satnet_cli.rules.ruleset import RuleSet
@@ -83,13 +84,15 @@ def _learn(
     notes = [f"Preferences were fitted to {len(used):,} of the {len(usable):,} answers."] * (len(used) < len(usable))
 
     levels, blank = levels[used], blank[used]
-    search = RivalSearch(literals, levels, blank, KnownRules(ruleset, literals, rows[used], levels, blank), rng)
-    chain, samples = Chain(literals, rng), list[Mapping[Term, float]]()
+    known = KnownRules(ruleset, literals, rows[used], levels, blank)
+    search = RivalSearch(literals, levels, blank, known, rng)
+    prior = TermPrior(len(literals) // 2, map(literals.shape, known.hard_terms))
+    chain, samples = Chain(literals, prior, rng), list[Mapping[Term, float]]()
     rounds = _BURN_IN + int(np.clip(_SAMPLED_CELLS // levels.size, *_SAMPLES))
     while True:
         progress(f"fitting preferences, round {len(samples) + 1} of {rounds}")
         search.extend(chain.weights)
-        chain.refit(search.rivals)
+        chain.refit(search.rivals, search.alternatives)
         samples.append(dict(chain.weights))
         if len(samples) == rounds or (len(samples) > 1 and time.monotonic() > deadline):
             break

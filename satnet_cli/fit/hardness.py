@@ -13,8 +13,8 @@ from numpy import ndarray
 
 from satnet_cli.data.variables import Rows
 from satnet_cli.discover.lines import merged
-from satnet_cli.fit.chain import LONGEST
 from satnet_cli.fit.known import conjunctions
+from satnet_cli.fit.prior import LONGEST
 from satnet_cli.rules.atoms import Atom, Is
 from satnet_cli.rules.backends.numpy import judge, truth
 from satnet_cli.rules.kinds import Constraint, Exclusion, Implication

@@ -50,28 +50,40 @@ def probabilities(rivals: Rivals, costs: ndarray) -> tuple[ndarray, ndarray]:
 
 
 def refit(
-    rivals: Rivals, differences: sparse.csr_array, weights: ndarray, scale: float | ndarray, floors: ndarray
+    rivals: Rivals,
+    differences: sparse.csr_array,
+    weights: ndarray,
+    scale: float | ndarray,
+    floors: ndarray,
+    signed: int = 0,
 ) -> ndarray:
-    """Newton steps towards the likeliest log weights, under an exponential prior whose mean is `scale`."""
-    log_floors = np.log(floors)
+    """Newton steps towards the likeliest log weights, under an exponential prior whose mean is `scale`.
+
+    The first `signed` weights may have either sign, and their prior is normal.
+    """
+    log_floors, is_signed = np.log(floors), np.arange(len(weights)) < signed
 
     def assess(weights: ndarray) -> tuple[float, ndarray, ndarray]:
         shares, own = probabilities(rivals, differences @ weights + rivals.offsets)
         mixed = np.logaddexp(own, log_floors)
-        return mixed.sum() + (np.log(weights) - weights / scale).sum(), shares, np.exp(own - mixed)
+        ratios = weights / scale
+        prior = np.log(ratios[signed:]).sum() - ratios[signed:].sum() - (ratios[:signed] ** 2).sum() / 2
+        return mixed.sum() + prior, shares, np.exp(own - mixed)
 
     value, shares, trust = assess(weights)
     for _ in range(_NEWTON_STEPS):
-        gradient = (shares * trust[rivals.owner]) @ differences + 1 / weights - 1 / scale
+        inverse = 1 / np.where(is_signed, scale, weights)
+        gradient = (shares * trust[rivals.owner]) @ differences
+        gradient += np.where(is_signed, -weights * inverse**2, inverse - 1 / scale)
         near = np.flatnonzero(shares * trust[rivals.owner] > _NEGLIGIBLE)
         rows, owner, root = differences[near], rivals.owner[near], np.sqrt(trust)
         spread = sparse.csr_array((shares[near] * root[owner], (owner, np.arange(len(near)))), (len(root), len(near)))
         means = spread @ rows
         hessian = (rows.T @ (rows * (shares[near] * trust[owner])[:, None]) - means.T @ means).toarray()
-        hessian[np.diag_indices(len(weights))] += np.maximum(1 / weights, -gradient) / weights
+        hessian[np.diag_indices(len(weights))] += np.maximum(inverse, -gradient * ~is_signed) * inverse
         step = linalg.cho_solve(linalg.cho_factor(hessian, check_finite=False), gradient, check_finite=False)
         for length in (1, 1 / 3, 1 / 10, 1 / 30):
-            tried = (weights + length * step).clip(weights / 10, MOST_WEIGHT)
+            tried = (weights + length * step).clip(np.where(is_signed, -MOST_WEIGHT, weights / 10), MOST_WEIGHT)
             if (after := assess(tried))[0] > value:
                 break
         else:

@@ -44,6 +44,11 @@ class Literals:
             masks[column] = masks.get(column, self.every(column)) & (mask if literal & 1 else ~mask)
         return masks
 
+    def shape(self, masks: Masks) -> tuple[int, int]:
+        """How many conditions a term has, and how many of them pick one level, other than a no."""
+        picked = (mask.bit_count() == 1 and (self.sizes[column], mask) != (2, 1) for column, mask in masks.items())
+        return len(masks), sum(picked)
+
     def every(self, column: int) -> int:
         return (1 << int(self.sizes[column])) - 1
 

@@ -37,6 +37,13 @@ class RivalSearch:
         if known.needs_solver:
             self._add(map(self._swaps, self._searched.tolist()))
 
+    @property
+    def alternatives(self) -> ndarray:
+        """How many rows a slip could have given in place of each answer. Unlisted ones count as pairs of rivals."""
+        counts = np.diff(self.rivals.starts).astype(float)
+        counts[self._searched] **= 2
+        return counts
+
     def extend(self, weights: Mapping[Term, float]) -> None:
         """Adds the rows that come nearest to beating their answers under these weights."""
         literals, known, own = self._literals, self._known, self._searched
