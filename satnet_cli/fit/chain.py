@@ -83,7 +83,7 @@ class Chain:
             self._mirror(term)
 
     def _mirror(self, pair: Term) -> None:
-        """`a and b` costs the same as `not a and not b`, with `a` and `b`. The form that is broken less reads better."""
+        """`a and b` costs the same as `not a and not b`, with `a` and `b`. The form broken less reads better."""
         first, second = (self.rivals.truth[:, literal >> 1] == literal & 1 for literal in pair)
         broken, mirrored = (first & second).sum(), (~first & ~second).sum()
         if mirrored < broken and (not mirrored or self._rounds <= _WARM_UP):

@@ -14,9 +14,11 @@ from satnet_cli.reason.frontier import DETOURS, FAULTS, Frontier, Groups
 from satnet_cli.reason.oracle import OutOfTime
 from satnet_cli.reason.problem import Problem
 from satnet_cli.reason.solving import Cells, RowSolver, Solved
+from satnet_cli.rules.backends.numpy import values
+from satnet_cli.rules.ruleset import RuleSet
 
-# Listing this many completions of a row takes about as long as a solver's answer does.
-WIDTH = 1024
+# Listing this many completions of a row takes about as long as a solver's answer does. Each soft rule slows the solver.
+WIDTH, _SOFT_RULES_A_WIDTH, _MOST_WIDTHS = 1024, 64, 16
 _PRUNING = 16  # by which hard rules may well shrink the product of a row's options
 _PARTICLES = 256  # probabilities within a few points, in a few milliseconds a row
 _CELLS_A_PASS = 8_000_000
@@ -50,6 +52,7 @@ class Optimiser:
         self._problem, self._rows, self._unknown, self._asked = problem, rows, unknown, asked
         self._columns = [index for index in problem.columns if unknown[:, index].any()]
         self._prices = {index: prices[index] for index in self._columns if index in prices}
+        self._width = WIDTH * min(len(problem.soft) // _SOFT_RULES_A_WIDTH + 1, _MOST_WIDTHS)
         self._positions = np.flatnonzero(unknown[:, self._columns].any(axis=1))
 
     def answer(self, answers: Answers, confidence: bool) -> None:
@@ -62,8 +65,9 @@ class Optimiser:
             self._write_beliefs(leaves, loose, answers)
         if len(hard := self._positions[~listed[self._positions]]):
             self._solve(hard, answers)
+            self._improve(hard[~answers.proved[hard] & answers.feasible[hard]], answers)
             if confidence and self._problem.has_costs:
-                self._estimate(hard[answers.feasible[hard]], answers)
+                self._estimate(hard, answers)
         for index in self._columns if not self._problem.has_costs else ():
             places = np.flatnonzero(self._unknown[:, index])
             weights = answers.allowed[index][places].astype(float)
@@ -106,7 +110,7 @@ class Optimiser:
         """The rows whose completions can all be listed, which are marked in `listed`."""
         problem, unknown = self._problem, self._unknown[self._positions][:, self._columns]
         free = np.log([1 if index in problem.determined else problem.size(index) for index in self._columns])
-        is_small = (unknown @ free <= np.log(WIDTH * _PRUNING)) | (unknown.sum(axis=1) == 1)
+        is_small = (unknown @ free <= np.log(self._width * _PRUNING)) | (unknown.sum(axis=1) == 1)
         for leaves, exact, loose in self._enumerated(self._positions[is_small], self._rows, self._unknown, False):
             if not (kept := exact[leaves.source]).all():
                 leaves = leaves[np.flatnonzero(kept)]
@@ -117,7 +121,7 @@ class Optimiser:
         """In passes that fit in memory."""
         if not len(positions):
             return
-        width, own = _PARTICLES if resample else WIDTH, unknown[positions][:, self._columns]
+        width, own = _PARTICLES if resample else self._width, unknown[positions][:, self._columns]
         sizes = np.array([self._problem.size(index) for index in self._columns])
         leaves = np.exp(np.minimum(own @ np.log(sizes), np.log(width * np.maximum((own * sizes).max(axis=1), 1))))
         passes = Groups(np.cumsum(leaves * (len(self._problem.columns) + 16)) // _CELLS_A_PASS)
@@ -167,6 +171,20 @@ class Optimiser:
             places = np.flatnonzero(self._unknown[kept.source, index])
             draft.put(places, index, kept.rows.codes[places, index], kept.rows.numbers(index)[places])
         return kept.source, draft.rows
+
+    def _improve(self, positions: ndarray, answers: Answers) -> None:
+        """An answer that is not proved gives way to a better one from a sample of completions."""
+        for leaves, *_ in self._enumerated(positions, self._rows, self._unknown, resample=True):
+            best = leaves[leaves.best()]
+            new, old = self._worth(best.rows, best.source), self._worth(answers.draft.rows[best.source], best.source)
+            better = np.array([ours < theirs for ours, theirs in zip(new, old, strict=True)])
+            self._write_best(best[np.flatnonzero(better & ~best.scores[: DETOURS + 1].any(axis=0))], answers)
+
+    def _worth(self, rows: Rows, source: ndarray) -> list[tuple[float, float]]:
+        objective, costs = self._problem.objective, RuleSet(rows.variables, soft=tuple(self._problem.soft)).costs(rows)
+        for index, own in self._prices.items():
+            costs += own[source, rows.codes[:, index].clip(0, own.shape[1] - 1)] * self._unknown[source, index]
+        return list(zip(np.zeros(len(rows)) if objective is None else values(objective, rows), costs, strict=True))
 
     def _estimate(self, positions: ndarray, answers: Answers) -> None:
         """Probabilities from a sample of completions. What the objective settles is taken as given."""

@@ -13,7 +13,6 @@ from satnet_cli.data.variables import MISSING, Rows
 from satnet_cli.maxsat.formula import Formula
 from satnet_cli.maxsat.incremental import MaxSATSolver
 from satnet_cli.maxsat.plan import OPTIMUM
-from satnet_cli.reason import oracle
 from satnet_cli.reason.choosing import allowed_options, is_only, likeliest, nearest_number
 from satnet_cli.reason.number_options import UNBOUNDED
 from satnet_cli.reason.oracle import Oracle, OutOfTime
@@ -27,6 +26,7 @@ from satnet_cli.rules.ruleset import Found, Objective, RuleSet
 from satnet_cli.rules.sums import exactly, whole_weights
 from satnet_cli.rules.tree import Node
 
+SECONDS_AN_OPTIMUM = 5.0  # most take milliseconds, and few of those that take longer than this end soon after
 _MOST_WEIGHT = 2**61
 _PRICE_STEP, _HIGHEST_PRICE = Fraction(1, 10_000), 40  # in nats: a scorer's probabilities stop at 1e-12
 
@@ -116,12 +116,11 @@ class RowSolver:
             solver.set_weights([*weights, *(round(min(price, _HIGHEST_PRICE) * scale) for price in own)])
         bounds = [literal for index in cells for literal in self._spans.get(index, ())]
         assumed = [*given, *bounds] if bounds and self._oracle.solve([*given, *bounds]) else given
-        seconds = max(oracle.SECONDS_A_ROW, 0.01)
         if count == 1:
-            results = [solver.solve(assumed, time_limit=seconds)]
+            results = [solver.solve(assumed, time_limit=SECONDS_AN_OPTIMUM)]
         else:
             over = {abs(x) for index in cells for x in space.options[index]} | set(undecided.values())
-            results = solver.best(count, assumed, over=sorted(over), time_limit=seconds)
+            results = solver.best(count, assumed, over=sorted(over), time_limit=2 * SECONDS_AN_OPTIMUM)
         choices = [self._read(r.assignment, cells, undecided) for r in results if r.assignment is not None]
         if not choices:
             raise OutOfTime

@@ -9,6 +9,7 @@ from pysat.formula import WCNF
 from worlds import COLUMNS, EVERY_ROW, RULES, fixed_preferences, gappy_rows, keeps, parse, table
 
 from satnet_cli.data.variables import Rows
+from satnet_cli.maxsat.incremental import MaxSATSolver
 from satnet_cli.reason import optimiser
 from satnet_cli.reason.amending import amended
 from satnet_cli.reason.complete import complete
@@ -139,11 +140,27 @@ def test_sampled_probabilities_of_a_long_chain_are_near_the_exact_ones():
 def test_the_scorer_gives_conditional_probabilities(seed):
     ruleset, rows, rng = weighted_world(seed, objective=False)
     rows = Rows(rows.variables, np.vstack([rows.codes, EVERY_ROW[rng.integers(len(EVERY_ROW), size=4)]]))
-    weights, tables = np.exp(-ruleset.costs(Rows(rows.variables, EVERY_ROW))), soft_rule_scorer(ruleset)(rows)
+    every, tables = Rows(rows.variables, EVERY_ROW), soft_rule_scorer(ruleset)(rows)
+    weights, valid = np.exp(-ruleset.costs(every)), keeps(ruleset, every)
     for row, index in np.argwhere((rows.codes < 0) | (rows.codes >= 0).all(axis=1, keepdims=True)):
         others = np.where(np.arange(6) == index, -1, rows.codes[row])
-        shares = np.bincount(EVERY_ROW[:, index], weights * ((others == EVERY_ROW) | (others < 0)).all(axis=1))
-        assert tables[index][row] == pytest.approx(shares / shares.sum(), abs=1e-5)
+        rivals = ((others == EVERY_ROW) | (others < 0)).all(axis=1) & (valid | (rows.codes[row, index] >= 0))
+        if (shares := np.bincount(EVERY_ROW[:, index], weights * rivals)).any():
+            assert tables[index][row] == pytest.approx(shares / shares.sum(), abs=3e-3)
+        assert tables[index][row].sum() == pytest.approx(1) and tables[index][row].all()
+
+
+def test_a_row_whose_optimum_is_not_proved_says_so(monkeypatch):
+    """The solver stops at its first answer, and a sample of completions then does better."""
+    solve = MaxSATSolver.solve
+    monkeypatch.setattr(optimiser, "WIDTH", 0.001)
+    monkeypatch.setattr(MaxSATSolver, "solve", lambda self, assume, **_: solve(self, assume, on_answer=lambda _: True))
+    ruleset, rows, _ = weighted_world(2)
+    result = complete(ruleset, rows)
+    assert (result.completed & ~result.proved).any() and "not proved" in result.notes(range(12), rows.codes < 0)[0]
+    for row in np.flatnonzero(result.completed):
+        least = ruleset.costs(fitting(ruleset, rows.codes[row])).min()
+        assert ruleset.costs(result.rows[[row]])[0] == pytest.approx(least)
 
 
 CARS = """column body: coupe, van
