@@ -73,6 +73,11 @@ class Map:
     def sizes(self) -> ndarray:
         return np.bincount(self.keys, minlength=len(self.values))
 
+    @property
+    def size(self) -> int:
+        """How many keys there are."""
+        return int(np.count_nonzero(self.sizes))
+
     @cached_property
     def tested(self) -> ndarray:
         """The rows that share their key with another, and whose key has a value."""

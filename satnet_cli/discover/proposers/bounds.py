@@ -15,7 +15,7 @@ from satnet_cli.discover.lines import plain
 from satnet_cli.discover.literals import is_measure
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Compare
-from satnet_cli.rules.kinds import Implication
+from satnet_cli.rules.kinds import Dependency, Implication
 from satnet_cli.rules.sums import Sum
 
 _MOST_WORK = 100_000_000
@@ -24,7 +24,9 @@ _MOST_WORK = 100_000_000
 def propose(study: Study) -> Iterator[Proposal]:
     rows, literals = study.rows, study.literals
     variables = rows.variables
-    measures = [index for index in study.columns if is_measure(rows, index) and index not in study.moving]
+    # A column in a map holds codes, or copies of a few numbers.
+    mapped = {index for rule, *_ in study.kept if isinstance(rule, Dependency) for index in rule.scope}
+    measures = [index for index in study.columns if is_measure(rows, index) and index not in study.moving | mapped]
     is_label = np.isin(literals.owner, list({i for i in study.columns if not is_measure(rows, i)}))
     is_value = (np.arange(len(literals)) % 2 == 0) | (literals.hit[np.arange(len(literals)) & ~1] == 1)
     groups = np.flatnonzero(is_label & is_value & (literals.counts >= thresholds.LEAST_GROUP))

@@ -47,6 +47,7 @@ def propose(study: Study) -> Iterator[Proposal]:
     searched = len(singles) * len(targets)
     maps = (Map.by_vote(rows, *pair) for pair in _screened(screen, singles, targets, study))
     candidates = [candidate for found in maps if (candidate := _judged(study, found, searched))]
+    candidates = [own for own in candidates if not _rests_on_copies(study, own, candidates, searched)]
     # Two columns often single out one order or customer by luck, and its rows then agree as a matter of course.
     decided = {candidate.found.target for candidate in candidates}
     undecided = [index for index in targets if index not in decided and rows.variables[index].kind != TEXT]
@@ -130,15 +131,33 @@ def _judged(study: Study, whole: Map, searched: int, chance: float = 1.0) -> _Ca
     return _Candidate(found, evidence, bool(broken and (varied or study.spoiled)), broken / tested + skipped)
 
 
+def _rests_on_copies(study: Study, candidate: _Candidate, others: list[_Candidate], searched: int) -> bool:
+    """Where a finer key decides both columns, its rows agree as a matter of course, so each key counts once."""
+    found = candidate.found
+    deciding = [
+        {o.found.sources: o.found for o in others if o.found.target == i} for i in (*found.sources, found.target)
+    ]
+    finer = [
+        own for key, own in deciding[0].items() if key in deciding[1] and own.size > (1 + study.spoiled) * found.size
+    ]
+    if not finer:
+        return False
+    key = min(finer, key=lambda own: own.size)
+    once = found.rows[key.positions[np.unique(key.keys, return_index=True)[1]]]
+    return _judged(study, Map.by_vote(once, found.sources, found.target), searched) is None
+
+
 def _needed(candidates: list[_Candidate], study: Study) -> list[_Candidate]:
     """Without those that the others imply. A target with mistakes keeps two, since a source can be wrong as well."""
     known = [(rule.scope[:-1], rule.scope[-1]) for rule, *_ in study.kept if isinstance(rule, Dependency)]
     known += [(own.term.scope, own.target) for rule, *_ in study.kept if (own := formula_of(rule)) and not own.premises]
     kept = [c for c in candidates if (c.found.sources, c.found.target) not in known]
     kept = [c for c in kept if not _is_converse(c, candidates)]
-    for candidate in sorted(kept, key=lambda c: (-round(c.doubts, 2), c.evidence)):
+    for candidate in sorted(kept, key=lambda c: (-round(c.doubts, 2), -c.found.sources[0], c.evidence)):
         sources, target = candidate.found.sources, candidate.found.target
-        others = known + [(c.found.sources, c.found.target) for c in kept if c is not candidate]
+        others = known + [
+            (c.found.sources, c.found.target) for c in kept if c is not candidate and _as_sure(c, candidate)
+        ]
         rivals = sum(own == target for _, own in others)
         if rivals > candidate.noisy and (len(sources) > 1 or target in _reached(sources, others)):
             kept = [other for other in kept if other is not candidate]
@@ -146,6 +165,10 @@ def _needed(candidates: list[_Candidate], study: Study) -> list[_Candidate]:
         if not candidate.noisy and any(_is_inverse(study, candidate.found, other.found) for other in kept):
             kept = [other for other in kept if other is not candidate]
     return sorted(kept, key=lambda c: (c.found.sources, c.found.target))
+
+
+def _as_sure(candidate: _Candidate, other: _Candidate) -> bool:
+    return candidate.noisy or round(candidate.doubts, 2) <= round(other.doubts, 2)
 
 
 def _is_converse(candidate: _Candidate, others: list[_Candidate]) -> bool:

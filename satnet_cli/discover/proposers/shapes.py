@@ -112,7 +112,11 @@ def _field(parts: Sequence[str]) -> str:
     is_common = len(parts) >= thresholds.MANY_KEYS
     if len(different) == 1 and not _DIGIT.search(parts[0]) and (is_common or not parts[0].isalpha()):
         return escaped(parts[0])  # but a constant number is often a year
-    if is_common and len(starts := {part[:1] for part in different}) == 1 and "".join(starts).isalpha():
+    if (
+        len(different) >= thresholds.MANY_KEYS
+        and len(starts := {part[:1] for part in different}) == 1
+        and "".join(starts).isalpha()
+    ):
         return parts[0][0] + _field([part[1:] for part in parts])
     seen = set("".join(different))
     if not seen <= set("0123456789abcdefghijklmnopqrstuvwxyz") and " " not in seen:
