@@ -35,7 +35,8 @@ class MaxSATSolver:
         self._formula, self._plan = require_formula(formula), Plan(seed=seed, cores=cores)
         self._added: list[Formula] = []
         self._search: CoreSearch | None = None
-        self._previous: np.ndarray | None = None
+        self._previous: np.ndarray | None = None  # the latest answer
+        self._bound, self._bound_assumes = 0, frozenset[int]()  # which holds under these assumptions, or more
 
     @property
     def formula(self) -> Formula:
@@ -52,7 +53,7 @@ class MaxSATSolver:
 
     def set_weights(self, weights: Iterable[int]) -> None:
         """New weights for the soft clauses, in their order. A weight of 0 switches a clause off."""
-        self._formula = self.formula._reweighted(weights)
+        self._formula, self._bound = self.formula._reweighted(weights), 0
         if self._search:
             self._search.set_weights(self._formula._weights[self._formula._weights != HARD].tolist())
 
@@ -64,8 +65,9 @@ class MaxSATSolver:
         `on_answer` gets a result for each better answer, and ends the solve by returning True.
         """
         plan = replace(self._plan, time_limit=time_limit)
-        result = self._solve(self.formula._assumptions(assume), [], plan, on_answer)
-        self._previous = self._previous if result.assignment is None else result.assignment.copy()
+        assumed = self.formula._assumptions(assume)
+        result = self._solve(assumed, [], plan, on_answer)
+        self._bound, self._bound_assumes = result.lower_bound, frozenset(assumed)
         return result
 
     def best(
@@ -140,11 +142,12 @@ class MaxSATSolver:
             stopped = bool(on_answer and on_answer(incumbent.result(time.perf_counter() - started)) is True)
 
         incumbent = Incumbent(formula, improved)
-        if not blocking and self._previous is not None:
-            previous = np.append(self._previous, np.zeros(formula.variables - len(self._previous), bool))
-            if on_answer and all(previous[abs(literal) - 1] == (literal > 0) for literal in assumed):
-                incumbent.post_assignment(previous)
-        if plan.method == "portfolio" and (self._search or len(formula) * _LOADING_SECONDS < quick_seconds / 2):
+        incumbent.post_bound(self._bound if self._bound_assumes.issubset(assumed) else 0)
+        start = self._start_under(assumed)
+        if start is not None and not blocking:
+            incumbent.post_assignment(start)
+        loadable = self._search or len(formula) * _LOADING_SECONDS < quick_seconds / 2
+        if plan.method == "portfolio" and loadable and not incumbent.settled:
             deadline = started + quick_seconds
             self._search_cores(
                 assumed, blocking, incumbent, lambda: stopped or interrupted() or time.perf_counter() > deadline
@@ -152,19 +155,19 @@ class MaxSATSolver:
         result = incumbent.result(time.perf_counter() - started)
         stage = {"name": "core-guided search", "cost": result.cost, "lower_bound": result.lower_bound}
         result.stages.append(stage | {"seconds": result.seconds})
-        if incumbent.settled or stopped or interrupted() or result.seconds >= plan.seconds:
-            return result
-
-        from satnet_cli.maxsat.solve import Solving
-
-        if plan.seconds < math.inf:
-            plan = replace(plan, time_limit=plan.seconds - result.seconds, until_stalled=plan.may_stall)
-        constrained = formula.with_hard([*([literal] for literal in assumed), *blocking])
-        with Solving(constrained, plan, on_answer=on_answer, earlier=result, stop=interrupted) as solving:
-            result = solving.run()
-        if solving.interrupted and not interrupted():
-            raise KeyboardInterrupt
+        if not (incumbent.settled or stopped or interrupted() or result.seconds >= plan.seconds):
+            constrained = formula.with_hard([*([literal] for literal in assumed), *blocking])
+            result = _go_on_with_portfolio(constrained, plan, result, start, on_answer, interrupted)
+        self._previous = self._previous if result.assignment is None else result.assignment.copy()
         return result
+
+    def _start_under(self, assumed: list[int]) -> np.ndarray | None:
+        """The latest answer, with the assumptions made true, unless they contradict each other."""
+        if self._previous is None:
+            return None
+        start, literals = np.zeros(self.formula.variables, bool), np.array(assumed, np.int64)
+        start[: len(self._previous)], start[abs(literals) - 1] = self._previous, literals > 0
+        return start if np.array_equal(start[abs(literals) - 1], literals > 0) else None
 
     def _search_cores(
         self, assumed: list[int], blocking: Sequence[list[int]], incumbent: Incumbent, stop: Callable[[], bool]
@@ -183,6 +186,25 @@ class MaxSATSolver:
                 incumbent.refute()
         incumbent.post_bound(search.lower_bound)
         self._search = search
+
+
+def _go_on_with_portfolio(
+    formula: Formula,
+    plan: Plan,
+    earlier: Result,
+    start: np.ndarray | None,
+    on_answer: OnAnswer | None,
+    interrupted: Callable[[], bool],
+) -> Result:
+    from satnet_cli.maxsat.solve import Solving
+
+    if plan.seconds < math.inf:
+        plan = replace(plan, time_limit=plan.seconds - earlier.seconds, until_stalled=plan.may_stall)
+    with Solving(formula, plan, on_answer=on_answer, earlier=earlier, start=start, stop=interrupted) as solving:
+        result = solving.run()
+    if solving.interrupted and not interrupted():
+        raise KeyboardInterrupt
+    return result
 
 
 def _ranked(results: list[Result]) -> list[Result]:

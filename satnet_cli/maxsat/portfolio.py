@@ -98,15 +98,15 @@ class Portfolio:
             method.prove_at_least(bound)
 
     def _rc2_share(self, method: Method, exact: bool) -> float:
-        """A core can be long in coming, so while there is hope RC2 has more than the searches have together."""
-        if has_stalled(method) and not (method.problem.has_hard and is_closing(method)):
-            return 0.05
-        shares = [_finder_share(*finder) for finder in self._finders]
-        if method.seconds < _RC2_TRIAL:
-            return (4 if method.problem.has_hard else 1.5) * max(1, sum(shares))
-        if exact or is_closing(method):
-            return 1.5 * max(1, sum(shares))
+        """A core can be long in coming, so while a proof looks near, RC2 has more than all the searches."""
+        shares, has_hard = [_finder_share(*finder) for finder in self._finders], method.problem.has_hard
+        on_trial, closing = method.seconds < _RC2_TRIAL, is_closing(method)
         searches_gain = self.shared.best is not None and max(shares, default=0) >= 1
+        if has_stalled(method) and not (has_hard and closing):
+            # With hard clauses its bound can leap, when it reaches the next stratum of weights.
+            return 0.05 if not has_hard else 0.8 if on_trial else 0.05 if searches_gain else 0.2
+        if on_trial or exact or closing:
+            return (4 if on_trial and has_hard else 1.5) * max(1, sum(shares))
         return 0.15 if searches_gain else 0.7
 
 

@@ -84,15 +84,17 @@ class Solving:
         *,
         on_answer: OnAnswer | None = None,
         earlier: Result | None = None,
+        start: ndarray | None = None,
         stop: Callable[[], bool] = lambda: False,
     ) -> None:
         """`improved` is called by the thread that found the cost, and `on_answer` by the one that calls `run`.
 
-        `earlier` has an answer and a bound to start from.
+        `earlier` has an answer and a bound to beat. Local search also begins from `start`, which may break hard clauses.
         """
         self.interrupted = self.verified = self._satisfied = False
         self._plan, self._rng, self._earlier = plan, np.random.default_rng(plan.seed), earlier or Result()
         self._improved, self._on_answer, self._stop = improved, on_answer, stop
+        self._starts = [values for values in (self._earlier.assignment, start) if values is not None]
         self._unreported: deque[Result] = deque()
         self._incumbent = Incumbent(require_formula(formula), self._note_answer)
         self._incumbent.cost, self._incumbent.assignment = self._earlier.cost, self._earlier.assignment
@@ -178,8 +180,7 @@ class Solving:
         simplified = Simplified.unchanged(problem, paid) if plan.method == "rounding" else self._simplify(problem, paid)
         if simplified is None:
             return incumbent.refute()
-        if self._earlier.assignment is not None:
-            starts.insert(0, self._earlier.assignment[problem.original])
+        starts = [values[problem.original] for values in self._starts] + starts
         shared = Shared(incumbent, simplified, starts, self._started + plan.seconds)
         for start in shared.starts:
             if (cost := shared.problem.cost(start)) is not None:

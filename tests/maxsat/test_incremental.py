@@ -84,8 +84,17 @@ def test_a_hard_solve_goes_on_to_the_portfolio(monkeypatch):
 def test_solving_again_keeps_the_cores():
     solver = MaxSATSolver(random_formula(0, 20, 140, 3))
     first, work = solver.solve(), solver._search.work
-    solver.add_clause([1 if first.assignment[0] else -1, 21])
-    assert solver.solve().cost == first.cost and solver._search.work < 1.2 * work
+    solver.add_clause([21])
+    assert solver.solve().cost == first.cost and work < solver._search.work < 1.2 * work
+
+
+def test_a_proof_by_the_portfolio_is_kept(monkeypatch):
+    monkeypatch.setattr(incremental, "_QUICK_WORK", 0)
+    solver = MaxSATSolver(random_formula(0, 12, 150, 3))
+    first = assert_optimal(solver, [1])
+    solver.add_clause([1, 2])
+    assert len(first.stages) > 1 and len(assert_optimal(solver, [1]).stages) == 1
+    assert_optimal(solver, [-1])
 
 
 @pytest.mark.parametrize("solve", [solve_maxsat, lambda formula, **options: MaxSATSolver(formula).solve(**options)])
