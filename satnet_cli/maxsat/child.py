@@ -30,6 +30,8 @@ class Job(NamedTuple):
 
 def serve(solve: Callable[[Job], None]) -> None:
     _end_with_parent()
+    # Under PYTHONUNBUFFERED, `print` drops the rest of a long line if the process is suspended in the middle of it.
+    sys.stdout = open(sys.stdout.fileno(), "w", closefd=False)  # noqa: SIM115
     print("pid", os.getpid(), flush=True)
     gc.disable()  # it would walk the clauses again and again, and they hold no cycles
     stream = sys.stdin.buffer

@@ -1,8 +1,10 @@
 """What python-sat does not do by itself: keep to a budget, and end with its parent."""
 
+import os
 import subprocess
 import sys
 
+import psutil
 import pytest
 from maxsat.formulas import brute_force, random_formula
 from pysat.examples.genhard import PHP
@@ -38,6 +40,20 @@ def test_a_full_pipe_does_not_stop_a_suspended_process_for_ever(monkeypatch):
         for cost in range(30):
             process.run_for(0, b"%04000d" % cost)
         assert process.running
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it waits for a POSIX stop")
+def test_a_long_model_is_whole_though_its_writer_is_suspended(monkeypatch):
+    monkeypatch.setenv("PYTHONUNBUFFERED", "1")
+    program = "from satnet_cli.maxsat.child import serve; serve(lambda job: print('1' * 300_000, flush=True))"
+    with psutil.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+        child.stdout.readline()
+        os.write(child.stdin.fileno(), b"0 0 0\n" + bytes(8))
+        child.stdout.peek()
+        child.suspend()
+        os.waitpid(child.pid, os.WUNTRACED)
+        child.resume()
+        assert len(child.stdout.readline()) == 300_001
 
 
 PARENT = """
