@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import repeat
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from satnet_cli.data.cells import nearest
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import UNSEEN, Rows, Variable
 from satnet_cli.discover.slips import misspelled
+from satnet_cli.reason.suspects import suspects
 from satnet_cli.rules.backends.numpy import Judge, broken_parts
 from satnet_cli.rules.backends.text import written
 from satnet_cli.rules.kinds import Constraint
@@ -44,8 +45,8 @@ class Checked:
     @cached_property
     def suspects(self) -> list[tuple[str, ...]]:
         """For each finding, the columns that are likeliest to be wrong."""
-        scopes = ([f.column] if f.rule is None else self.ruleset.constraints[f.rule].scope for f in self.findings)
-        return [self.names_of(scope) for scope in scopes]
+        found = suspects(self.ruleset, self.rows, [(f.row, f.rule, f.column) for f in self.findings])
+        return list(map(cache(self.names_of), found))
 
     def names_of(self, variables: Iterable[Any]) -> tuple[str, ...]:
         """As the sheet's header spells them."""
