@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from satnet_cli.reason.explain import Explanation
     from satnet_cli.reason.filling import Blanks, Filled
     from satnet_cli.reason.proof import Proof
-    from satnet_cli.reason.repair import Change, LeftAlone
+    from satnet_cli.reason.repair import Change, LeftAlone, Progress
     from satnet_cli.reason.sample import Samples
 
 FORMS = ("text", "wcnf", "cnf", "xcnf", "minizinc", "html", "json", "layer")
@@ -49,6 +49,7 @@ class Repairs:
     edited: Edited
     changes: "list[Change]"
     left: "list[LeftAlone]"
+    unfinished: int = 0  # the last rows, which an interrupt left as they were
 
     @property
     def rows(self) -> Any:
@@ -158,7 +159,7 @@ class Model(ABC):
         write_file(path, check_page(summary, mends))
 
     def repair(self, rows: Any, **options: Any) -> Any:
-        """The same rows, with the smallest, likeliest changes that keep the rules. Warns of any that it leaves."""
+        """The same rows, with each wrong cell changed if one value is nearly certain. Warns of any that it leaves."""
         done = self.repairs(rows, **options)
         if left := done.left:
             count = len({each.row for each in left})
@@ -166,29 +167,24 @@ class Model(ABC):
         return done.rows
 
     def changes(self, rows: Any, **options: Any) -> "list[Change]":
-        """What `repair` changes: each has `row`, `column`, `old`, `new` and the `rules` that were broken."""
+        """What `repair` changes: each has `row`, `column`, `old`, `new`, its `probability` and the broken `rules`."""
         return self.repairs(rows, **options).changes
 
-    def repairs(self, rows: Any, **options: Any) -> Repairs:
-        """The mended rows, the changes, and the rows that were left, from one repair."""
-        self._warn_of_no_rules()
-        return self._repairs(self.notation.whole(rows, Format(**options)))
+    def repairs(self, rows: Any, *, progress: "Progress | None" = None, **options: Any) -> Repairs:
+        """The mended rows, the changes, and the rows that were left, from one repair.
 
-    def _repairs(self, sheet: Sheet) -> Repairs:
+        `progress(stage, done, total)` hears how it goes. With it, an interrupt keeps the rows that are done.
+        """
+        self._warn_of_no_rules()
+        return self._repairs(self.notation.whole(rows, Format(**options)), progress)
+
+    def _repairs(self, sheet: Sheet, progress: "Progress | None" = None) -> Repairs:
         from satnet_cli.reason.repair import repair
 
         ruleset = self._bound(sheet, whole_rows=True)
-        read, cell = read_rows(sheet, ruleset.variables), _cell_reader(sheet, ruleset)
-        result = repair(ruleset, read, self.scorer, self.training_rows)
-        present = [sheet.find(variable.name) is not None for variable in read.variables]  # a target may be absent
-        cells = [change for change in writing.changes_between(read, result.rows) if present[change[1]]]
-        spelled = dict(zip((c[:2] for c in cells), writing.spell_changes(sheet, read.variables, cells), strict=True))
-        changes = [
-            replace(c, old=cell(c.row, c.variable), new=spelled.get((c.row, c.variable), c.new))
-            for c in result.changes
-            if present[c.variable]
-        ]
-        return Repairs(Edited(self.notation, sheet, read.variables, cells), changes, list(result.left))
+        result = repair(ruleset, sheet, read_rows(sheet, ruleset.variables), self.training_rows, progress)
+        edited = Edited(self.notation, sheet, result.variables, result.cells)
+        return Repairs(edited, result.changes, result.left, result.unfinished)
 
     # Completing
 
@@ -260,7 +256,7 @@ class Model(ABC):
             near = closest(name, [variable.name for variable in self.ruleset.variables])
             raise InputError(f"there is no column {quoted(name)} to give a value. The nearest is {quoted(near or '')}.")
         fixed = {indices[fold(str(name))]: text_of(value) for name, value in given.items()}
-        return sample(self.ruleset, count, fixed, seed, self.scorer, self.training_rows)
+        return sample(self.ruleset, count, fixed, seed, examples=self.training_rows)
 
     def prove(self, against: PathLike, time_limit: float = 600) -> "list[Proof]":
         """Whether these rules imply those of a rules file or a CNF, and whether those imply these."""

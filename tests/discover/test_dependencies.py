@@ -4,7 +4,6 @@ import pytest
 from satnet_cli.data.variables import CATEGORIES, Rows, Variable
 from satnet_cli.discover.proposers.dependencies import propose
 from satnet_cli.discover.study import Proposal, Study
-from satnet_cli.discover.truth_discovery import truths
 from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.ruleset import Found, RuleSet
 
@@ -79,18 +78,3 @@ def test_a_tendency_is_no_dependency(rng):
     customer, week = np.divmod(np.arange(1200), 20)
     shop = np.where(rng.random(1200) < 0.7, customer % 25, rng.integers(25, size=1200))
     assert not learned(customer=customer, week=week, shop=shop)[1]
-
-
-def reports(rng, items):
-    """The truth, and the claims of five careful providers, two careless ones, and six copies of a poor one."""
-    truth = rng.integers(1000, size=items)
-    own = [
-        np.where(rng.random(items) < share, truth, rng.integers(1000, size=items)) for share in [0.92] * 5 + [0.5] * 3
-    ]
-    return truth, np.transpose(own + own[-1:] * 5)
-
-
-def test_copies_do_not_outvote_careful_providers(rng):
-    truth, claims = reports(rng, 200)
-    assert np.mean([np.bincount(row).argmax() for row in claims] == truth) < 0.8
-    assert (truths(claims, rng) == truth).mean() > 0.97

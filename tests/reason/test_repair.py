@@ -1,12 +1,15 @@
+import random
+from itertools import product
+
 import numpy as np
 import pytest
-from worlds import EVERY_ROW, fixed_preferences, keeps, parse, solved_board, sudoku, table, world
+from worlds import EVERY_ROW, keeps, parse, solved_board, sudoku, world
 
+from satnet_cli.data.columns import read_rows
+from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import Rows
-from satnet_cli.reason import mending, narrowing
-from satnet_cli.reason.error_model import Suspicion, error_rates, frequencies_of
-from satnet_cli.reason.repair import REFUTED, repair
-from satnet_cli.reason.space import Space
+from satnet_cli.reason.repair import logic, repair, results, table
+from satnet_cli.reason.repair.truth_discovery import claim_scores
 
 TOWNS = """
 column zip: 10, 20, 30
@@ -15,157 +18,212 @@ column area: west, north, east
 zip decides town {10: Leeds, 20: York, 30: Hull}
 zip decides area {10: west, 20: north, 30: east}
 """
+LEARNED = "  [support 400, exceptions 0, from a search]"
+
+
+def sheet_of(ruleset, lines):
+    rows = [line.split(",") if isinstance(line, str) else list(map(str, line)) for line in lines]
+    return Sheet("t.csv", [variable.name for variable in ruleset.variables], rows, range(2, len(rows) + 2))
+
+
+def repaired(rules, *lines, examples=(), **options):
+    """Cells are in the order of the rules' variables."""
+    ruleset = parse(rules) if isinstance(rules, str) else rules
+    sheet = sheet_of(ruleset, lines)
+    known = read_rows(sheet_of(ruleset, examples), ruleset.variables) if len(examples) else None
+    return repair(ruleset, sheet, read_rows(sheet, ruleset.variables), known, **options)
 
 
 def changes(result):
     return [(change.row, change.column, change.old, change.new) for change in result.changes]
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_changes_belong_to_the_cheapest_repair_by_brute_force(seed):
+def spelled(ruleset, codes):
+    return [variable.values[code] for variable, code in zip(ruleset.variables, codes, strict=True)]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_lone_row_gets_only_the_one_smallest_mend_by_brute_force(seed):
     ruleset, solutions, rng = world(seed)
-    weights = [rng.dirichlet(np.full(variable.learned, 0.6)) for variable in ruleset.variables]
-    seen = Rows(ruleset.variables, np.transpose([rng.choice(len(own), 300, p=own) for own in weights]))
-    for codes in EVERY_ROW[rng.integers(len(EVERY_ROW), size=8)]:
-        rows = Rows(ruleset.variables, [codes])
-        result = repair(ruleset, rows, seen=seen)
-        changed = result.rows.codes[0] != codes
-        assert [change.variable for change in result.changes] == np.flatnonzero(changed).tolist()
-        if keeps(ruleset, rows)[0] or not len(solutions):
-            assert not result.changes and bool(result.left) == (not len(solutions))
-            continue
-        suspicion = Suspicion(Space(ruleset, rows), rows, frequencies_of(rows, seen), error_rates(np.zeros(6), 0))
-        differs = solutions != codes
-        needless = ((differs[:, None] >= differs).all(axis=2) & (differs[:, None] != differs).any(axis=2)).any(axis=1)
-        costs = sum(np.where(differs[:, i], suspicion.costs(0, i, None)[solutions[:, i]], 0) for i in range(6))
-        costs = np.where(needless, np.inf, costs)
-        for rival in solutions[costs < costs.min() + np.log(mending.ODDS) - 1e-6]:
-            assert (result.rows.codes[0] == rival)[changed].all()
-        assert keeps(ruleset, result.rows)[0] == (not result.left)
-        assert set(ruleset.broken(result.rows)[1]) <= set(ruleset.broken(rows)[1])
-        if np.sort(np.append(costs, np.inf))[1] > costs.min() + 3:
-            assert (result.rows.codes[0] == solutions[costs.argmin()]).all()
+    for codes in EVERY_ROW[rng.integers(len(EVERY_ROW), size=4)]:
+        result, after = repaired(ruleset, spelled(ruleset, codes)), codes.copy()
+        for _, index, code in result.cells:
+            after[index] = code
+        assert bool(result.left) != keeps(ruleset, Rows(ruleset.variables, [after]))[0]
+        distances = (solutions != codes).sum(axis=1)
+        smallest = solutions[distances == distances.min(initial=9)]
+        assert (smallest == after)[:, after != codes].all()
+        if len(smallest) == 1 and distances.min() <= 1:
+            assert (after == smallest[0]).all()
 
 
 def test_one_change_beats_two_and_names_its_rules():
-    ruleset = parse(TOWNS)
-    result = repair(ruleset, table(ruleset, "10,Leeds,west", "20,Leeds,west"))
-    assert changes(result) == [(1, "zip", "20", "10")]
+    result = repaired(TOWNS, "10,Leeds,west", "20,Leeds,west")
+    assert changes(result) == [(1, "zip", "20", "10")] and result.changes[0].probability > 0.95
     assert result.changes[0].rules == ("zip decides town {20: York}", "zip decides area {20: north}")
 
 
-def test_a_tie_changes_nothing_until_evidence_breaks_it():
-    ruleset = parse("columns roof, rack: yes/no\nroof excludes rack")
-    rows = table(ruleset, "yes,yes")
-    result = repair(ruleset, rows)
-    assert not result.changes and (result.rows.codes == rows.codes).all()
+def test_a_tie_is_listed_with_its_mends_and_holds_up_no_other_change():
+    result = repaired(TOWNS + "columns roof, rack: yes/no\nroof excludes rack", "20,Leeds,west,yes,yes")
+    assert changes(result) == [(0, "zip", "20", "10")]
     assert list(map(str, result.left)) == [
-        "roof, rack: left alone, as other changes are about as likely  (roof=yes excludes rack=yes)"
+        "roof, rack: left alone, as no mend is nearly certain  (roof=yes excludes rack=yes). "
+        "Perhaps roof yes -> no (50%) or rack yes -> no (50%)"
     ]
-    assert changes(repair(ruleset, rows, seen=table(ruleset, *["yes,no"] * 9))) == [(0, "rack", "yes", "no")]
-    assert changes(repair(ruleset, rows, fixed_preferences([[99, 1], [1, 99]]))) == [(0, "roof", "yes", "no")]
-
-
-def test_a_tie_does_not_hold_up_another_change():
-    ruleset = parse(TOWNS + "columns roof, rack: yes/no\nroof excludes rack")
-    result = repair(ruleset, table(ruleset, "20,Leeds,west,yes,yes"))
-    assert changes(result) == [(0, "zip", "20", "10")] and result.left[0].columns == ("roof", "rack")
 
 
 def test_what_is_no_value_is_mended_by_rules_or_spelling():
-    ruleset = parse(TOWNS + "column owner: council, private\ncolumn beds: numbers from 0 to 99 by 1")
-    result = repair(ruleset, table(ruleset, "10,?!,west,privxte,5", "20,York,north,zzz,many"))
+    rules = TOWNS + "column owner: council, private\ncolumn beds: numbers from 0 to 99 by 1"
+    result = repaired(rules, "10,?!,west,privxte,5", "20,York,north,zzz,many")
     assert changes(result) == [(0, "town", "?!", "Leeds"), (0, "owner", "privxte", "private")]
-    assert [(left.row, left.columns, left.reason) for left in result.left] == [
-        (1, ("owner",), mending.TIE),
-        (1, ("beds",), mending.NO_VALUE),
-    ]
+    assert [(left.row, left.columns) for left in result.left] == [(1, ("owner",)), (1, ("beds",))]
 
 
 def test_a_misspelling_is_likelier_than_an_unlisted_key():
-    ruleset = parse("zip decides town {10: Leeds, 20: York}")
-    assert changes(repair(ruleset, table(ruleset, "10,Leds"))) == [(0, "town", "Leds", "Leeds")]
-    assert not repair(ruleset, table(ruleset, "10,Bristol")).changes
+    rules = "zip decides town {10: Leeds, 20: York}"
+    assert changes(repaired(rules, "10,Leds")) == [(0, "town", "Leds", "Leeds")]
+    assert not repaired(rules, "10,Bristol").changes
 
 
 def test_the_column_that_is_often_wrong_takes_the_blame():
-    ruleset = parse(TOWNS)
-    clean, doubtful = ["10,Leeds,west", "20,York,north", "30,Hull,east"] * 20, "10,York,"
-    assert not repair(ruleset, table(ruleset, doubtful, *clean)).changes
-    result = repair(ruleset, table(ruleset, doubtful, *clean, *["30,York,east", "20,Hull,north"] * 4))
+    clean, doubtful = ["10,Leeds,west", "20,York,north", "30,Hull,east"] * 40, "10,York,"
+    assert not repaired(TOWNS, doubtful, *clean).changes
+    result = repaired(TOWNS, doubtful, *clean, *["30,York,east", "20,Hull,north"] * 15)
     assert changes(result)[:2] == [(0, "town", "York", "Leeds"), (0, "area", "", "west")]
 
 
+def test_a_slip_is_not_mended_by_rewriting_other_cells():
+    rules = f"column type: credit, withdrawal\ncolumn how: deposit, card\nhow=deposit -> type=credit{LEARNED}"
+    examples = ["credit,deposit", "withdrawal,card"] * 200
+    result = repaired(rules, "crdit,deposit", "refund,deposit", examples=examples)
+    assert changes(result) == [(0, "type", "crdit", "credit")]
+
+
+def test_new_values_are_not_changed_for_being_new():
+    rules = f"columns order, customer, currency: text\norder decides customer{LEARNED}\ncurrency=USD{LEARNED}"
+    examples = [f"SO{1000 + at // 2},customer {at // 2},USD" for at in range(400)]
+    later = [f"SO{1200 + at},customer {at},USD" for at in range(50)]
+    assert not repaired(rules, *later, "SO1300,someone,EUR", examples=examples).changes
+
+
 def test_a_learned_rule_does_not_rewrite_a_whole_row():
-    text = "columns a, b, c, d: yes/no\na <-> b\nb <-> c\nc <-> d\nnot a"
-    ruleset = parse(text)
-    assert len(repair(ruleset, table(ruleset, "yes,yes,yes,yes")).changes) == 4
-    result = repair(parse(f"{text}  [support 99, exceptions 1]"), table(ruleset, "yes,yes,yes,yes"))
-    assert not result.changes and [(left.columns, left.reason) for left in result.left] == [(("a",), mending.SWEEPING)]
+    rules = "columns a, b, c, d: yes/no\na <-> b\nb <-> c\nc <-> d\nnot a"
+    assert len(repaired(rules, "yes,yes,yes,yes").changes) == 4
+    result = repaired(rules + LEARNED, "yes,yes,yes,yes")
+    assert not result.changes and [(left.columns, left.reason) for left in result.left] == [(("a",), results.EXCEPTION)]
 
 
-def test_a_map_learned_from_dirt_yields_to_rows_that_all_agree():
-    ruleset = parse("column zip: 10\ncolumn town: Leeds, York\nzip decides town {10: Leeds}  [support 9, exceptions 3]")
-    result = repair(ruleset, table(ruleset, *["10,York"] * 5))
-    assert not result.changes and [left.reason for left in result.left] == [REFUTED] * 5
-    assert len(repair(ruleset, table(ruleset, "10,Leeds", *["10,York"] * 5)).changes) == 5
-    assert not repair(ruleset, table(ruleset, "10,")).left
+def test_rows_that_agree_on_a_new_price_keep_it():
+    rules = f"columns item, name, price: text\nitem decides name{LEARNED}\nitem decides price{LEARNED}"
+    examples = [f"i{at % 20},name {at % 20},{at % 20}.50" for at in range(400)]
+    assert not repaired(rules, *["i3,name 3,4.25"] * 6, *examples[:20], examples=examples).changes
 
 
 def test_only_forced_blanks_are_filled():
-    ruleset = parse(TOWNS + "columns roof, rack: yes/no\nroof excludes rack")
-    result = repair(ruleset, table(ruleset, "10,,west,no,"))
-    assert changes(result) == [(0, "town", "", "Leeds")] and result.changes[0].rules == (
-        "zip decides town {10: Leeds}",
-    )
+    result = repaired(TOWNS + "columns roof, rack: yes/no\nroof excludes rack", "10,,west,no,", ",York,north,yes,")
+    assert changes(result) == [(0, "town", "", "Leeds"), (1, "zip", "", "20"), (1, "rack", "", "no")]
+    assert result.changes[0].rules == ("zip decides town {10: Leeds}",)
+
+
+def test_structural_blanks_stay():
+    rules = f"column state: open, paid\ncolumns price, tax: numbers\ntax = 0.1 * price{LEARNED}"
+    examples = [f"open,{at}0," if at % 2 else f"paid,{at}0,{at}" for at in range(1, 100)]
+    assert changes(repaired(rules, "open,2000,", "paid,3000,", examples=examples)) == [(1, "tax", "", "300")]
+    assert not repaired("columns a, b, c: numbers\nc = a + (b or 0)", "5,,5").changes
 
 
 def test_a_number_changes_only_to_one_that_the_rules_fix():
-    ruleset = parse("a + b = c\nc + d = e\nage >= 18")
-    result = repair(ruleset, table(ruleset, "12.5,30,92.5,7,49.5,40", "1,2,3,4,7,15"))
+    result = repaired("a + b = c\nc + d = e\nage >= 18", "12.5,30,92.5,7,49.5,40", "1,2,3,4,7,15", "1,2,3,4,9,20")
     assert changes(result) == [(0, "c", "92.5", "42.5")]
-    assert [(left.row, left.columns, left.reason) for left in result.left] == [(1, ("age",), mending.NO_VALUE)]
+    assert [(left.row, set(left.columns)) for left in result.left] == [(1, {"age"}), (2, {"d", "e"})]
 
 
-def test_no_cell_is_given_another_row_s_stranger():
-    ruleset = parse("columns a, b: x, y, ...\na = b  [support 9, exceptions 0]")
-    assert changes(repair(ruleset, table(ruleset, "z,x", "z,z", "z,z"))) == [(0, "a", "z", "x")]
-
-
-@pytest.mark.parametrize("ending", ["", ", ..."])
-def test_leaving_out_unrelated_keys_changes_nothing(ending, monkeypatch):
+@pytest.mark.parametrize(
+    ("typed", "meant"), [("-41.27", "41.27"), ("4127.00", "41.27"), ("41.72", "41.27"), ("4l.27", "41.27")]
+)
+def test_the_kind_of_slip_tells_which_number_of_a_formula_is_wrong(typed, meant):
     rng = np.random.default_rng(0)
-    shops = np.array([[f"s{shop}", f"n{shop}", f"t{shop // 2}", f"a{shop // 20}"] for shop in range(60)], object)
-    lines = [f"column {n}: {', '.join(dict.fromkeys(own))}{ending}" for n, own in zip("snta", shops.T, strict=True)]
-    for source, target in [(0, 1), (1, 0), (0, 2), (1, 2), (2, 3)]:
-        entries = ", ".join(dict.fromkeys(f"{shop[source]}: {shop[target]}" for shop in shops))
-        lines.append(f"{'snta'[source]} decides {'snta'[target]} {{{entries}}}  [support 9, exceptions 0]")
-    ruleset = parse("\n".join(lines))
-    cells = np.tile(shops, (2, 1))
-    for row, index in enumerate(rng.integers(4, size=80)):
-        cells[row, index] = rng.choice(["", cells[row, index] + "x", rng.choice(shops[:, index])])
-    rows = table(ruleset, *map(",".join, cells))
-    preferences = fixed_preferences([1 + rng.random(variable.learned) for variable in ruleset.variables])
-    whole = repair(ruleset, rows, preferences)
-    monkeypatch.setattr(narrowing, "WIDE", 10)
-    narrowed = repair(ruleset, rows, preferences)
-    assert len(whole.changes) > 60 and (narrowed.changes, narrowed.left) == (whole.changes, whole.left)
+    lines = [f"{a / 100:.2f},{b / 100:.2f},{(a + b) / 100:.2f}" for a, b in rng.integers(1000, 9000, (100, 2))]
+    result = repaired("columns a, b, c: numbers\nc = a + b", f"{typed},30.11,71.38", *lines)
+    likeliest = (result.changes or result.left[0].mends)[0]
+    assert (likeliest.column, likeliest.new) == ("a", meant) and (result.changes or typed == "41.72")
 
 
-def test_a_board_with_two_cells_swapped():
+def test_a_wrong_century_and_a_unit():
+    rules = "columns day: numbers; dates\ncolumn kg: numbers\nday >= 2000-01-01"
+    lines = [f"2024-03-{day:02},{40 + day}" for day in range(1, 29)]
+    result = repaired(rules, "1924-03-05,50", "2024-03-06,57 kg", *lines)
+    assert changes(result) == [(0, "day", "1924-03-05", "2024-03-05"), (1, "kg", "57 kg", "57")]
+    assert not repaired(rules, "2024-03-06,57 kg", "2024-03-06,57 lb", *lines).changes
+
+
+def test_a_date_past_the_calendar_and_a_fine_step():
+    result = repaired("columns start, end: numbers; dates\nend - start = 30", "2025-01-01,", "9999-12-31,")
+    assert changes(result) == [(0, "end", "", "2025-01-31")]
+    rules = "column p: yes/no\ncolumn x: numbers from 0.3 to 0.6 by 0.123456789012\nexactly one of p=no, x >= 0.5"
+    assert set(repaired(rules, "no,0.6").left[0].columns) <= {"p", "x"}
+
+
+@pytest.mark.parametrize("cells", [(0, 40), (0, 1)])
+def test_a_board_with_two_cells_swapped(cells):
     ruleset, board = sudoku(), solved_board()
     wrong = board.copy()
-    wrong[[0, 40]] = wrong[[40, 0]]
-    assert (repair(ruleset, Rows(ruleset.variables, [wrong])).rows.codes == board).all()
+    wrong[list(cells)] = wrong[list(cells[::-1])]
+    result = repaired(ruleset, spelled(ruleset, wrong))
+    assert result.cells == [(0, cell, board[cell]) for cell in cells] and not result.left
 
 
-def test_many_separate_faults_are_mended_one_by_one(monkeypatch):
-    names = [f"{letter}{number}" for number in range(12) for letter in "abc"]
-    rules = [f"{x}{number} <-> {y}{number}" for number in range(12) for x, y in ("ab", "bc", "ac")]
-    ruleset = parse("\n".join([f"columns {', '.join(names)}: yes/no", *rules]))
-    rows = Rows(ruleset.variables, [[1, 0, 0] * 12])
-    monkeypatch.setattr(mending, "_STEPS", 200)
-    assert not repair(ruleset, rows).rows.codes.any()
-    monkeypatch.setattr(mending, "_STEPS", 0)
-    result = repair(ruleset, rows)
-    assert not result.changes and result.left[0].reason == mending.TOO_HARD
+def test_a_search_that_is_cut_short_changes_nothing(monkeypatch):
+    monkeypatch.setattr(logic, "_STEPS", 0)
+    result = repaired("columns a, b, c: yes/no\na <-> b\nb <-> c\nnot a", "yes,yes,yes")
+    assert not result.changes and result.left[0].reason == results.TOO_HARD
+
+
+def test_contradictory_rules_are_named_as_such():
+    result = repaired("columns a, b: yes/no\na <-> b\na <-> not b", "yes,no")
+    assert not result.changes and result.left[0].reason == results.CONTRADICTION
+
+
+def test_an_interrupt_keeps_the_rows_that_are_done(monkeypatch):
+    def progress(stage, done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(table, "BATCH_CELLS", 1)
+    result = repaired(TOWNS, *["10,,west"] * 500, progress=progress)
+    assert (len(result.changes), result.unfinished) == (200, 300)
+
+
+def test_probabilities_mean_what_they_say():
+    """Codes that are spelled alike, with one character lost, so that many mends are honestly in doubt."""
+    rng = random.Random(0)
+    names = ["".join(parts) for parts in product(["north", "south"], ["field", "gate"], "abc")]
+    meant = rng.choices(names, [0.6**at for at in rng.sample(range(12), 12)], k=3000)
+    typed = [text[: (at := rng.choice([-1, 2, 6]))] + text[at:][1:] if rng.random() < 0.15 else text for text in meant]
+    result = repaired(f"column name: {', '.join(names)}", *typed)
+    said = [(c.probability, c.new == meant[c.row]) for c in result.changes]
+    assert len(said) > 200 and np.mean([right for _, right in said]) > 0.97
+    said = np.array([(m.probability, m.new == meant[x.row]) for x in result.left for m in x.mends])
+    for band in (said[said[:, 0] < 0.5], said[said[:, 0] >= 0.5]):
+        assert len(band) > 30 and abs(band[:, 0].mean() - band[:, 1].mean()) < 0.15
+
+
+def reports(rng, items):
+    """Three providers are nearly always right, five copy one who often errs, and two are careless."""
+    truth = rng.integers(100, size=items)
+    errs = [rng.random(items) < rate for rate in (0.03, 0.03, 0.03, 0.4, 0.5, 0.5)]
+    claims = [np.where(wrong, rng.integers(100, size=items), truth) for wrong in errs]
+    return truth, np.transpose([*claims[:3], *[claims[3]] * 5, *claims[4:]])
+
+
+def test_truth_discovery_is_not_outvoted_by_copies():
+    truth, claims = reports(np.random.default_rng(0), 300)
+    assert np.mean(claims[np.arange(300), claim_scores(claims).argmax(axis=1)] == truth) > 0.97
+
+
+def test_reliable_providers_correct_the_others():
+    truth, claims = reports(np.random.default_rng(1), 60)
+    lines = [f"item {item},site {site},gate {gate}" for (item, site), gate in np.ndenumerate(claims)]
+    result = repaired("columns item, site, gate: text", *lines)
+    right = sum(change.new == f"gate {truth[change.row // 10]}" for change in result.changes)
+    assert right > 0.95 * len(result.changes) and right > 0.7 * (claims != truth[:, None]).sum()

@@ -9,7 +9,8 @@ ORDER = 6  # characters, with the one that is predicted
 _FOLDS = 16  # a text is scored without its own fold, so that it does not vouch for itself
 _MOST_CHARACTERS = 60_000  # that are learned from, to bound the time
 _ALPHABET = 100
-_SMOOTHINGS = np.array([0.5, 1, 2, 4, 10, 30, 100])
+_SMOOTHINGS = np.array([0.25, 0.5, 1, 2, 4, 10, 30, 100])
+_REGULAR = np.array([20])  # uses of a context for each character that follows it, past which it is smoothed apart
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -28,9 +29,11 @@ class CharacterModel:
         for context in contexts:
             level = _Level(context, characters, folds, weights)
             trials = level.smoothed(context, characters, folds, chances, _SMOOTHINGS[:, None])
-            best = int((np.log(trials) @ weights + 1e-6 * _SMOOTHINGS).argmax())
-            self._levels.append((level, _SMOOTHINGS[best]))
-            chances = trials[best]
+            kinds = level.kinds[level.find(context)]
+            scores = np.log(trials) @ (weights[:, None] * (kinds[:, None] == np.arange(len(_REGULAR) + 1)))
+            best = (scores + 1e-6 * (_SMOOTHINGS == 1)[:, None]).argmax(axis=0)
+            self._levels.append((level, _SMOOTHINGS[best][level.kinds]))
+            chances = trials[best[kinds], np.arange(len(kinds))]
 
     def surprises(self, texts: Sequence[str], folds: ndarray | None = None) -> tuple[ndarray, ndarray]:
         """The nats of each character and of each text's end, and the text that each belongs to."""
@@ -38,7 +41,7 @@ class CharacterModel:
         own = np.full(len(owners), _FOLDS) if folds is None else folds[owners]
         chances = np.full(len(characters), 1 / _ALPHABET)
         for context, (level, smoothing) in zip(contexts, self._levels, strict=True):
-            chances = level.smoothed(context, characters, own, chances, smoothing)
+            chances = level.smoothed(context, characters, own, chances, smoothing[level.find(context)])
         return -np.log(chances), owners
 
     def log_chances(self, texts: Sequence[str], folds: ndarray | None = None) -> ndarray:
@@ -69,6 +72,10 @@ class _Level:
         context_of[self._grams.places] = self._contexts.places
         followers = np.bincount(context_of, np.minimum(self._grams.table[:-1, -1], 1), len(self._contexts.table))
         self._followers = np.maximum(followers, 1)
+        self.kinds = np.searchsorted(_REGULAR, self._contexts.table[:, -1] / self._followers)
+
+    def find(self, contexts: ndarray) -> ndarray:
+        return self._contexts.find(contexts)
 
     def smoothed(
         self, contexts: ndarray, characters: ndarray, folds: ndarray, shorter: ndarray, smoothing: ndarray

@@ -75,7 +75,7 @@ def _edits(meant: str, typed: str) -> tuple[list[tuple[int, int]], float, bool]:
     word = _WORD.split(meant[:start])[-1] + old + _WORD.split(meant[len(meant) - end :])[0]
     stray = word.isdigit() and any(map(str.isalpha, new))
     in_code = not stray and (len(word) <= _SHORT_WORD or any(map(str.isdigit, word + new)))
-    places = -math.log(len(meant) + 1)
+    places = -math.log(max(len(meant) + (len(new) > len(old)), 1))
     if not old and not end and (found := NUMBER_WITH_UNIT.fullmatch(typed)) and found[1] == meant:
         return [(UNIT, -1)], 0.0, False
     if len(old) == 2 and old == new[::-1]:

@@ -18,7 +18,7 @@ _MOST_COMPARED = 4_000_000  # pairs in a column, to bound the time
 _FEWEST_TARGETS, _MOST_TARGETS = 100, 2000
 _COMMONER, _FAR_COMMONER = 2, 5  # times as common as its slip, for one edit and for several
 _LEAST_SHARE_FOR_SEVERAL = 0.002  # of the cells. Among rarer values, several edits lead to too many others
-_MOST_EDITS, _MOST_NEIGHBOURS = 30, 8
+_MOST_EDITS, _MOST_NEIGHBOURS = 60, 8
 _SURPRISING = 4.0  # nats of one character, from which it is worth trying others
 _FILLERS, _MOST_INVENTED = 3, 12
 
@@ -49,27 +49,28 @@ def commoner_neighbours(texts: Sequence[str], counts: ndarray, doubted: ndarray)
 
 
 def invented_neighbours(
-    texts: Sequence[str], typed: ndarray, model: CharacterModel, readable: Callable[[list[str]], ndarray] | None
+    texts: Sequence[str], typed: ndarray, model: CharacterModel, readable: Callable[[list[str]], ndarray], figures: bool
 ) -> tuple[ndarray, list[str], ndarray]:
     """Texts one edit from the `typed` ones, with the log of how much likelier each is as a new value.
 
-    Edits are tried where a text is most surprising. `readable` tells which texts are values, in a column of numbers.
+    Edits are tried where a text is most surprising. `readable` tells which texts the column can hold.
+    If it is one of `figures`, a unit may be dropped, and any digit may replace a letter.
     """
     nats, owners = model.surprises([texts[at] for at in typed], model.folds[typed])
     starts = np.searchsorted(owners, np.arange(len(typed) + 1))
-    fillers, units = _fillers(texts, model), _units([texts[at] for at in typed] if readable else [])
+    fillers, units = _fillers(texts, model), _units([texts[at] for at in typed] if figures else [])
     tried: list[tuple[int, str, str, str]] = []
     for at, start, stop in zip(typed.tolist(), starts, starts[1:], strict=False):
         text, place = texts[at], int(nats[start:stop].argmax())
         if (found := NUMBER_WITH_UNIT.fullmatch(text)) and found[2].lower() in units:
             tried.append((at, found[1], text, found[1]))
-        elif readable or nats[start + place] >= _SURPRISING:
+        elif figures or nats[start + place] >= _SURPRISING:
             # Only the characters near the edit are scored, since the rest are as likely as before.
             left, right = max(place - 2 - ORDER, 0), max(len(text) - place - 2 - ORDER, 0)
-            for new in dict.fromkeys(_variants(text, place, fillers, digits if readable else "")):
+            for new in dict.fromkeys(_variants(text, place, fillers, digits if figures else "")):
                 if new and new != text and new == new.strip():
                     tried.append((at, new, text[left : len(text) - right], new[left : len(new) - right]))
-    if readable and tried:
+    if tried:
         tried = [each for each, kept in zip(tried, readable([each[1] for each in tried]), strict=True) if kept]
     sources = np.array([each[0] for each in tried], int)
     _, firsts, groups = np.unique(sources, return_index=True, return_inverse=True)

@@ -28,19 +28,12 @@ class Trust(NamedTuple):
         return np.where(claims >= 0, np.einsum("ist,it->is", same, votes), -np.inf)
 
 
-def truths(claims: ndarray, rng: np.random.Generator) -> ndarray:
-    """Each item's likeliest code, or -1 on a tie or with fewer than two claims."""
+def claim_scores(claims: ndarray) -> ndarray:
+    """For each claim, the nats of the votes for its value."""
     size = max(_NUMBERS_A_PART // claims.shape[1] ** 2, 1)
     told = np.flatnonzero((claims >= 0).sum(axis=1) > 1)
-    trust = _learn(claims[rng.permutation(told)[:size]])
-    found = np.full(len(claims), -1)
-    for start in range(0, len(told), size):
-        part = claims[items := told[start : start + size]]
-        scores = trust.scores(part)
-        best = part[np.arange(len(part)), scores.argmax(axis=1)]
-        runner_up = np.where(part == best[:, None], -np.inf, scores).max(axis=1)
-        found[items] = np.where(scores.max(axis=1) > runner_up + 1e-3, best, -1)
-    return found
+    trust = _learn(claims[np.random.default_rng(0).permutation(told)[:size]])
+    return np.concatenate([trust.scores(claims[start : start + size]) for start in range(0, len(claims), size)])
 
 
 def _learn(claims: ndarray) -> Trust:
