@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -39,12 +39,6 @@ class Found:
     @classmethod
     def counted(cls, constraint: Constraint, rows: Rows, source: str, warn: bool = False) -> "Found":
         return cls(constraint, *next(_records([constraint], rows)), source, warn)
-
-    def _replace(self, **changes: Any) -> "Found":
-        return replace(self, **changes)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.constraint, self.support, self.exceptions, self.source))
 
 
 def _records(rules: Sequence[Constraint], rows: Rows) -> Iterator[tuple[int, int]]:
