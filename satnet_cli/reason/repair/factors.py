@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import UNSEEN, Rows
+from satnet_cli.data.variables import UNSEEN, WIDE, Rows
 from satnet_cli.discover.spelling.vocabulary import DIRTY
 from satnet_cli.reason.repair.column import BLANK, FIRST, LOST, UNKNOWN, Column, pairs_with
 from satnet_cli.reason.repair.numbers import Numbers
@@ -180,8 +180,9 @@ class RuleFactor(Factor):
             state = drafts.state[:, index]
             if len(places := np.flatnonzero((state == LOST) | (state == UNKNOWN))):
                 rows = self._rows(drafts)[places]
-                if isinstance(self._table[index], Numbers):
-                    found[places] |= np.isfinite(self._computed(index, rows))
+                if isinstance(column := self._table[index], Numbers):
+                    # A number too long for a float is never a candidate, so the unknown value stands for it.
+                    found[places] |= (np.abs(self._computed(index, rows)) < WIDE) & (not column.wide)
                 elif isinstance(self.rule, Dependency):
                     found[places] |= decided(self.rule, rows) >= 0
         return found

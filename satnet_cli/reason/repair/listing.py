@@ -23,7 +23,7 @@ from satnet_cli.rules.ruleset import GIVEN, RuleSet
 
 NOT_A_VALUE, MISSPELLED = "not a value of this column", "spelled unlike the other rows"
 
-_MOST_MENDS, _LEAST_MEND, _LEAST_SUSPECT = 3, 0.01, 0.1
+_MOST_MENDS, _LEAST_MEND, _LEAST_SUSPECT = 3, 0.05, 0.1
 _PROBABLY_WRONG = 0.5
 
 
