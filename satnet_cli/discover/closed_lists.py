@@ -12,21 +12,30 @@ from satnet_cli.discover.slips import slips
 
 
 def with_lists_decided(rows: Rows, times: ndarray) -> Rows:
-    """A list stays closed only if all its values came early. The codes do not change."""
+    """The codes do not change."""
     in_order, moving = rows.codes[np.argsort(times)], moves_with_time(rows, times)
     variables = list(rows.variables)
     for index, variable in enumerate(variables):
         codes = in_order[in_order[:, index] >= 0, index]
         if variable.kind not in (CATEGORIES, FEW_NUMBERS) or not len(codes):
             continue
-        firsts = np.unique(codes, return_index=True)[1]
-        is_complete = firsts.max() <= thresholds.EARLY * len(codes) and len(firsts) <= thresholds.LONGEST_MENU
-        is_amount = variable.numeric and bool(np.any(variable.numbers % 1))  # prices and rates change
-        if not variable.closed or not is_complete or is_amount or index in moving:
+        if not variable.closed or index in moving or not _is_complete(variable, codes):
             variables[index] = replace(variable, closed=False)
             if _suits_spell_check(variable, codes):
                 variables[index] = replace(variables[index], reading=(*variable.reading, SPELL_CHECKED))
     return replace(rows, variables=tuple(variables))
+
+
+def _is_complete(variable: Variable, codes: ndarray) -> bool:
+    """Whether the list is short, all its values came early, and none went out of use. The codes are in order of time."""
+    used, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
+    early = int(thresholds.EARLY * len(codes))
+    retired = (counts >= thresholds.LEAST_GROUP) & ~np.isin(used, codes[-early - 1 :])
+    if len(used) > thresholds.LONGEST_CLOSED or firsts.max() > early or retired.any():
+        return False
+    if variable.numeric:
+        return not np.any(variable.numbers % 1)  # prices and rates change
+    return len(used) > 1 or not any(map(str.isdigit, variable.keys[used[0]]))  # and so does a version or a period
 
 
 def _suits_spell_check(variable: Variable, codes: ndarray) -> bool:

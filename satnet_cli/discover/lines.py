@@ -6,7 +6,7 @@ from itertools import permutations
 
 from satnet_cli.data.variables import YES_NO, Variable
 from satnet_cli.discover.literals import Literals
-from satnet_cli.rules.atoms import Atom, Compare, Is
+from satnet_cli.rules.atoms import Atom, Between, Compare, Is
 from satnet_cli.rules.kinds import Constraint, Equivalence, Exclusion, Implication, OneOf
 
 Line = tuple[Constraint, str]  # with its source
@@ -57,7 +57,7 @@ def merged(lines: Sequence[Line], variables: Sequence[Variable]) -> Iterator[Lin
     yield from [(_both_ways(rule, needs), source) for rule, source in others]
     yield from _rivals(excludes)
     for hub, leads, spokes, source in _stars(needs, directed=True):
-        for atoms in _lines_of(spokes if leads else _gathered(spokes)):
+        for atoms in _lines_of(_with_ranges(spokes) if leads else _gathered(spokes)):
             several = len(atoms) > 1
             rule = Implication((hub,), atoms, several) if leads else Implication(atoms, (hub,), any_premise=several)
             yield rule, source
@@ -112,6 +112,14 @@ def _stars(pairs: Pairs, directed: bool) -> Iterator[tuple[Atom, bool, list[Atom
         if len(own) >= _FEWEST_ON_A_LINE or len(own) > len({spoke.scope for spoke in spokes}):
             sources = [pairs.pop(pair)[1] for pair in own]
             yield hub, leads, spokes, sources[0]
+
+
+def _with_ranges(atoms: list[Atom]) -> list[Atom]:
+    """Conditions that all hold, with a floor and a ceiling on one column as `18 <= age < 65`."""
+    bounds = [atom for atom in atoms if isinstance(atom, Compare) and atom.left.is_variable and not atom.right.scope]
+    floors, ceilings = ({atom.scope: atom for atom in bounds if atom.sign[0] == sign} for sign in "><")
+    ranges = [Between(floor, ceilings[scope]) for scope, floor in floors.items() if scope in ceilings]
+    return [*(atom for atom in atoms if not any(atom in own.parts for own in ranges)), *ranges]
 
 
 def _gathered(atoms: list[Atom]) -> list[Atom]:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import CATEGORIES, MISSING, TEXT, YES_NO, Rows
+from satnet_cli.data.variables import CATEGORIES, FEW_NUMBERS, MISSING, TEXT, YES_NO, Rows
 from satnet_cli.discover import thresholds
 from satnet_cli.rules.backends.numpy import values
 from satnet_cli.rules.terms import Call, column
@@ -15,6 +15,10 @@ def holds_records(rows: Rows) -> bool:
         listed = variable.kind == CATEGORIES and len(variable.values) > thresholds.LONGEST_MENU
         if variable.ranged or variable.dated or variable.kind == TEXT or listed:
             return True
+    sizes = {own.kind: len(own.values) for own in sorted(rows.variables, key=lambda own: len(own.values))}
+    has_tallies = CATEGORIES in sizes and sizes.get(FEW_NUMBERS, 0) > thresholds.MOST_LABELS
+    if has_tallies or any(_are_years(own.numbers) for own in rows.variables if own.kind == FEW_NUMBERS):
+        return True
     has_blanks = (rows.codes == MISSING).any(axis=0)
     return bool(has_blanks.any() and len({variable.keys for variable in rows.variables}) > 1)
 
@@ -63,13 +67,19 @@ def moves_with_time(rows: Rows, times: ndarray) -> set[int]:
         if not variable.ranged and variable.kind != TEXT and any(_names(rows.codes[:, index], own) for own in parts):
             found.add(index)
         elif variable.numeric and variable.kind != YES_NO and (given := rows.codes[:, index] >= 0).any():
-            own, (first, last) = rows.numbers(index)[given], thresholds.YEARS
-            is_year = np.mean((own >= first) & (own <= last) & (own % 1 == 0)) >= thresholds.NEARLY_ALL
+            own = rows.numbers(index)[given]
             is_part = any((own == part[given]).all() for part in parts)  # even if all rows are of one month
             is_varied = np.mean(own == np.median(own)) < thresholds.NEARLY_ALL  # a few odd rows are no trend
-            if variable.serial or is_year or is_part or (is_varied and trend(own, times[given]) > thresholds.GROWING):
+            rises = is_varied and trend(own, times[given]) > thresholds.GROWING
+            if variable.serial or _are_years(own) or is_part or rises:
                 found.add(index)
     return found
+
+
+def _are_years(numbers: ndarray) -> bool:
+    first, last = thresholds.YEARS
+    count = np.count_nonzero((numbers >= first) & (numbers <= last) & (numbers % 1 == 0))
+    return bool(count >= thresholds.NEARLY_ALL * len(numbers) > 0)
 
 
 def _names(codes: ndarray, part: ndarray) -> bool:

@@ -71,6 +71,7 @@ SPOILED_MARGIN = 1.5  # times that share, since columns differ in how often they
 
 # Lists of values and spelling
 EARLY = 1 / 3  # of the rows must have shown every value, for a list to be closed
+LONGEST_CLOSED = 12  # values. A longer list names things, such as products or staff, and gains more of them.
 SHORTEST_WORD = 4  # characters. Shorter values are often one edit apart, and both right.
 RARE = 3  # rows. A new value with more is a slip only if the known one beside it is far commoner.
 RARER = 3  # times, for a misspelling beside the value that was meant
@@ -80,6 +81,7 @@ MOST_LOOKALIKES = 0.002  # of the later rows may pass for slips, in a column tha
 LEAST_EXPLAINED = 0.3  # of a column's blanks, or of its cells, for a conditional rule to be worth its line
 LEAST_REPEATS = 0.01  # of the rows that chance would repeat. With fewer, several columns are a key only by luck.
 HEADROOM = 3  # times the largest number, before rounding up: room for growth, yet a lost decimal point shows
+FULL_SCALES = 1, 100  # a column that often reaches one of these and never passes it is a share or a percentage
 YEARS_BACK = 5, 30  # the least and the most that a date may be before the first: far, but less than a century
 MOST_LAYOUTS, MOST_LENGTHS = 3, 4  # a pattern with more alternatives or lengths would only list the examples
 

@@ -47,15 +47,14 @@ def _sums_for(at: int, target: Amount, table: ndarray, blank: ndarray) -> Iterat
     others[:, at] = 0
     given = ~blank[:, at]
     # A column that mostly has one value would be fitted by that value.
-    marks, counts = np.unique(table[given, at], return_counts=True)
-    left, last = given & (table[:, at] != marks[counts.argmax()]), None
+    left, last = given & (table[:, at] != _mode(table[given, at])[1]), None
     least = max(thresholds.LEAST_REGIME * left.sum(), table.shape[1] + thresholds.CONFIRMING)
     complete = ~blank.any(axis=1)
     for _ in range(_MOST_SUMS):
         if left.sum() < least:
             return
         x, y, room = others[left], table[left, at], slack[left]
-        starts = [] if last is None else [last]
+        starts = [_commonest_line(x[:_FITTED_ROWS], y[:_FITTED_ROWS])] + ([] if last is None else [last])
         for rows in (left, left & complete) if least <= (left & complete).sum() < left.sum() / 2 else (left,):
             with suppress(np.linalg.LinAlgError):
                 fitted = _robust_fit(others[rows][:_FITTED_ROWS], table[rows, at][:_FITTED_ROWS], target.unit)
@@ -90,6 +89,23 @@ def _robust_fit(x: ndarray, y: ndarray, unit: float) -> ndarray:
         scale = max(np.partition(squares, len(y) // 3)[len(y) // 3], finest**2)
         rows, terms = 1 / (squares + scale), 3 / (weights**2 + scale / 100)
     return np.where(weights**2 > scale / 100, weights, 0) * size / scales
+
+
+def _commonest_line(x: ndarray, y: ndarray) -> ndarray:
+    """One column and a constant, by the slope that most pairs of rows share. Least squares misses parallel lines."""
+    steps, weights = np.diff(x[:, :-1], axis=0), np.zeros(x.shape[1])
+    slopes = (np.diff(y)[:, None] / np.where(steps, steps, np.inf)).round(3)
+    modes = [_mode(own[own != 0]) for own in slopes.T]
+    at = max(range(len(modes)), key=lambda at: modes[at][0])
+    weights[at] = modes[at][1]
+    weights[-1] = _mode((y - x @ weights).round(6))[1]
+    return weights
+
+
+def _mode(numbers: ndarray) -> tuple[int, float]:
+    """How often the commonest number occurs, and that number."""
+    marks, counts = np.unique(numbers, return_counts=True)
+    return (int(counts.max()), float(marks[counts.argmax()])) if len(marks) else (0, 0.0)
 
 
 def _rounded(weights: ndarray, x: ndarray, slack: ndarray) -> Iterator[ndarray]:

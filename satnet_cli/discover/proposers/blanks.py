@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import MISSING, YES_NO
+from satnet_cli.data.variables import MISSING, YES_NO, Variable
 from satnet_cli.discover import thresholds
 from satnet_cli.discover.conditions import among
 from satnet_cli.discover.evidence import apart, price, tolerated
@@ -96,6 +96,12 @@ def _evidence(study: Study, cause: _Cause, first: ndarray, second: ndarray) -> f
     return float(apart(has_first, has_second, both, among, has_first + has_second, study.noise)) - cost
 
 
+def _zero(variable: Variable, index: int) -> list[Atom]:
+    if variable.ranged:
+        return [Compare(column(index), "=", number(0))]
+    return [Is(index, (code,)) for code in np.flatnonzero(variable.numbers == 0).tolist()]
+
+
 def _causes(study: Study, index: int, leaders: list[int], wanted: ndarray) -> Iterator[_Cause]:
     """Statements about other columns that are hardly ever true outside the wanted rows."""
     rows = study.rows
@@ -108,7 +114,8 @@ def _causes(study: Study, index: int, leaders: list[int], wanted: ndarray) -> It
             yield _Cause(atom, *truth(atom, rows), price(size, len(codes)))
     amounts = [i for i in study.columns if rows.variables[i].numeric and rows.variables[i].kind != YES_NO]
     atoms: list[Atom] = [Blank(other, negated) for other in leaders for negated in (False, True)]
-    atoms += [Compare(column(i), sign, number(0)) for i in amounts[:_MOST_COLUMNS] for sign in ("=", "!=")]
+    zeros = [zero for i in amounts[:_MOST_COLUMNS] for zero in _zero(rows.variables[i], i)]
+    atoms += [atom for zero in zeros for atom in (zero, ~zero)]
     for atom in (atom for atom in atoms if atom.scope != (index,)):
         true, false = truth(atom, rows)
         if false.any() and tolerated((true & ~wanted).sum(), 2 * study.noise.share * true.sum()):

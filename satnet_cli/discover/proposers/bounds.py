@@ -1,7 +1,8 @@
 """A value that confines a number: `ticket=child -> age < 18`.
 
 Every group has a least and a greatest number. One is a bound only if the group is as dense there as anywhere, and then
-stops. A tail that thins out is a tendency.
+stops. A tail that thins out is a tendency. Among records the group must also hold most of the rows at its edge, as when
+the number decides the value.
 """
 
 from collections.abc import Iterator
@@ -66,7 +67,7 @@ def _lower_bound(study: Study, numbers: ndarray, inside: ndarray) -> tuple[float
         density, overall = np.searchsorted(own, end) / (end - start), len(own) / (own[-1] + 1 - start)
         if (
             start < thresholds.LEAST_OUTSIDE * len(numbers)
-            or density < thresholds.EDGE_DENSITY * overall
+            or density < thresholds.EDGE_DENSITY * (overall if study.times is None else 1)
             or np.searchsorted(places, start) < broken
         ):
             continue

@@ -13,6 +13,8 @@ from satnet_cli.rules.kinds import Implication
 def propose(study: Study) -> Iterator[Proposal]:
     rows = study.rows
     listed = [index for index in study.columns if not rows.variables[index].ranged and index not in study.moving]
+    if study.times is not None:  # an open list may gain values
+        listed = [index for index in listed if rows.variables[index].closed or study.spoiled]
     counts = {index: np.bincount(rows.codes[:, index] + 2, minlength=3)[2:] for index in listed}
     others = {index: int(own.sum() - own.max()) for index, own in counts.items() if own.any()}
     spare = study.noise.spare(len(rows))

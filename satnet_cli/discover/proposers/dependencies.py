@@ -51,6 +51,8 @@ def propose(study: Study) -> Iterator[Proposal]:
     # Two columns often single out one order or customer by luck, and its rows then agree as a matter of course.
     decided = {candidate.found.target for candidate in candidates}
     undecided = [index for index in targets if index not in decided and rows.variables[index].kind != TEXT]
+    # A week and a weekday give the date only until the year is over.
+    undecided = [index for index in undecided if not rows.variables[index].dated]
     candidates += _of_two_sources(study, rows, screen, sorted(set(listed) - study.derived), undecided)
     for found, evidence, noisy, _ in _needed(candidates, study):
         yield Proposal(_opened(study, found), evidence, noisy)

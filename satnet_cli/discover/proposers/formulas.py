@@ -13,7 +13,7 @@ from satnet_cli.data.variables import YES_NO
 from satnet_cli.discover import thresholds
 from satnet_cli.discover.conditions import best_condition
 from satnet_cli.discover.evidence import price
-from satnet_cli.discover.formulas import dates, products, sums
+from satnet_cli.discover.formulas import dates, limits, products, sums
 from satnet_cli.discover.formulas.columns import MOST_FIXED_PLACES, MOST_PLACES, Amount, Candidate
 from satnet_cli.discover.maps import keys_of
 from satnet_cli.discover.study import Proposal, Study
@@ -72,10 +72,12 @@ def _candidates(study: Study, amounts: dict[int, Amount]) -> Iterator[Candidate]
         yield from products.candidates(plain, study.rng)
     if 1 < len(plain) <= sums.MOST_COLUMNS:
         yield from sums.candidates(plain)
+    if 1 < len(plain) <= products.MOST_FOR_THREE:
+        yield from limits.candidates(plain)
     for most, what in [
         (products.MOST_COLUMNS, "Products and ratios"),
         (sums.MOST_COLUMNS, "Rounded sums, sums with blanks and products of three"),
-        (products.MOST_FOR_THREE, "Products of three"),
+        (products.MOST_FOR_THREE, "Products of three, `min` and `max`"),
     ]:
         if len(plain) > most:
             study.notes.append(f"{what} were not searched for, since there are over {most} columns of numbers.")
@@ -100,19 +102,21 @@ def _fitted(study: Study, amounts: dict[int, Amount], candidate: Candidate) -> _
     # It must do far better than luck, unless it leaves luck no room by holding nearly everywhere.
     if rounded < least or beyond_luck < min(rounded / 2, given.sum() - rounded):
         return None
-    forms = [Compare(left, "=", term)] + [Compare(left, "=", Round(term, target.places))] * (
-        target.places < MOST_PLACES
-    )
+    forms = [Compare(left, "=", term)]
+    if target.places < MOST_PLACES:
+        forms.append(Compare(left, "=", Round(term, target.places)))
+    is_date = study.rows.variables[target.variable].dated
     if target.places > MOST_FIXED_PLACES:
         forms.append(Compare(left, "=", term, float(f"1e{np.ceil(np.log10(misses[near].max() + 1e-15)):.0f}")))
-    elif not candidate.is_fitted:  # with fitted weights, a tolerance would excuse too much
+    elif not candidate.is_fitted and not is_date:  # there, a tolerance would excuse too much
         units = {1, len(term.scope) // 2 if candidate.is_sum else 1} - {0}  # each part may have been rounded too
         forms += [Compare(left, "=", term, float(f"{own}e-{target.places}")) for own in sorted(units)]
     best = None
     for looseness, atom in enumerate(forms):
         holds, fails = truth(atom, study.rows)
         slack = target.slack(atom.tolerance / target.unit or looseness / 2)
-        if looseness and _chance(target.numbers, computed, slack, holds | fails) > thresholds.COARSEST_ROUNDING:
+        telling = (holds | fails) & (computed != 0)  # zeros agree, however fine the rounding is
+        if looseness and _chance(target.numbers, computed, slack, telling) > thresholds.COARSEST_ROUNDING:
             break
         # A looser form must take in more than the odd wrong cell that happens to be near.
         if best is None or holds.sum() - best.holds.sum() > thresholds.LOOSER_GAIN * min(
@@ -188,6 +192,7 @@ def _conditional(study: Study, fits: list[_Fit], inputs: dict[int, set[int]], ch
         by_target.setdefault(fit.candidate.target, []).append(fit)
     for target, own in by_target.items():
         own = [fit for fit in own if _is_new(fit.candidate, inputs) and not _lacks_a_term(study, fit, tied)]
+        own = [fit for fit in own if not any({i, *inputs[i]}.issuperset(fit.atom.scope) for i in inputs)]
         # Beside its own input, a computed column only stands in for another one.
         own = [fit for fit in own if not any(inputs.get(i, set()) & set(fit.atom.scope) for i in fit.atom.right.scope)]
         left, found = study.rows.codes[:, target] >= 0, list[Proposal]()

@@ -27,7 +27,9 @@ def propose(study: Study) -> Iterator[Proposal]:
             evidence = study.weigh_convention(tested, repeats)
         elif rows.variables[index].numeric:
             # Chance gives two numbers the same value half as often as it makes them neighbours.
-            neighbours = np.count_nonzero(np.diff(np.unique(rows.numbers(index))) == 1)
+            gaps = np.diff(np.unique(rows.numbers(index)))
+            step = np.nanmin(gaps, initial=1) if rows.variables[index].timed else 1
+            neighbours = np.count_nonzero(np.isclose(gaps, step, rtol=1e-3))
             evidence = study.weigh(tested, neighbours / 2, repeats, 1) - np.log(len(names))
         else:
             continue
@@ -42,8 +44,11 @@ def propose(study: Study) -> Iterator[Proposal]:
 
 
 def _can_name(study: Study, index: int) -> bool:
-    """Measurements and moments tell rows apart only by luck."""
+    """Measurements and moments tell rows apart only by luck, unless the moments are those of a regular log."""
     variable, numbers = study.rows.variables[index], study.rows.numbers(index)
+    if variable.timed:
+        gaps = np.diff(np.unique(numbers[~np.isnan(numbers)]))
+        return bool(len(gaps) and np.median(gaps) < 2 * gaps.min())
     return not variable.numeric or (not variable.clocked and not np.any(np.nan_to_num(numbers) % 1))
 
 

@@ -30,7 +30,8 @@ def propose(study: Study) -> Iterator[Proposal]:
     first = days[:, :_FIRST_LOOK]
     hopeful = np.array([(line > first).sum(axis=1) for line in first]) <= thresholds.OWN_NOISE * first.shape[1] + 1
     hopeful &= np.fmax.reduce(numbers, axis=1)[:, None] > np.fmin.reduce(numbers, axis=1)
-    hopeful &= ~study.related_among(columns)
+    related = study.related_among(columns)
+    np.fill_diagonal(hopeful, False)
     formulas = filter(None, (formula_of(proposal.constraint) for proposal in study.kept))
     tied = {frozenset((formula.target, index)) for formula in formulas for index in formula.term.scope}
 
@@ -43,16 +44,23 @@ def propose(study: Study) -> Iterator[Proposal]:
         is_cut = by_day(a, b) and variables[columns[a]].timed
         return Call("date", (column(columns[a]),)) if is_cut else column(columns[a])
 
-    pairs = [(a, b) for a, b in np.argwhere(hopeful).tolist() if frozenset((columns[a], columns[b])) not in tied]
-    found = [(*_tested(study, *(days if by_day(a, b) else numbers)[[a, b]]), a, b) for a, b in pairs]
+    def cells(a: int, b: int) -> np.ndarray:
+        """Where one key decides both columns, its rows count once."""
+        pair = (days if by_day(a, b) else numbers)[[a, b]]
+        return np.unique(pair, axis=1) if related[a, b] else pair
+
+    found = [(*_tested(study, *cells(a, b)), a, b) for a, b in np.argwhere(hopeful).tolist()]
+    # A formula mostly implies the order of its own columns, so those come first, and only hide others.
+    found.sort(key=lambda own: (frozenset(columns[at] for at in own[2:]) in tied, own), reverse=True)
     below, alike = np.eye(len(columns), dtype=bool), 0
     # Neighbours in a chain overlap most, so they come first, and the rest of the chain follows from them.
-    for strength, sign, a, b in sorted(found, reverse=True):
+    for strength, sign, a, b in found:
         evidence = strength - price(len(columns), 2) - np.log(2)
         if study.accepts(evidence, alike) and not below[a, b]:
-            alike += 1
             below[below[:, a]] |= below[b]
-            yield Proposal(Relation(Compare(side(a, b), sign, side(b, a))), evidence)
+            if frozenset((columns[a], columns[b])) not in tied:
+                alike += 1
+                yield Proposal(Relation(Compare(side(a, b), sign, side(b, a))), evidence)
 
 
 def _tested(study: Study, low: np.ndarray, high: np.ndarray) -> tuple[float, str]:

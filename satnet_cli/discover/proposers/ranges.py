@@ -47,6 +47,8 @@ def _end(study: Study, numbers: ndarray, high: float, low: float) -> float:
     """A ceiling. One near zero is unsteady, so it keeps some proportion to the other end."""
     if study.accepts(study.weigh_convention(np.count_nonzero(numbers), (numbers > 0).sum(), spoiled=True), 0):
         return 0.0
+    if high in thresholds.FULL_SCALES and 0 <= low < high and (numbers == high).sum() >= thresholds.LEAST_ROWS:
+        return high
     return _beyond(max(high, -low / thresholds.HEADROOM**2)) if high > 0 else np.inf
 
 

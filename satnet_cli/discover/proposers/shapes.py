@@ -32,7 +32,7 @@ def propose(study: Study) -> Iterator[Proposal]:
     for index in study.all_columns:
         variable, codes = rows.variables[index], rows.codes[in_order, index]
         used, firsts, counts = np.unique(codes[codes >= 0], return_index=True, return_counts=True)
-        if variable.numeric or variable.closed or len(used) < (1 if variable.kind == TEXT else thresholds.MANY_KEYS):
+        if variable.numeric or variable.closed or len(used) <= (variable.kind != TEXT) * thresholds.LONGEST_CLOSED:
             continue
         chosen = study.rng.permutation(len(used))[:_MOST_TEXTS]
         chosen = chosen[np.argsort(firsts[chosen])]  # as they came, which shows a number that counts up
@@ -112,11 +112,8 @@ def _field(parts: Sequence[str]) -> str:
     is_common = len(parts) >= thresholds.MANY_KEYS
     if len(different) == 1 and not _DIGIT.search(parts[0]) and (is_common or not parts[0].isalpha()):
         return escaped(parts[0])  # but a constant number is often a year
-    if (
-        len(different) >= thresholds.MANY_KEYS
-        and len(starts := {part[:1] for part in different}) == 1
-        and "".join(starts).isalpha()
-    ):
+    starts = {part[:1] for part in different}
+    if len(different) >= thresholds.MANY_KEYS and len(starts) == 1 and "".join(starts).isalpha():
         return parts[0][0] + _field([part[1:] for part in parts])
     seen = set("".join(different))
     if not seen <= set("0123456789abcdefghijklmnopqrstuvwxyz") and " " not in seen:
@@ -131,7 +128,8 @@ def _field(parts: Sequence[str]) -> str:
 def _length(parts: Sequence[str], are_digits: bool) -> str:
     lengths = Counter(map(len, parts))
     shortest, longest = min(lengths), max(lengths)
-    if longest - shortest >= thresholds.MOST_LENGTHS or lengths[longest] < thresholds.LEAST_ROWS:
+    most = thresholds.MOST_LENGTHS // 2 if are_digits else thresholds.MOST_LENGTHS
+    if longest - shortest >= most or lengths[longest] < thresholds.LEAST_ROWS:
         return "+" if shortest else "*"
     if are_digits and shortest and _may_overflow(parts):
         return f"{{{shortest},}}" if shortest > 1 else "+"
