@@ -48,7 +48,8 @@ def propose(study: Study) -> Iterator[Proposal]:
         with np.errstate(all="ignore"):  # blanks and zeros give NaN, which agrees with nothing
             fits = [fit for own in dict.fromkeys(candidates) if (fit := _fitted(study, amounts, own))]
         for fit in sorted(fits, key=lambda fit: fit.rank):
-            is_echo = fit.candidate.is_fitted and not inputs.keys().isdisjoint(fit.atom.right.scope)
+            used = fit.atom.right.scope
+            is_echo = fit.candidate.is_fitted and len(used) > 1 and not inputs.keys().isdisjoint(used)
             if is_echo or not _is_new(fit.candidate, inputs):
                 continue
             if study.accepts(evidence := _evidence(study, fit, fit.holds | fit.fails, len(amounts)), 0):
@@ -192,14 +193,15 @@ def _conditional(study: Study, fits: list[_Fit], inputs: dict[int, set[int]], ch
         by_target.setdefault(fit.candidate.target, []).append(fit)
     for target, own in by_target.items():
         own = [fit for fit in own if _is_new(fit.candidate, inputs) and not _lacks_a_term(study, fit, tied)]
-        own = [fit for fit in own if not any({i, *inputs[i]}.issuperset(fit.atom.scope) for i in inputs)]
         # Beside its own input, a computed column only stands in for another one.
         own = [fit for fit in own if not any(inputs.get(i, set()) & set(fit.atom.scope) for i in fit.atom.right.scope)]
         left, found = study.rows.codes[:, target] >= 0, list[Proposal]()
         total = left.sum()
         least = max(thresholds.LEAST_REGIME * total, thresholds.LEAST_GROUP / 2)
         for fit in sorted(own, key=lambda fit: fit.candidate.size - 4 * np.log(fit.holds.sum() + 1)):
-            usable = [index for index in labels if index not in fit.atom.scope]
+            # A known formula with one of its columns fixed is nothing new.
+            known = [{i, *inputs[i]} for i in inputs if {i, *inputs[i]}.issuperset(fit.atom.scope)]
+            usable = [index for index in labels if index not in set(fit.atom.scope).union(*known)]
             while (
                 (fit.holds & left).sum() >= least and len(found) < thresholds.MOST_REGIMES and tried < _MOST_CONDITIONAL
             ):

@@ -1,6 +1,7 @@
 """XORs, which no pair of columns hints at: Gaussian elimination over GF(2), and then a short basis."""
 
 from collections.abc import Iterable, Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def propose(study: Study) -> Iterator[Proposal]:
         part = truth[:, study.rng.choice(truth.shape[1], size, replace=False)]
         vectors.update(_short_vectors(_null_space(part), study.rng, _ECHELON_FORMS // 20))
     basis: dict[int, int] = {}
-    alike = 0
+    found: list[tuple[Proposal, list[int]]] = []
     for vector in sorted(vectors, key=lambda own: (own.bit_count(), own)):
         if not (rest := _reduced(vector, basis)):
             continue
@@ -43,12 +44,17 @@ def propose(study: Study) -> Iterator[Proposal]:
         is_odd, evidence = _tested(study, members)
         if evidence > -np.inf and (len(members) < 3 or _has_pair_rule(study, members)):
             basis[rest.bit_length()] = rest
-        elif study.accepts(evidence := evidence - price(len(bits), len(members)) - np.log(2), alike):
-            basis[rest.bit_length()], alike = rest, alike + 1
+        elif study.accepts(evidence := evidence - price(len(bits), len(members)) - np.log(2), len(found)):
+            basis[rest.bit_length()] = rest
             members = literals.in_order(members)
             members[-1] ^= not is_odd
-            network.decided[np.isin(literals.owner, literals.owner[members])] = True
-            yield Proposal(Xor(tuple(plain(literals.atom(own), literals.variables) for own in members)), evidence)
+            rule = Xor(tuple(plain(literals.atom(own), literals.variables) for own in members))
+            found.append((Proposal(rule, evidence), members))
+    # One that follows from plainer rules says nothing of its columns, which stay open to the search for clauses.
+    given, rules = [own.constraint for own in study.kept], [own.constraint for own, _ in found]
+    for proposal, members in compress(found, study.logic.new_ones(given, rules, adding=False) if found else ()):
+        network.decided[np.isin(literals.owner, literals.owner[members])] = True
+        yield proposal
 
 
 def _has_pair_rule(study: Study, members: list[int]) -> bool:
