@@ -27,7 +27,7 @@ def with_lists_decided(rows: Rows, times: ndarray) -> Rows:
 
 
 def _is_complete(variable: Variable, codes: ndarray) -> bool:
-    """Whether the list is short, all its values came early, and none went out of use. The codes are in order of time."""
+    """Whether the list is short, all its values came early, and none went out of use. `codes` run in time."""
     used, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
     early = int(thresholds.EARLY * len(codes))
     retired = (counts >= thresholds.LEAST_GROUP) & ~np.isin(used, codes[-early - 1 :])

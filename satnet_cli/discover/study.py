@@ -172,7 +172,9 @@ class Study:
         if self.times is None:
             return self._order
         variables = self.rows.variables
-        short = (i for i in self._order if len(variables[i].values) <= thresholds.LONGEST_CLOSED or variables[i].numeric)
+        short = (
+            i for i in self._order if len(variables[i].values) <= thresholds.LONGEST_CLOSED or variables[i].numeric
+        )
         return [index for index in short if variables[index].kind != TEXT and index not in self.moving]
 
     @cached_property

@@ -74,8 +74,11 @@ def updated(old: RulesFile, new: RuleSet) -> Update:
             if fresh != list(declared):
                 comment = _parts(line)["rest"]
                 lines[number - 1] = newline.join(declaration_lines(fresh)) + comment
+    soft = old.parse_over(new.variables).soft
     if _SUMMARY.fullmatch(lines[0]):
-        lines[0] = f"# {new.summary()}"
+        lines[0] = f"# {replace(new, soft=soft).summary()}"
+    if soft:
+        update.changes.append("preferences are left as they are. `satnet extract-clauses` prints those of the new run")
     if added.found:
         heading = "# Added by --update. To keep one from coming back, write `never learn:` in front of it."
         end = max(hard, default=len(lines))

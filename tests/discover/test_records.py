@@ -53,6 +53,10 @@ FORMULAS = {
     "y = round((a + b + c) / 3, 1)": {"a": A, "b": B, "c": C, "y": ((A + B + C) / 3).round(1)},
     "y = a + (b or 0)": {"a": A, "b": [own or "" for own in EXTRA], "y": A + EXTRA},
     "y = 0.175 * a within 0.01": {"a": PRICE, "y": np.floor(17.5 * PRICE) / 100},
+    "y = round(a * b, 2)": {"a": PRICE, "b": RATE, "y": cents(PRICE * RATE)},  # half of the results are 0
+    "y = max(a, b)": {"a": A, "b": B, "y": np.maximum(A, B)},
+    "y = min(a, 2000)": {"a": A, "y": np.minimum(A, 2000)},
+    "y = max(a - 800, 0)": {"a": A, "y": np.maximum(A - 800, 0)},
     "y = month(a)": {"a": DAY, "y": DAY.astype("datetime64[M]").astype(int) % 12 + 1},
     "y = minutes_between(a, b)": {"a": MOMENT, "b": MOMENT + A, "y": A},
     "y = a + 30": {"a": DAY, "y": DAY + 30},
@@ -76,6 +80,13 @@ def test_a_rate_by_category_and_from_a_date_on():
     assert lines({"day": DAY, "net": PRICE, "tax": tax}, "formulas") == {
         f"day < {DAY[350]} -> tax = round(0.19 * net, 2)",
         f"day >= {DAY[350]} -> tax = round(0.21 * net, 2)",
+    }
+
+
+def test_a_fixed_fee_by_category():
+    assert lines({"kind": KIND, "kg": A, "cost": cents(1.2 * A + np.where(KIND == "food", 9, 4.5))}, "formulas") == {
+        "kind=food -> cost = 1.2 * kg + 9",
+        "kind in {books, tools} -> cost = 1.2 * kg + 4.5",
     }
 
 
@@ -105,6 +116,31 @@ def test_blanks_that_another_column_explains():
 
 def test_a_plain_date_stands_for_its_whole_day():
     assert lines({"back": MOMENT, "due": DAY + rng.integers(0, 9, N)}, "orders") == {"date(back) <= due"}
+
+
+def test_dates_are_compared_although_one_key_decides_both():
+    order = np.arange(N) // 2
+    assert lines({"order": order + 1, "a": DAY[order], "b": (DAY + COUNT - 1)[order]}, "orders") == {"a <= b"}
+
+
+def test_a_log_is_keyed_by_its_moment_and_its_sensor():
+    hour = np.datetime64("2024-01-01T00:00") + 60 * (np.arange(N) // 4)
+    assert lines({"t": hour, "sensor": np.tile(list("abcd"), N // 4), "x": PRICE}, "keys") == {"unique t, sensor"}
+    assert not lines({"at": MOMENT, "x": PRICE}, "keys")
+
+
+def test_a_bound_is_kept_where_the_number_decides_the_value():
+    age = np.random.default_rng(1).uniform(1, 80, N).round(1)
+    columns = {"age": age, "fare": np.select([age < 20, age < 60], ["child", "adult"], "senior")}
+    assert "fare=adult -> 20 <= age <= 60" in lines(columns, "bounds")
+    assert not lines({"age": age, "gift": np.where((age > 40) & (COUNT < 4), "yes", "no")}, "bounds")
+
+
+def test_only_short_and_steady_lists_are_closed():
+    at = np.arange(N)
+    columns = {"season": 2001 + at // 20, "team": [f"team {own}" for own in at % 20], "kind": KIND, "won": COUNT}
+    columns |= {"version": ["1.4.2"] * N, "plan": np.where((at < 200) & (at % 2 == 0), "old", "new")}
+    assert {own.name for own in find_rules(table(columns)).variables if own.closed} == {"kind", "won"}
 
 
 def invoices(start, count):

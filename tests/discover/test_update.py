@@ -51,6 +51,12 @@ def test_an_edited_file_keeps_its_rules_and_comments():
     assert len(file.parse()) == 5 and refreshed(file)[0].text == update.text
 
 
+def test_the_heading_counts_the_preferences_that_the_file_holds():
+    update, _ = refreshed(RulesFile("rules.txt", "# 0 rules and 9 preferences over 5 columns\nprefer 2: shop=a\n"))
+    assert " and 1 preference over" in update.text and "\nprefer 2: shop=a\n" in update.text
+    assert update.changes[-1].startswith("preferences are left")
+
+
 def test_a_map_in_its_own_file_gains_lines_and_line_ends_stay(tmp_path):
     (tmp_path / "towns.txt").write_text("a: Bath\nd: Bath\ne: Ely\n")
     line = 'shop decides town {see "towns.txt"}\r\n'

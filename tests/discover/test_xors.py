@@ -30,7 +30,7 @@ def equation_of(rule, columns=30):
     return equation
 
 
-@pytest.mark.parametrize(("widths", "wrong"), [([3] * 10, 0), ([5] * 10, 0), ([3, 4, 5] * 3 + [4], 10)])
+@pytest.mark.parametrize(("widths", "wrong"), [([3] * 10, 0), ([4] * 10, 0), ([5] * 10, 0), ([3, 4, 5] * 3 + [4], 10)])
 def test_planted_xors_come_out_equivalent_and_as_short(widths, wrong):
     equations, truth = planted(np.random.default_rng(sum(widths)), widths)
     truth[np.arange(wrong), np.arange(wrong)] ^= 1

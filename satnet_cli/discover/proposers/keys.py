@@ -28,7 +28,7 @@ def propose(study: Study) -> Iterator[Proposal]:
         elif rows.variables[index].numeric:
             # Chance gives two numbers the same value half as often as it makes them neighbours.
             gaps = np.diff(np.unique(rows.numbers(index)))
-            step = np.nanmin(gaps, initial=1) if rows.variables[index].timed else 1
+            step = np.nanmin(gaps) if rows.variables[index].timed else 1
             neighbours = np.count_nonzero(np.isclose(gaps, step, rtol=1e-3))
             evidence = study.weigh(tested, neighbours / 2, repeats, 1) - np.log(len(names))
         else:
@@ -48,7 +48,7 @@ def _can_name(study: Study, index: int) -> bool:
     variable, numbers = study.rows.variables[index], study.rows.numbers(index)
     if variable.timed:
         gaps = np.diff(np.unique(numbers[~np.isnan(numbers)]))
-        return bool(len(gaps) and np.median(gaps) < 2 * gaps.min())
+        return bool(len(gaps) and np.isclose(np.median(gaps), gaps.min(), rtol=1e-3))
     return not variable.numeric or (not variable.clocked and not np.any(np.nan_to_num(numbers) % 1))
 
 
