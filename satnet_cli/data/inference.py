@@ -164,6 +164,8 @@ def _step(values: ndarray, dated: bool) -> float:
 
 
 def summary(variable: Variable) -> str:
+    if variable.personal:
+        return f"{len(variable.values):,} different, not listed"
     if not variable.ranged:
         more = f" and {len(variable.values) - 8:,} more" if len(variable.values) > 8 else ""
         return ", ".join(value[:30] for value in variable.values[:8]) + more

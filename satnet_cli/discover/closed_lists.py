@@ -19,7 +19,7 @@ def with_lists_decided(rows: Rows, times: ndarray) -> Rows:
         codes = in_order[in_order[:, index] >= 0, index]
         if variable.kind not in (CATEGORIES, FEW_NUMBERS) or not len(codes):
             continue
-        if not variable.closed or index in moving or not _is_complete(variable, codes):
+        if not variable.closed or variable.personal or index in moving or not _is_complete(variable, codes):
             variables[index] = replace(variable, closed=False)
             if _suits_spell_check(variable, codes):
                 variables[index] = replace(variables[index], reading=(*variable.reading, SPELL_CHECKED))

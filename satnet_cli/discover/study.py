@@ -112,6 +112,7 @@ class Study:
     def labels(self) -> list[int]:
         """The open columns whose few values sort the rows into kinds."""
         few = (i for i in self.columns if len(self.rows.variables[i].values) <= thresholds.MOST_LABELS)
+        few = (index for index in few if not self.rows.variables[index].personal)
         return [index for index in few if index not in self.moving and not is_measure(self.rows, index)]
 
     @property
@@ -175,7 +176,7 @@ class Study:
         short = (
             i for i in self._order if len(variables[i].values) <= thresholds.LONGEST_CLOSED or variables[i].numeric
         )
-        return [index for index in short if variables[index].kind != TEXT and index not in self.moving]
+        return [index for index in short if not variables[index].personal and index not in self.moving]
 
     @cached_property
     def _order(self) -> list[int]:

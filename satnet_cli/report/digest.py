@@ -20,7 +20,7 @@ def short_texts(ruleset: RuleSet) -> Iterator[str]:
 
 def rules_report(ruleset: RuleSet, tested: Rows | None) -> dict[str, Any]:
     """A decision list means nothing in part, so it is given whole."""
-    heaviest = sorted(ruleset.soft, key=lambda soft: -soft.weight)[:_FIRST_PREFERENCES]
+    heaviest = ruleset.weightiest(_FIRST_PREFERENCES)
     weightiest = tuple(Soft(soft.constraint, soft.weight) for soft in heaviest)
     return {
         "count": len(ruleset),

@@ -42,7 +42,7 @@ _LEADS = {YES_NO: "yes/no ", FEW_NUMBERS: "numbers "}
 
 
 def declaration_lines(variables: Sequence[Variable], notation: str = "", most: int | None = None) -> Iterator[str]:
-    """An open list of more than `most` values is left out."""
+    """With `most`, an open list is left out if it is longer, or personal."""
     if notation:
         yield f"examples are {notation}"
     for description, alike in groupby(variables, lambda variable: _describe(variable, most)):
@@ -55,7 +55,7 @@ def _describe(variable: Variable, most: int | None) -> str:
         return [write_value(variable.spell(value)) for value in values]
 
     is_open_list = variable.kind in (CATEGORIES, FEW_NUMBERS) and not variable.closed
-    if most is not None and is_open_list and len(variable.values) > most:
+    if most is not None and is_open_list and (len(variable.values) > most or variable.personal):
         return f"{_describe(replace(variable, values=()), None)}  # {len(variable.values):,} values are left out"
     values = list(map(write_value, () if variable.kind == TEXT else variable.values))
     if variable.kind == TEXT:

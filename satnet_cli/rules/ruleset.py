@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import TEXT, Rows, Variable
+from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.rules.backends.cnf import Equality, clauses_of, equalities, why_not_encodable
 from satnet_cli.rules.backends.numpy import Judge, guesses, judge, truth
 from satnet_cli.rules.backends.text import map_entries, written
@@ -224,11 +224,11 @@ class RuleSet:
     def other_lines(self, most_soft: int | None = None) -> Iterator[str]:
         """The objective, the preferences and the rules struck out. With `most_soft`, the weightiest come first."""
         yield from [self.objective_text] * (self.objective is not None)
-        shown = self.soft if most_soft is None else sorted(self.soft, key=lambda soft: -soft.weight)[:most_soft]
+        shown = self.soft if most_soft is None else self.weightiest(most_soft)
         for rule, weight, support, exceptions in shown:
             yield f"prefer {plain(weight)}: {written(rule, self.speller)}{self._record(support, exceptions)}"
         if len(shown) < len(self.soft):
-            yield f"# {len(self.soft) - len(shown):,} lighter preferences are left out."
+            yield f"# {len(self.soft) - len(shown):,} other preferences are left out."
         yield from (f"never learn: {written(rule, self.speller)}" for rule in self.struck)
 
     def lines(self, short: bool = False, maps_in: str | None = None) -> Iterator[str]:
@@ -251,9 +251,16 @@ class RuleSet:
         }
 
     def _has_long_map(self, rule: Dependency) -> bool:
-        """Free text may be personal, so any map of it counts."""
-        is_personal = any(self.variables[index].kind == TEXT for index in rule.scope)
-        return len(rule.entries) > (0 if is_personal else SHORT_MAP)
+        """Any map of personal values counts."""
+        return len(rule.entries) > (0 if self._is_personal(rule) else SHORT_MAP)
+
+    def _is_personal(self, rule: Constraint) -> bool:
+        return any(self.variables[index].personal for index in rule.scope)
+
+    def weightiest(self, count: int) -> list[Soft]:
+        """The preferences to show unasked. One with a record was learned, and may name people."""
+        shown = (soft for soft in self.soft if not (soft.support and self._is_personal(soft.constraint)))
+        return sorted(shown, key=lambda soft: -soft.weight)[:count]
 
     def _map_path(self, folder: str, index: int) -> str:
         names = (self.variables[variable].name for variable in self.constraints[index].scope)

@@ -143,6 +143,16 @@ def test_only_short_and_steady_lists_are_closed():
     assert {own.name for own in find_rules(table(columns)).variables if own.closed} == {"kind", "won"}
 
 
+def test_a_short_list_of_people_stays_off_the_page():
+    names = np.array(["Anna Adams", "Ben O'Brien", "Carla Chen", "Dev Diaz", "Elif Evans", "Femi Fox"])
+    who, ways = A % 6, np.array(["First Class", "Second Class", "Third Class", "Same Day", "Next Day"])
+    columns = {"who": names[who], "phone": [f"(020) 555-010{own}" for own in who], "way": ways[B % 5]}
+    ruleset = find_rules(table(columns | {"rate": 20.5 + who, "hours": PRICE}))
+    page = "\n".join(ruleset.lines(short=True))
+    assert "Anna" not in page and "555" not in page and "decides rate" in page and "Same Day" in page
+    assert "Anna" in "\n".join(ruleset.lines())
+
+
 def invoices(start, count):
     own, at = np.random.default_rng(start), np.arange(start, start + count)
     customer, day = at // 3 % 40 + at // 100 * 10, np.datetime64("2024-01-01") + at // 3
