@@ -79,6 +79,16 @@ def auc(real: ndarray, made: ndarray, nominal: ndarray) -> float:
     return float(cross_val_score(classifier, table[:, varied], labels, cv=folds, scoring="roc_auc").mean())
 
 
+def closeness(rows: ndarray, examples: ndarray, own: bool) -> tuple[float, float]:
+    """The share of rows that equal an example, and the mean share of cells that the nearest example has too.
+
+    If the rows are the first examples, `own` keeps each from matching itself. That is what new real rows would score.
+    """
+    rows, examples = (np.nan_to_num(table, nan=-np.inf) for table in (rows, examples))
+    shares = np.array([np.delete((examples == row).mean(axis=1), [at] * own).max() for at, row in enumerate(rows)])
+    return float(np.mean(shares == 1)), float(shares.mean())
+
+
 def measured(folder: Path, work: Path) -> list[float]:
     run, output, rng = work / folder.name, work / f"{folder.name}.csv", np.random.default_rng(0)
     if not run.exists():
@@ -90,17 +100,16 @@ def measured(folder: Path, work: Path) -> list[float]:
     real, made, nominal = encoded(table, samples)
     real = rng.permutation(real)
     rivals = (generator(real, ROWS, rng) for generator in (copula, independent))
-    examples = set(map(bytes, real))
-    copies = np.mean([bytes(row) in examples for row in made])
-    twins = pd.DataFrame(real).duplicated(keep=False).mean()
-    return [len(samples), len(findings), *(auc(real, own, nominal) for own in (made, *rivals)), copies, twins, seconds]
+    areas = [auc(real, own, nominal) for own in (made, *rivals)]
+    (copies, shared), (twins, usual) = closeness(made, real, own=False), closeness(real[:ROWS], real, own=True)
+    return [len(samples), len(findings), *areas, copies, twins, shared, usual, seconds]
 
 
 def main(work: Path, folders: list[Path]) -> None:
     work.mkdir(parents=True, exist_ok=True)
     results = {folder.name: measured(folder, work) for folder in folders}
     results["mean"] = np.mean(list(results.values()), axis=0).tolist()
-    formats = ("{:,.0f}", "{:.0f}", "{:.3f}", "{:.3f}", "{:.3f}", "{:.1%}", "{:.1%}", "{:.1f}")
+    formats = ("{:,.0f}", "{:.0f}", "{:.3f}", "{:.3f}", "{:.3f}", *["{:.1%}"] * 4, "{:.1f}")
     header = [
         "table",
         "samples",
@@ -109,7 +118,8 @@ def main(work: Path, folders: list[Path]) -> None:
         "AUC of a Gaussian copula",
         "AUC of independent columns",
     ]
-    header += ["equal to an example, identifiers aside", "the same among the examples", "seconds"]
+    header += ["equal to an example, identifiers aside", "the same for real rows"]
+    header += ["cells shared with the nearest example", "the same for real rows", "seconds"]
     print(markdown(header, ([name, *map(str.format, formats, own)] for name, own in results.items())))
 
 

@@ -1,4 +1,4 @@
-"""Rules at work: repairing dirty tables, sampling, explaining and checking, through the commands with their defaults.
+"""Rules at work: sampling, explaining and checking, through the commands with their defaults.
 
 python benchmarks/using.py DATA WORK [PART...]
 
@@ -10,13 +10,12 @@ import argparse
 import csv
 import io
 import lzma
-import subprocess
 from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
 import shuffled
-from measure import Finished, judging, markdown, satnet
+from measure import judging, markdown, satnet
 from numpy import ndarray
 from pysat.formula import CNF
 
@@ -32,33 +31,6 @@ def trained(table: Path, run: Path) -> Path:
 def cells(text: str | Path) -> ndarray:
     text = lzma.decompress(text.read_bytes()).decode() if isinstance(text, Path) else text
     return np.array(list(csv.reader(io.StringIO(text)))[1:])
-
-
-def f1(hits: ndarray, changed: ndarray, wrong: ndarray) -> str:
-    return f"{2 * hits.sum() / (changed.sum() + wrong.sum()):.3f}"
-
-
-def errors(data: Path, work: Path) -> str:
-    """Each table is repaired by the run that it trained. The clean one is also given to the dirty one's run."""
-
-    def mended(table: Path, run: Path) -> Finished:
-        return judging("check", table, "--run", run, "--repair", stderr=subprocess.DEVNULL)
-
-    lines = []
-    for folder in sorted((data / "errors").iterdir()):
-        paths = {kind: folder / f"{kind}.csv.xz" for kind in ("dirty", "clean")}
-        runs = {kind: trained(path, work / f"{folder.name}-{kind}") for kind, path in paths.items()}
-        dirty, clean = map(cells, paths.values())
-        result = mended(paths["dirty"], runs["dirty"])
-        after = cells(result.output)
-        changed, wrong = after != dirty, dirty != clean
-        harm = (
-            f"{(cells(mended(paths['clean'], runs[kind]).output) != clean).mean():.2%}" for kind in ("clean", "dirty")
-        )
-        scores = f1(changed & wrong, changed, wrong), f1(changed & (after == clean), changed, wrong)
-        lines.append([folder.name, f"{wrong.sum():,}", *scores, f"{result.seconds:.1f}", *harm])
-    header = ["table", "wrong cells", "F1, found", "F1, repaired", "seconds", "clean changed", "by the dirty run"]
-    return markdown(header, lines)
 
 
 def distinct(*groups: ndarray) -> bool:
@@ -162,7 +134,6 @@ def checking(data: Path, work: Path) -> str:
 
 
 PARTS = {
-    "errors": errors,
     "puzzles": lambda data, work: sampled(data / "puzzles", work),
     "products": lambda data, work: sampled(data / "products", work),
     "explaining": explaining,

@@ -14,7 +14,7 @@ from satnet_cli.reason.sample.batch import Batch
 from satnet_cli.reason.sample.plan import Step
 from satnet_cli.reason.sample.synthesis import Synthesizer
 from satnet_cli.rules.backends.numpy import judge
-from satnet_cli.rules.kinds import Constraint
+from satnet_cli.rules.kinds import Constraint, Dependency
 from satnet_cli.rules.ruleset import RuleSet
 
 _SWEEPS = (3, 40)
@@ -55,7 +55,7 @@ def _moves(
             for index in rule.scope:
                 on[index].append(place)
     free = [step for step in synthesizer.steps if step.index not in synthesizer.given]
-    derived, moves = [step for step in free if step.equalities or step.keys], []
+    derived, moves = [step for step in free if step.equalities or any(isinstance(k, Dependency) for k in step.keys)], []
     for step in free:
         changed = {step.index: step}
         for later in derived:

@@ -22,6 +22,9 @@ _DIMENSIONS = 4  # more classes are projected at random, which keeps Gini's impu
 _OWN_CLASS = 0.02  # the share of rows from which a number counts as a class too, as 0 often does
 _MOST_IN_A_GROUP = 10  # on average. Rows of one key come together if they are this few, as an order's lines are
 _TRIES_IN_LEAF = 3  # after these, each try looks one level further up
+_SURELY_SEEN = 8  # examples that chance would have given a pair of values, for its absence to mean something
+_MOST_PAIRED = 400  # values of a column
+_REDRAWS = 6
 _BLANK = -1e300  # as a feature, below every number
 _CODE = re.compile(r"[^@\s]*\d[^@\s]*")
 
@@ -35,6 +38,7 @@ class _Model(NamedTuple):
     tree: Tree
     features: list[_Feature]
     scores: dict[int, ndarray]  # for each category among the features, a number for each value and last for any other
+    unseen: dict[int, ndarray]  # for some features' columns, by their class and its own: whether no example has both
 
 
 class Donors:
@@ -84,13 +88,20 @@ class Donors:
             return self._all[templates, index]
         if index not in self._models:
             self._models[index] = self._fit(index)
-        (tree, features, scores), cells, originals = self._models[index], batch.cells[at], batch.originals[at]
+        (tree, features, scores, unseen), cells, originals = self._models[index], batch.cells[at], batch.originals[at]
         table = np.empty((len(features), len(at)))
         for place, (column, part) in enumerate(features):
             table[place] = self._parts(column, cells, originals)[part]
             if column in scores:
                 table[place] = scores[column][np.minimum(_classes(table[place]), len(scores[column]) - 1)]
-        donors = tree.donors(table, self._rng, 2 * max(attempt - _TRIES_IN_LEAF, 0))
+        levels_up = 2 * max(attempt - _TRIES_IN_LEAF, 0)
+        donors, own = tree.donors(table, self._rng, levels_up), np.arange(len(at))
+        for redraw in range(_REDRAWS * bool(unseen)):  # a leaf may mix April with the 31st
+            drawn = _classes(self._cells[donors[own], index])
+            shunned = [pairs[_classes(originals[own, i]).clip(0, len(pairs) - 1), drawn] for i, pairs in unseen.items()]
+            if not len(own := own[np.any(shunned, axis=0)]):
+                break
+            donors[own] = tree.donors(table[:, own], self._rng, levels_up + redraw // 2)
         if index in self._numbers:
             return self._numbers[index].draw(donors, cells, self._rng)
         return self._cells[donors, index]
@@ -106,7 +117,18 @@ class Donors:
         for row, place in enumerate(chosen):
             table[row] = scores[place][_classes(table[row])] if place in scores else table[row]
         by_column = {self._features[place].column: scores[place] for place in chosen if place in scores}
-        return _Model(Tree(table, targets), [self._features[place] for place in chosen], by_column)
+        features = [self._features[place] for place in chosen]
+        unseen = {column: pairs for column, _ in features if (pairs := self._unseen(column, index)).any()}
+        return _Model(Tree(table, targets), features, by_column, unseen)
+
+    def _unseen(self, *columns: int) -> ndarray:
+        """By the classes of two listed columns. The last class of each stands for any new value."""
+        variables = [self._variables[index] for index in columns]
+        if any(variable.ranged or len(variable.values) > _MOST_PAIRED for variable in variables):
+            return np.zeros((0, 0), bool)
+        (first, second), (height, width) = _classes(self._all[:, columns]).T, (len(v.values) + 2 for v in variables)
+        joint = np.bincount(first * width + second, minlength=height * width).reshape(height, width)
+        return (joint == 0) & (np.outer(joint.sum(axis=1), joint.sum(axis=0)) >= _SURELY_SEEN * len(first))
 
     def _targets(self, index: int) -> ndarray:
         """(dimensions, rows), each with a mean of zero: a number's rank, and the classes, of which a blank is one."""

@@ -9,17 +9,20 @@ from string import ascii_letters, digits, punctuation
 
 from satnet_cli.data.cells import fold, tidy
 from satnet_cli.data.missing import blank_test
+from satnet_cli.data.people import GIVEN_NAMES
 from satnet_cli.data.variables import CODES, Variable
 from satnet_cli.reason.sample.fresh_numbers import FreshIntegers
 from satnet_cli.rules.patterns import Characters, Pattern, automaton, parse_pattern
 
 _TRIES = 12  # of each way to make a text
+_PICKS = 5  # of a word from another value, before one is made up
 _MOST_STUDIED = 5000  # values that words and letters are taken from
 _COMMON = 5  # different values. A word or layout that fewer have could give one of them away
 _NUMBERED_SHARE = 0.02  # of the values, which must differ in their digits alone to count as one series
 _FIXED_SHARE = 0.9  # of the values, which must have one length to count as codes
 _LONGEST_NUMBER = 100
 _OPEN_REPEATS = 8  # how much longer than it must be a pattern's + or * is made
+_GIVEN_NAMES, _VOWELS, _CONSONANTS = sorted(filter(str.isascii, GIVEN_NAMES)), "aeiou", "bdfghklmnprstv"
 _DIGITS, _RUNS = re.compile(r"([0-9]+)"), re.compile(r"[0-9]+|[^\W\d_]+|.", re.S)
 
 Series = tuple[tuple[str, ...], tuple[int, ...]]  # the text between runs of digits, and the widths of all but the first
@@ -31,20 +34,26 @@ class FreshText:
     def __init__(self, variable: Variable, patterns: Sequence[str], taken: set[str], random: Random) -> None:
         self._variable, self._patterns, self._taken, self._random = variable, patterns, taken, random
         self._is_blank, self._count = blank_test(variable), 0
+        self._made: list[str] = []
+        self._spent: dict[str, list[str]] = {}  # patterns that ran out of new texts, with those that were made
         self._series = _Series(variable.values, random)
         self._words = _Words(random.sample(variable.values, min(len(variable.values), _MOST_STUDIED)), random)
 
     def like(self, model: str | None) -> str | None:
-        """None if no new text was found, as when a pattern has too few."""
-        for attempt in range(2 * _TRIES * (model is not None)):
+        """Once a pattern has no new text left, one that was made before. None if there is none."""
+        for attempt in range(2 * _TRIES * (model is not None and self._spent.keys().isdisjoint(self._patterns))):
             numbered = self._series.next_to(model or "") if attempt < _TRIES / 2 else None
             if self._takes(text := numbered or self._words.like(model or "", attempt / _TRIES / 2)):
                 return text
         return self.matching(self._random.choice(self._patterns)) if self._patterns else self._placeholder()
 
     def matching(self, pattern: str) -> str | None:
-        texts = (_instance(parse_pattern(pattern), self._random) for _ in range(_TRIES**2))
-        return next(filter(self._takes, texts), None)
+        if pattern not in self._spent:
+            parsed = parse_pattern(pattern)
+            if text := next(filter(self._takes, (_instance(parsed, self._random) for _ in range(_TRIES**3))), None):
+                return text
+            self._spent[pattern] = list(filter(automaton(pattern).matches, self._made))
+        return self._random.choice(self._spent[pattern]) if self._spent[pattern] else None
 
     def _placeholder(self) -> str:
         """The column's name and a count."""
@@ -60,6 +69,7 @@ class FreshText:
             return False
         if all(automaton(pattern).matches(text) for pattern in self._patterns):
             self._taken.add(text.casefold())
+            self._made.append(text)
             return True
         return False
 
@@ -109,7 +119,7 @@ class _Words:
             self._holders.update({run.lower() for run in _RUNS.findall(text)})
         for word in sorted(filter(str.isalpha, self._holders)):
             for at, letter in enumerate(word):
-                for context in {f"^{word[:at]}"[-2:], f"^{word[:at]}"[-1:], ""}:
+                for context in {f"^{word[:at]}"[-2:], f"^{word[:at]}"[-1:]}:
                     self._next[context].append(letter)
 
     def like(self, model: str, boldness: float) -> str:
@@ -119,7 +129,9 @@ class _Words:
         alike = next((group for group in groups if len(group) >= _COMMON), None)
         made = []
         for place, part in enumerate(parts):
-            part = self._random.choice(alike)[place] if alike else part
+            if alike:
+                picks = [self._random.choice(alike)[place] for _ in range(1 if self._by_character else _PICKS)]
+                part = next((pick for pick in picks if self._holders[pick.lower()] >= _COMMON), picks[0])
             is_safe = bool(alike) if self._by_character else self._holders[part.lower()] >= _COMMON
             is_constant = alike is not None and all(other[place] == part for other in alike[: _COMMON**2])
             is_kept = is_safe and (is_constant or self._random.random() >= boldness)
@@ -130,15 +142,18 @@ class _Words:
         return text if self._by_character else _RUNS.findall(text)
 
     def _made_up(self, model: str) -> str:
-        """Digits, or letters from a Markov chain, as many as the model has and in its case."""
+        """Another given name, or else digits or letters from a Markov chain, as many as the model has."""
         if not model.isalpha():
             first = self._random.choice(digits[model[0] != "0" :])
             return first + "".join(self._random.choices(digits, k=len(model) - 1))
+        if model.lower() in GIVEN_NAMES and (name := self._random.choice(_GIVEN_NAMES)) not in self._holders:
+            return name.upper() if model.isupper() else name.title() if model.istitle() else name
         for _ in range(_TRIES):
             word = "^"
             for _ in model:
-                options = (self._next.get(context, []) for context in (word[-2:], word[-1:], ""))
-                word += self._random.choice(next((own for own in options if len(own) >= _COMMON), ascii_letters[:26]))
+                options = (self._next.get(context, []) for context in (word[-2:], word[-1:]))
+                spoken = _CONSONANTS if word[-1] in _VOWELS else _VOWELS
+                word += self._random.choice(next((own for own in options if len(own) >= _COMMON), spoken))
             if word[1:] not in self._holders:
                 break
         return "".join(new.upper() if old.isupper() else new for old, new in zip(model, word[1:], strict=True))

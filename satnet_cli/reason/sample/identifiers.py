@@ -1,6 +1,6 @@
 """Which of the examples' values a sample must not show: keys, and whatever may identify someone.
 
-It is decided by how many rows share a value, and by the rules. The columns' names play no part.
+It is decided by what the values look like, by how many rows share them, and by the rules. Column names play no part.
 """
 
 from collections.abc import Collection, Sequence
@@ -9,10 +9,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.people import identify_people, is_contact, is_full_name
 from satnet_cli.data.variables import CATEGORIES, TEXT, YES_NO, Rows, Variable
-from satnet_cli.reason.sample.batch import cells_of, keys_of
+from satnet_cli.reason.sample.batch import Vocabulary, cells_of, keys_of
+from satnet_cli.rules.atoms import Is
+from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.formulas import formula_of
 from satnet_cli.rules.kinds import Constraint, Dependency, Unique
+from satnet_cli.rules.tree import walk
 
 _FEW_ROWS = 5  # a value that fewer rows share may point to one person: the usual k of k-anonymity
 _FEW_VALUES = 12  # no more than these are a list of options, however small the table
@@ -24,6 +28,7 @@ _NEARLY_ALL = 0.95
 @dataclass
 class Identifiers:
     private: dict[int, ndarray] = field(default_factory=dict)  # for each code of a listed column, whether it is
+    forced: dict[int, ndarray] = field(default_factory=dict)  # codes that would be private, but that rules demand
     columns: set[int] = field(default_factory=set)  # those whose values are mostly private, or numbers that all are
     key_parts: set[int] = field(default_factory=set)  # the other columns of a key that has one of those
     owner: int | None = None  # the identifier in such a key, as an order is for its lines
@@ -34,6 +39,10 @@ class Identifiers:
             return np.isfinite(cells) & (index in self.columns)
         own = self.private[index]
         return np.append(own, False)[np.where(cells < len(own), cells, -1).astype(int)]
+
+    def discloses(self, index: int, cells: ndarray) -> bool:
+        is_forced = index in self.forced and np.isin(cells, self.forced[index]).any()
+        return bool(is_forced or (index in self.private and self.is_private(index, cells).any()))
 
 
 def find_identifiers(
@@ -48,16 +57,20 @@ def find_identifiers(
         """Make private the values that these rows have."""
         codes = examples.codes[:, index]
         if not variables[index].ranged:
-            own = found.private.setdefault(index, np.zeros(len(variables[index].values), bool))
-            own[codes[rows & (codes >= 0)]] = True
+            hidden = np.unique(codes[rows & (codes >= 0)])
+            forced = np.intersect1d(hidden, codes[_demanded(index, rules, examples, free)])
+            found.forced[index] = np.union1d(found.forced.get(index, forced), forced)
+            if len(forced) < len(hidden):
+                own = found.private.setdefault(index, np.zeros(len(variables[index].values), bool))
+                own[np.setdiff1d(hidden, forced)] = True
         if variables[index].ranged or 2 * found.is_private(index, cells[:, index]).sum() > (codes >= 0).sum():
             found.columns.add(index)
 
     every = np.ones(len(examples), bool)
-    for index in free:
-        if variables[index].serial or Unique((index,)) in keys:
+    for index, variable in enumerate(variables):
+        if index in free and (variable.serial or Unique((index,)) in keys):
             hide(index, every)
-        elif not variables[index].numeric and (rows := _identifying(variables[index], examples.codes[:, index])).any():
+        elif not variable.numeric and (rows := _identifying(variable, examples.codes[:, index])).any():
             hide(index, rows)
     for index in (index for index in free if variables[index].kind == CATEGORIES and index not in found.columns):
         if any(_is_alias(cells[:, index], cells[:, other]) for other in sorted(found.columns)):
@@ -90,12 +103,35 @@ def _identifying(variable: Variable, codes: ndarray) -> ndarray:
     known = codes >= 0
     counts = np.bincount(codes[known], minlength=len(variable.values))
     rare = (counts > 0) & (counts < _FEW_ROWS)
-    if variable.kind == TEXT or (rare.sum() > _FEW_VALUES and 2 * counts[rare].sum() > known.sum()):
-        private = counts < max(_STOCK_SHARE * len(codes), _STOCK_ROWS)
-        private |= np.array(["@" in text for text in variable.values], bool)
+    uncommon = counts < max(_STOCK_SHARE * len(codes), _STOCK_ROWS)
+    if identify_people(variable.values):
+        private = uncommon | np.array([is_contact(text) or is_full_name(text) for text in variable.values], bool)
+    elif variable.kind == TEXT or (rare.sum() > _FEW_VALUES and 2 * counts[rare].sum() > known.sum()):
+        private = uncommon | np.array(["@" in text for text in variable.values], bool)
     else:
         private = rare & (rare.sum() >= _LONG_TAIL)
     return np.append(private, [False, False])[codes]
+
+
+def _demanded(index: int, rules: Sequence[Constraint], examples: Rows, free: Collection[int]) -> ndarray:
+    """The rows in which a new value of this column would break a rule. Only `free` columns can take one."""
+    rows = np.full(len(examples), index not in free)
+    if index not in free or examples.variables[index].numeric:
+        return rows
+    own = [rule for rule in rules if index in rule.scope]
+    if naming := [rule for rule in own if any(isinstance(x, Is) and index in x.scope for x in walk(rule))]:
+        vocabulary, cells = Vocabulary(examples.variables), cells_of(examples)
+        cells[:, index] = vocabulary.codes(index, ["\0"])[0]
+        changed = vocabulary.rows(cells)
+        for rule in naming:
+            rows |= judge(rule, changed, alone=True).breaks & ~judge(rule, examples, alone=True).breaks
+    for rule in own:
+        if isinstance(rule, Dependency) and rule.entries and rule.target == index:
+            # A new value needs a new key. The recursion leaves out this column's maps, so that circles end.
+            others = [other for other in rules if not (isinstance(other, Dependency) and index in other.scope)]
+            if all(source not in free or _demanded(source, others, examples, free).all() for source in rule.sources):
+                rows |= (examples.codes[:, rule.sources] >= 0).all(axis=1)
+    return rows
 
 
 def _is_alias(own: ndarray, identifier: ndarray) -> bool:

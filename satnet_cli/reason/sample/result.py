@@ -36,7 +36,9 @@ class Samples:
         if unlisted := self.undeclared + self.placeholders * bool(len(self.rows)):
             sentences.append(f"List them all in a line such as: column {write_name(unlisted[0])}: a, b, c")
         if self.disclosed:
-            sentences.append(f"The rules leave no choice in {listed(self.disclosed)}, so it has the examples' values.")
+            sentences.append(
+                f"The rules allow no made-up values in {listed(self.disclosed)}, so the examples' own are shown."
+            )
         return " ".join(sentences) or None
 
     @property

@@ -40,7 +40,6 @@ def sample(
     count: int,
     given: Mapping[int, str] | None = None,
     seed: int = 0,
-    scorer: object = None,
     examples: Rows | None = None,
     seconds: float | None = None,
 ) -> Samples:
@@ -187,8 +186,6 @@ class _Sampler:
         columns = {
             "undeclared": (i for i in guessed if i in unlisted and variables[i].values),
             "placeholders": (i for i in guessed if not variables[i].values and i not in shaped),
-            "disclosed": (
-                i for i in drawn if i in identifiers.private and identifiers.is_private(i, cells[:, i]).any()
-            ),
+            "disclosed": (i for i in drawn if identifiers.discloses(i, cells[:, i])),
         }
         return {name: tuple(variables[index].name for index in own) for name, own in columns.items()}

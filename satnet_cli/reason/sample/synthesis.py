@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import Rows
+from satnet_cli.data.variables import Rows, Variable
+from satnet_cli.discover.slips import slips
 from satnet_cli.reason.sample.batch import Batch, Vocabulary, cells_of, has_step, on_step
 from satnet_cli.reason.sample.donors import Donors
 from satnet_cli.reason.sample.identifiers import Identifiers, find_identifiers
@@ -162,6 +163,8 @@ class Synthesizer:
         is_bounded = not (self._has_examples and (step.is_computed or not step.equalities))
         if variable.span and is_bounded and step.index not in self.invented and step.index not in self.given:
             broken |= (own < variable.span[0]) | (own > variable.span[1])
+        if variable.spell_checked and variable.novel and step.index not in self.given:
+            broken |= _looks_misspelled(variable, own)
         rows = self.vocabulary.rows(cells) if step.rules else None
         for rule in step.rules:
             if rows is not None and (heeds_warnings or id(rule) not in self._warnings):
@@ -170,3 +173,9 @@ class Synthesizer:
             if heeds_warnings or id(rule) not in self._warnings:
                 broken[~broken] = register.claim(cells[~broken])
         return broken
+
+
+def _looks_misspelled(variable: Variable, cells: ndarray) -> ndarray:
+    """Whether `check` would take each cell for a typing slip, were it the only one with its value."""
+    codes = np.arange(len(variable.values))
+    return np.isin(cells, slips(variable.keys, np.isin(codes, cells).astype(int), codes < variable.learned))
