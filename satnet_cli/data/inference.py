@@ -164,7 +164,7 @@ def _step(values: ndarray, dated: bool) -> float:
 
 
 def summary(variable: Variable) -> str:
-    if variable.personal:
+    if replace(variable, closed=False).personal:
         return f"{len(variable.values):,} different, not listed"
     if not variable.ranged:
         more = f" and {len(variable.values) - 8:,} more" if len(variable.values) > 8 else ""

@@ -41,6 +41,7 @@ _TITLE = re.compile(r"^(mr|mrs|ms|miss|dr|prof)\.? ", re.I)
 _MOST_STUDIED = 500
 _KNOWN_SHARE = 0.3  # of the values, whose given name is in the list
 _MANY = 20  # values, from which their shape is enough
+_SAMPLE, _FEWEST_NAMES = 12, 5
 
 
 def is_contact(text: str) -> bool:
@@ -56,6 +57,15 @@ def identify_people(values: Sequence[str]) -> bool:
     """Whether a column's distinct values are mostly people's names or contacts."""
     values = values[:: len(values) // _MOST_STUDIED + 1]
     return 2 * sum(map(is_contact, values)) > len(values) or _are_names(values)
+
+
+def look_personal(values: Sequence[str]) -> bool:
+    """For what is printed unasked. A mistake costs little there, so a few values that might be full names count too."""
+    sample = values[:: len(values) // _SAMPLE + 1]
+    names = [text.split() for text in sample if is_full_name(text) and all(word[0].isupper() for word in text.split())]
+    # Titles such as "First Class" and "Second Class" share their words far more than names do.
+    different = min(len({words[at] for words in names}) for at in (0, -1))
+    return different >= max(0.8 * len(sample), _FEWEST_NAMES) or identify_people(values)
 
 
 def _are_names(values: Sequence[str]) -> bool:

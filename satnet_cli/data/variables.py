@@ -13,7 +13,7 @@ from numpy import ndarray
 
 from satnet_cli.data.cells import INFINITIES, TICKS, fold, number, number_key, quoted, tidy, truth
 from satnet_cli.data.clock import read_clock, write_clock
-from satnet_cli.data.personal import look_personal
+from satnet_cli.data.people import look_personal
 from satnet_cli.support.errors import InputError
 
 MISSING, UNSEEN = -1, -2
@@ -143,7 +143,8 @@ class Variable:
     @cached_property
     def personal(self) -> bool:
         """Whether its values may identify people, so that they are not printed unasked."""
-        return self.kind == TEXT or (self.kind == CATEGORIES and look_personal(self.values[: self.learned]))
+        is_open_list = self.kind == CATEGORIES and not self.closed  # a closed one holds options, whatever their names
+        return self.kind == TEXT or (is_open_list and look_personal(self.values[: self.learned]))
 
     @cached_property
     def numbers(self) -> ndarray:

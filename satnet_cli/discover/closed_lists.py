@@ -1,25 +1,27 @@
 """Which columns of a table of records have shown all their values, and which are checked for spelling instead."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.people import look_personal
 from satnet_cli.data.variables import CATEGORIES, CODES, FEW_NUMBERS, SPELL_CHECKED, Rows, Variable
 from satnet_cli.discover import thresholds
 from satnet_cli.discover.records import moves_with_time
 from satnet_cli.discover.slips import slips
 
 
-def with_lists_decided(rows: Rows, times: ndarray) -> Rows:
-    """The codes do not change."""
+def with_lists_decided(rows: Rows, times: ndarray, chosen: Collection[int]) -> Rows:
+    """The `chosen` columns hold the options of a decision, and stay as they are. The codes do not change."""
     in_order, moving = rows.codes[np.argsort(times)], moves_with_time(rows, times)
     variables = list(rows.variables)
     for index, variable in enumerate(variables):
         codes = in_order[in_order[:, index] >= 0, index]
-        if variable.kind not in (CATEGORIES, FEW_NUMBERS) or not len(codes):
+        if variable.kind not in (CATEGORIES, FEW_NUMBERS) or not len(codes) or index in chosen:
             continue
-        if not variable.closed or variable.personal or index in moving or not _is_complete(variable, codes):
+        if not variable.closed or index in moving or not _is_complete(variable, codes):
             variables[index] = replace(variable, closed=False)
             if _suits_spell_check(variable, codes):
                 variables[index] = replace(variables[index], reading=(*variable.reading, SPELL_CHECKED))
@@ -35,6 +37,8 @@ def _is_complete(variable: Variable, codes: ndarray) -> bool:
         return False
     if variable.numeric:
         return not np.any(variable.numbers % 1)  # prices and rates change
+    if look_personal(variable.values):  # people come and go
+        return False
     return len(used) > 1 or not any(map(str.isdigit, variable.keys[used[0]]))  # and so does a version or a period
 
 

@@ -1,6 +1,6 @@
 """From examples to rules: run the proposers, set the bar by cross-validation, prune, and say how it went."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -91,6 +91,7 @@ def find_rules(
     known: Sequence[Found] = (),
     struck: Sequence[Constraint] = (),
     order: int | None = None,
+    chosen: Collection[int] = (),
     noise: float = 0.0,
     false_alarms: float = DEFAULT_FALSE_ALARMS,
     seed: int = 0,
@@ -99,18 +100,19 @@ def find_rules(
     """`known` rules come first, and only what they and the `struck` ones leave open is learned.
 
     Rows are in the file's order, unless the column `order` gives another. `noise` is the share of cells known to be
-    wrong. The variables come back with the same codes, and with their lists of values closed or opened.
+    wrong. The variables come back with the same codes, and with their lists of values closed or opened, but for those
+    whose values are `chosen` in decisions.
     """
     check_size(rows.variables, len(rows))
     times = None
     if len(rows) and (order is not None or holds_records(rows)):
         order = evident_date(rows) if order is None else order
         times = times_of(rows, order)
-        rows = with_lists_decided(rows, times)
+        rows = with_lists_decided(rows, times, chosen)
     given = [Found.counted(rule.constraint.filled_in(rows), rows, rule.source, rule.warn) for rule in known]
     proposers = {name: own for name, own in PROPOSERS.items() if times is not None or name not in _FOR_RECORDS}
     search = _Search(rows, [rule.constraint for rule in given], proposers, false_alarms, seed, progress, struck, times)
-    search.study.spoiled = noise * (noise > thresholds.SPOILED)
+    search.study.typo_rate = noise * (noise > thresholds.LEAST_TYPO_RATE)
     found, outcome = search.run()
     if times is not None:
         outcome = outcome._replace(order="the file's order" if order is None else rows.variables[order].name)
@@ -202,7 +204,7 @@ class _Search:
     def _again(self, part: ndarray, bar: float) -> list[Proposal]:
         first, rng = self.study, np.random.default_rng(self.seed)
         times = None if first.times is None else first.times[part]
-        study = Study(first.rows[part], rng, first.noise, bar, times, first.spoiled, logic=first.logic)
+        study = Study(first.rows[part], rng, first.noise, bar, times, first.typo_rate, logic=first.logic)
         return self._proposals(study, self.copies[part])
 
     def _proposals(self, study: Study, copies: ndarray) -> list[Proposal]:

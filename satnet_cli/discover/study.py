@@ -44,7 +44,7 @@ class Study:
     noise: NoiseRate = field(default_factory=NoiseRate)
     bar: float = -np.inf  # the evidence that the false-alarm target asks for, once that is known
     times: ndarray | None = None  # each row's place in time, if the rows are records
-    spoiled: float = 0.0  # the share of all cells that are known to be wrong, from their spelling
+    typo_rate: float = 0.0  # the share of all cells that are known to be wrong, from their spelling
     kept: list[Proposal] = field(default_factory=list)  # the user's rules, and those of earlier proposers
     notes: list[str] = field(default_factory=list)  # sentences for the user
     settled: set[int] = field(default_factory=set)  # columns that are constant, or copies of others
@@ -77,17 +77,17 @@ class Study:
                 self.settled.update(rule.scope)
 
     def weigh(
-        self, tested: Any, expected: Any, broken: Any, cells: float, own_noise: float = 0, spoiled: bool = False
+        self, tested: Any, expected: Any, broken: Any, cells: float, own_noise: float = 0, typos: bool = False
     ) -> float:
-        """The nats for a rule that reads so many `cells` of a row. If `spoiled`, typing slips may break it."""
-        if spoiled and expected:
-            own_noise = max(own_noise, min(thresholds.SPOILED_MARGIN * cells * self.spoiled * tested / expected, 0.75))
+        """The nats for a rule that reads so many `cells` of a row. If `typos`, typing slips may break it."""
+        if typos and expected:
+            own_noise = max(own_noise, min(thresholds.TYPO_MARGIN * cells * self.typo_rate * tested / expected, 0.75))
         return float(nats(tested, expected, broken, self.noise.explains(tested * cells, expected), 1, own_noise))
 
-    def weigh_convention(self, tested: Any, broken: Any, spoiled: bool = False) -> float:
+    def weigh_convention(self, tested: Any, broken: Any, typos: bool = False) -> float:
         """For a rule about one column, which shuffling cannot break. Chance is a column with no such convention."""
-        chance = max(thresholds.CONVENTION, min(4 * self.spoiled * spoiled, 0.9))
-        return self.weigh(tested, chance * tested, broken, 1, spoiled=spoiled)
+        chance = max(thresholds.CONVENTION, min(4 * self.typo_rate * typos, 0.9))
+        return self.weigh(tested, chance * tested, broken, 1, typos=typos)
 
     def best_of(self, found: Iterable[Ranked], alike: int = 0) -> list[Ranked]:
         """Those to accept of rules of one shape, each led by its evidence. They vouch for each other."""
@@ -172,11 +172,9 @@ class Study:
         """Among records, a long list names customers or places, and which of them never met is an accident."""
         if self.times is None:
             return self._order
-        variables = self.rows.variables
-        short = (
-            i for i in self._order if len(variables[i].values) <= thresholds.LONGEST_CLOSED or variables[i].numeric
-        )
-        return [index for index in short if not variables[index].personal and index not in self.moving]
+        variables, longest = self.rows.variables, thresholds.LONGEST_CLOSED
+        short = {i for i, own in enumerate(variables) if own.closed or own.numeric or len(own.values) <= longest}
+        return [i for i in self._order if i in short and i not in self.moving and not variables[i].personal]
 
     @cached_property
     def _order(self) -> list[int]:

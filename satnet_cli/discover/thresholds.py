@@ -66,8 +66,8 @@ LATEST = 0.2  # of the rows are held out at a time: enough to see a rate of 1%, 
 DRIFT = 0.25  # of the false-alarm target. Rules on one topic that cost more in the latest rows have gone stale.
 NOISE_GROWTH = 3  # times a rule's earlier exceptions, past which later ones are change and not mistakes
 CONVENTION = 0.15  # of its cells show it, if a column may be blank, negative or repeated. So 40 rows make a rule.
-SPOILED = 0.01  # of the words misspelled, from which any cell of the table is taken to be wrong as often
-SPOILED_MARGIN = 1.5  # times that share, since columns differ in how often they are wrong
+LEAST_TYPO_RATE = 0.01  # of the words misspelled, from which any cell of the table is taken to be wrong as often
+TYPO_MARGIN = 1.5  # times that share, since columns differ in how often they are wrong
 
 # Lists of values and spelling
 EARLY = 1 / 3  # of the rows must have shown every value, for a list to be closed

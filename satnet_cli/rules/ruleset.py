@@ -228,7 +228,8 @@ class RuleSet:
         for rule, weight, support, exceptions in shown:
             yield f"prefer {plain(weight)}: {written(rule, self.speller)}{self._record(support, exceptions)}"
         if len(shown) < len(self.soft):
-            yield f"# {len(self.soft) - len(shown):,} other preferences are left out."
+            which = "lighter or personal" if any(self._is_personal(own[0]) for own in self.soft) else "lighter"
+            yield f"# {len(self.soft) - len(shown):,} {which} preferences are left out."
         yield from (f"never learn: {written(rule, self.speller)}" for rule in self.struck)
 
     def lines(self, short: bool = False, maps_in: str | None = None) -> Iterator[str]:

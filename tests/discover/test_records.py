@@ -54,6 +54,7 @@ FORMULAS = {
     "y = a + (b or 0)": {"a": A, "b": [own or "" for own in EXTRA], "y": A + EXTRA},
     "y = 0.175 * a within 0.01": {"a": PRICE, "y": np.floor(17.5 * PRICE) / 100},
     "y = round(a * b, 2)": {"a": PRICE, "b": RATE, "y": cents(PRICE * RATE)},  # half of the results are 0
+    "y = 2.5 * a * b": {"a": A, "b": COUNT, "y": 2.5 * A * COUNT},
     "y = max(a, b)": {"a": A, "b": B, "y": np.maximum(A, B)},
     "y = min(a, 2000)": {"a": A, "y": np.minimum(A, 2000)},
     "y = max(a - 800, 0)": {"a": A, "y": np.maximum(A - 800, 0)},
@@ -95,6 +96,7 @@ def test_nothing_that_follows_from_a_formula_is_printed():
     off = cents(gross * rng.uniform(0, 0.3, N) * (KIND == "food"))
     columns = {"kind": KIND, "price": PRICE, "count": COUNT, "gross": gross, "off": off, "net": cents(gross - off)}
     about = [text for text in find_rules(table(columns)).texts if "gross" in text or "net" in text]
+    assert about.pop() == "price >= 0 and off >= 0 and net >= 0"
     assert about == ["gross = price * count", "net = gross - off", f"required {', '.join(columns)}"]
 
 
@@ -151,6 +153,21 @@ def test_a_short_list_of_people_stays_off_the_page():
     page = "\n".join(ruleset.lines(short=True))
     assert "Anna" not in page and "555" not in page and "decides rate" in page and "Same Day" in page
     assert "Anna" in "\n".join(ruleset.lines())
+
+
+def test_options_that_look_like_names_keep_their_rules():
+    paint = np.array(["Metallic Blue", "Pearl White", "Jet Black", "Racing Green", "Sunset Orange"])[A % 5]
+    columns = {"paint": paint, "roof": np.where((A % 5 == 2) | (B % 2 == 0), "fixed", "open")}
+    for ruleset in find_rules(table(columns)), find_rules(table(columns | {"day": DAY}), chosen=[0]):
+        assert ruleset.variables[0].closed and "\n".join(ruleset.lines(short=True)).count("Jet Black") == 2
+
+
+def test_a_computed_column_has_the_rules_that_its_inputs_do_not_give_it():
+    sold = (A + B) * C // 3000
+    left = A + B - sold
+    columns = {"had": A, "got": B, "sold": sold, "left": left, "stock": np.where(left < 1000, "low", "high")}
+    texts = " ".join(find_rules(table(columns)).texts)
+    assert all(own in texts for own in ("left = had + got - sold", "left >= 0", "stock=high -> left >"))
 
 
 def invoices(start, count):

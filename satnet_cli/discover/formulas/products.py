@@ -116,9 +116,10 @@ def _with_constants(target: Amount, above: list[_Factor], below: list[_Factor]) 
         middle = float(np.average(ratios[near], weights=errors[near] ** -2.0))
         options = [(0.0, 1.0)]
         if middle:
-            options = [
-                own for a, b in zip(roundings(middle), roundings(1 / middle), strict=True) for own in ((a, 1), (1, b))
-            ]
+            pairs = zip(roundings(middle), roundings(1 / middle), strict=True)
+            options = [own for a, b in pairs for own in ((a, 1), (1, b))]
+            # Of those that fit equally, people write `2.5 * x` and not `x / 0.4`, and `x / 100` for per cent.
+            options.sort(key=lambda own: (abs(own[1]) < 1, own[1] != 100))
         fitting = [np.abs(wanted - form * a / b) <= slack for a, b in options]
         # A result that was cut off, and not rounded, is up to a whole unit out.
         nearly = [np.count_nonzero(np.abs(wanted - form * a / b) <= 2 * slack) for a, b in options]
@@ -144,11 +145,9 @@ def _written(target: Amount, above: list[_Factor], below: list[_Factor], a: floa
     product = reduce(times, [number(a)] * (a != 1 or not upper) + upper)
     if lower:
         product = over(product, reduce(times, lower))
-    yield Candidate(
-        target.variable,
-        product if b == 1 else over(product, number(b)),
-        size + (1.2 + len(str(a * b).strip("-0.")) / 20) * (a != b),
-    )
+    digits = max(len(str(a * b).replace(".", "").strip("-0")), 2)  # 2.5 is as round as 0.4
+    size += (1.15 + digits / 20) * (a != b)
+    yield Candidate(target.variable, product if b == 1 else over(product, number(b)), size)
 
 
 def _with_a_term_added(target: Amount, singles: list[_Factor], products: list[_Factor]) -> Iterator[Candidate]:

@@ -27,18 +27,20 @@ def propose(study: Study) -> Iterator[Proposal]:
     variables = rows.variables
     # A column in a map holds codes, or copies of a few numbers.
     mapped = {index for rule, *_ in study.kept if isinstance(rule, Dependency) for index in rule.scope}
-    measures = [index for index in study.columns if is_measure(rows, index) and index not in study.moving | mapped]
+    wanted = {*study.columns, *study.computed} - study.moving - mapped
+    measures = [index for index in study.all_columns if index in wanted and is_measure(rows, index)]
     is_label = np.isin(literals.owner, list({i for i in study.columns if not is_measure(rows, i)}))
     is_value = (np.arange(len(literals)) % 2 == 0) | (literals.hit[np.arange(len(literals)) & ~1] == 1)
     groups = np.flatnonzero(is_label & is_value & (literals.counts >= thresholds.LEAST_GROUP))
     if len(groups) * len(measures) * len(rows) > _MOST_WORK:
-        groups = groups[np.argsort(-literals.counts[groups], kind="stable")][
-            : _MOST_WORK // (len(measures) * len(rows))
-        ]
+        commonest = np.argsort(-literals.counts[groups], kind="stable")
+        groups = groups[commonest[: _MOST_WORK // (len(measures) * len(rows))]]
         study.notes.append(f"Only the {len(groups):,} commonest values were searched for bounds on numbers.")
     found = []
     for index in measures:
         unrelated = groups[~study.related_among([index, *literals.owner[groups]])[0, 1:]]
+        # A computed column echoes the bounds of its inputs, so a group must have its range of it to itself.
+        share = thresholds.NEARLY_ALL * (index in study.computed)
         for sign in (1, -1):
             numbers = sign * rows.numbers(index)
             order = np.argsort(numbers, kind="stable")[: np.count_nonzero(~np.isnan(numbers))]
@@ -46,7 +48,7 @@ def propose(study: Study) -> Iterator[Proposal]:
                 given = (
                     order[(literals.truth[group] | literals.truth[group ^ 1])[order]] if literals.has_blanks else order
                 )
-                if best := _lower_bound(study, numbers[given], literals.truth[group, given]):
+                if best := _lower_bound(study, numbers[given], literals.truth[group, given], share):
                     found.append((*best, group, index, sign))
     cost = np.log(max(1, 2 * len(groups) * len(measures) * len(rows)))
     for evidence, bound, is_strict, group, index, sign in study.best_of((own[0] - cost, *own[1:]) for own in found):
@@ -54,7 +56,7 @@ def propose(study: Study) -> Iterator[Proposal]:
         yield Proposal(Implication((plain(literals.atom(group), variables),), (relation,)), evidence)
 
 
-def _lower_bound(study: Study, numbers: ndarray, inside: ndarray) -> tuple[float, float, bool] | None:
+def _lower_bound(study: Study, numbers: ndarray, inside: ndarray, share: float) -> tuple[float, float, bool] | None:
     """From rising numbers and which are of the group: the nats, the bound, and whether the bound itself is out."""
     places = np.flatnonzero(inside)
     if len(places) < thresholds.LEAST_GROUP:
@@ -67,6 +69,7 @@ def _lower_bound(study: Study, numbers: ndarray, inside: ndarray) -> tuple[float
         density, overall = np.searchsorted(own, end) / (end - start), len(own) / (own[-1] + 1 - start)
         if (
             start < thresholds.LEAST_OUTSIDE * len(numbers)
+            or overall < share
             or density < thresholds.EDGE_DENSITY * (overall if study.times is None else 1)
             or np.searchsorted(places, start) < broken
         ):

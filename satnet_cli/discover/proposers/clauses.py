@@ -53,8 +53,8 @@ class _Grower:
         contexts = as_booleans([network.contexts[bit] for bit in self.numbers[::2] // 2], literals.total)
         given = self.truth[::2] | self.truth[1::2]
         contexts = contexts[:, :_MOST_ROWS] & given
-        cramped = (contexts & self.truth[1::2]).sum(axis=1) <= 0.05 * contexts.sum(axis=1)
-        contexts[cramped] = given[cramped]
+        lopsided = (contexts & self.truth[1::2]).sum(axis=1) <= 0.05 * contexts.sum(axis=1)
+        contexts[lopsided] = given[cramped]
         self.yes = self.truth[::2].astype(np.float32)
         self.rates = ((self.truth[::2] & contexts).sum(axis=1) / contexts.sum(axis=1).clip(1)).astype(np.float32)
         distinct, self.context_of = _distinct(contexts)

@@ -97,7 +97,7 @@ def _screened(
     """The sources and targets worth a closer look: rows with one key agree on the target far more than by chance."""
     counts = [np.bincount(column[column >= 0]) for column in codes[:, targets].T]
     chance = np.array([(own * (own - 1.0)).sum() / max(own.sum() * (own.sum() - 1.0), 1) for own in counts])
-    table, found, least = codes[:, targets], [], _CLOSE - 4 * study.spoiled
+    table, found, least = codes[:, targets], [], _CLOSE - 4 * study.typo_rate
     neighbours = np.clip(_SCREENED_CELLS // max(len(keys) * len(targets), 1), _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS)
     for sources in keys if targets else ():
         own = keys_of(codes, sources)
@@ -126,11 +126,11 @@ def _judged(study: Study, whole: Map, searched: int, chance: float = 1.0) -> _Ca
     tested, broken = found.tested.sum() - found.tested_keys + whole.unsettled, found.wrong.sum() + whole.unsettled
     expected, cells = tested * min(found.by_chance(found.tested), chance), len(found.sources) + 1
     own_noise = thresholds.OWN_NOISE_OF_MAPS if study.times is None else thresholds.OWN_NOISE
-    evidence = study.weigh(tested, expected, broken, cells, own_noise, spoiled=True) - np.log(searched)
+    evidence = study.weigh(tested, expected, broken, cells, own_noise, typos=True) - np.log(searched)
     if not study.accepts(evidence, 0) or found.is_patterned():
         return None
     varied = found.tested_keys >= thresholds.FEWEST_KEYS_FOR_NOISE and expected > thresholds.VARIED * tested
-    return _Candidate(found, evidence, bool(broken and (varied or study.spoiled)), broken / tested + skipped)
+    return _Candidate(found, evidence, bool(broken and (varied or study.typo_rate)), broken / tested + skipped)
 
 
 def _rests_on_copies(study: Study, candidate: _Candidate, others: list[_Candidate], searched: int) -> bool:
@@ -140,7 +140,7 @@ def _rests_on_copies(study: Study, candidate: _Candidate, others: list[_Candidat
         {o.found.sources: o.found for o in others if o.found.target == i} for i in (*found.sources, found.target)
     ]
     finer = [
-        own for key, own in deciding[0].items() if key in deciding[1] and own.size > (1 + study.spoiled) * found.size
+        own for key, own in deciding[0].items() if key in deciding[1] and own.size > (1 + study.typo_rate) * found.size
     ]
     if not finer:
         return False

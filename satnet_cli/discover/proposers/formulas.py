@@ -19,7 +19,7 @@ from satnet_cli.discover.maps import keys_of
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Compare
 from satnet_cli.rules.backends.numpy import truth, values
-from satnet_cli.rules.formulas import formula_of
+from satnet_cli.rules.formulas import formula_of, linear
 from satnet_cli.rules.kinds import Implication, Relation
 from satnet_cli.rules.terms import Round, column
 
@@ -147,7 +147,9 @@ def _looks_computed(amounts: dict[int, Amount], candidate: Candidate) -> float:
     def is_signed(index: int) -> bool:
         return bool(np.mean(amounts[index].numbers < 0) > 1 - thresholds.NEARLY_ALL)
 
-    inputs = candidate.term.scope
+    inputs, form = candidate.term.scope, linear(candidate.term)
+    if form and sum(own > 0 for own in form.weights.values()) > 1 and min(form.weights.values()) < 0:
+        return 0  # any column of `a + b = c + d` could be it, so the last one is
     is_difference = candidate.is_sum and len(inputs) == 2 and not any(map(is_signed, inputs))
     return amounts[candidate.target].digits + 100 * (is_difference and is_signed(candidate.target))
 
@@ -167,13 +169,13 @@ def _evidence(study: Study, fit: _Fit, among: ndarray, choices: int) -> float:
     tested, broken = among.sum(), (fit.fails & among).sum()
     expected = tested * (1 - _chance(study.rows.numbers(fit.candidate.target), fit.computed, fit.slack, among))
     cost = price(choices, len(scope)) + thresholds.NATS_A_TERM * fit.candidate.size
-    return study.weigh(tested, expected, broken, len(scope), thresholds.OWN_NOISE, spoiled=True) - cost
+    return study.weigh(tested, expected, broken, len(scope), thresholds.OWN_NOISE, typos=True) - cost
 
 
 def _are_mistakes(study: Study, fit: _Fit) -> bool:
     """Wrong cells miss by any amount, where a term that was left out misses by the same few."""
     misses = (study.rows.numbers(fit.candidate.target) - fit.computed)[fit.fails].round(6)
-    return bool(len(misses) and study.spoiled) or len(np.unique(misses)) > thresholds.SCATTERED * len(misses) > 2
+    return bool(len(misses) and study.typo_rate) or len(np.unique(misses)) > thresholds.SCATTERED * len(misses) > 2
 
 
 def _lacks_a_term(study: Study, fit: _Fit, tied: set[int]) -> bool:
@@ -186,7 +188,7 @@ def _lacks_a_term(study: Study, fit: _Fit, tied: set[int]) -> bool:
 def _conditional(study: Study, fits: list[_Fit], inputs: dict[int, set[int]], choices: int) -> Iterator[Proposal]:
     """A column's formulas for different rows, if together they compute a good part of it."""
     days = [index for index in study.columns if study.rows.variables[index].dated][: dates.MOST_DATES]
-    labels, rate = study.labels, max(thresholds.OWN_NOISE / 3, 3 * study.spoiled)
+    labels, rate = study.labels, max(thresholds.OWN_NOISE / 3, 3 * study.typo_rate)
     tied, tried = set(inputs).union(*inputs.values()), 0
     by_target: dict[int, list[_Fit]] = {}
     for fit in sorted(fits, key=lambda fit: fit.rank):

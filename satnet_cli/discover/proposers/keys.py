@@ -27,9 +27,7 @@ def propose(study: Study) -> Iterator[Proposal]:
             evidence = study.weigh_convention(tested, repeats)
         elif rows.variables[index].numeric:
             # Chance gives two numbers the same value half as often as it makes them neighbours.
-            gaps = np.diff(np.unique(rows.numbers(index)))
-            step = np.nanmin(gaps) if rows.variables[index].timed else 1
-            neighbours = np.count_nonzero(np.isclose(gaps, step, rtol=1e-3))
+            neighbours = _least_gaps(rows.numbers(index)).sum()
             evidence = study.weigh(tested, neighbours / 2, repeats, 1) - np.log(len(names))
         else:
             continue
@@ -47,9 +45,15 @@ def _can_name(study: Study, index: int) -> bool:
     """Measurements and moments tell rows apart only by luck, unless the moments are those of a regular log."""
     variable, numbers = study.rows.variables[index], study.rows.numbers(index)
     if variable.timed:
-        gaps = np.diff(np.unique(numbers[~np.isnan(numbers)]))
-        return bool(len(gaps) and np.isclose(np.median(gaps), gaps.min(), rtol=1e-3))
+        least = _least_gaps(numbers)
+        return bool(least.sum() > len(least) / 2)
     return not variable.numeric or (not variable.clocked and not np.any(np.nan_to_num(numbers) % 1))
+
+
+def _least_gaps(numbers: ndarray) -> ndarray:
+    """For each gap between the different numbers, whether it is as small as any."""
+    gaps = np.diff(np.unique(numbers[~np.isnan(numbers)]))
+    return np.isclose(gaps, gaps.min(initial=np.inf), rtol=1e-3)
 
 
 def _repeats(keys: ndarray) -> int:

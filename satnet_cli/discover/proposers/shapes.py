@@ -37,7 +37,7 @@ def propose(study: Study) -> Iterator[Proposal]:
         chosen = study.rng.permutation(len(used))[:_MOST_TEXTS]
         chosen = chosen[np.argsort(firsts[chosen])]  # as they came, which shows a number that counts up
         texts = [tidy(variable.values[code]) for code in used[chosen]]
-        for pattern in _patterns(texts, counts[chosen].tolist(), max(study.noise.share, study.spoiled)):
+        for pattern in _patterns(texts, counts[chosen].tolist(), max(study.noise.share, study.typo_rate)):
             true, false = truth(atom := Matches(index, pattern), rows)
             tested = int(true.sum() + false.sum())
             # Only different values bear a shape out, but every row that breaks it is an exception.
