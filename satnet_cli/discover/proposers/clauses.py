@@ -54,7 +54,7 @@ class _Grower:
         given = self.truth[::2] | self.truth[1::2]
         contexts = contexts[:, :_MOST_ROWS] & given
         lopsided = (contexts & self.truth[1::2]).sum(axis=1) <= 0.05 * contexts.sum(axis=1)
-        contexts[lopsided] = given[cramped]
+        contexts[lopsided] = given[lopsided]
         self.yes = self.truth[::2].astype(np.float32)
         self.rates = ((self.truth[::2] & contexts).sum(axis=1) / contexts.sum(axis=1).clip(1)).astype(np.float32)
         distinct, self.context_of = _distinct(contexts)
