@@ -16,8 +16,9 @@ from satnet_cli.reason.sample.identifiers import Identifiers
 from satnet_cli.reason.sample.numbers import NumberColumn, find_base
 from satnet_cli.reason.sample.trees import LEAST_LEAF, MOST_ROWS, Tree
 
-_MOST_CELLS, _FEWEST_ROWS = 400_000, 1000  # that the trees learn from, which bounds their time on a wide table
-_MOST_FEATURES = 16  # of a tree: those most correlated with its column
+_MOST_CELLS, _FEWEST_ROWS = 400_000, 2000  # that the trees learn from, which bounds their time on a wide table
+_FEATURES = (16, 48)  # of a tree, which gets those most correlated with its column
+_MOST_WORK = 30_000_000  # cells times features, which decides between those
 _DIMENSIONS = 4  # more classes are projected at random, which keeps Gini's impurity on average
 _OWN_CLASS = 0.02  # the share of rows from which a number counts as a class too, as 0 often does
 _MOST_IN_A_GROUP = 10  # on average. Rows of one key come together if they are this few, as an order's lines are
@@ -54,6 +55,7 @@ class Donors:
         self._identifiers, self._all = identifiers, cells_of(examples)
         size = min(max(_MOST_CELLS // len(order), _FEWEST_ROWS), MOST_ROWS)
         self._cells = np.asfortranarray(self._all[rng.permutation(len(examples))[:size]])
+        self._most_features = int(np.clip(_MOST_WORK // self._cells.size, *_FEATURES))
         self._bases = {
             index: find_base(self._variables, self._cells, index, order[:place])
             for place, index in enumerate(order)
@@ -112,7 +114,7 @@ class Donors:
         relevance = ((self._standard[:count] @ targets.T.astype(np.float32)) ** 2).sum(axis=1) / targets.shape[1]
         for place in np.flatnonzero(self._nominal[:count]).tolist():
             scores[place], relevance[place] = _class_scores(_classes(table[place]), targets)
-        chosen = np.sort(np.argsort(-relevance, kind="stable")[:_MOST_FEATURES]).tolist()
+        chosen = np.sort(np.argsort(-relevance, kind="stable")[: self._most_features]).tolist()
         table = table[chosen]
         for row, place in enumerate(chosen):
             table[row] = scores[place][_classes(table[row])] if place in scores else table[row]
