@@ -15,6 +15,7 @@ import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from pathlib import Path
 from statistics import mean
 from typing import Any, NamedTuple
@@ -58,7 +59,7 @@ def by_peer(folder: Path, learn: Callable[[Any], Any], failing: Callable[[Any, A
     import pandas as pd
 
     train, *frames = (pd.read_csv(folder / f"{part}.csv.xz") for part in ("train", *PARTS))
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
         started, learned = time.perf_counter(), learn(train)
         seconds = time.perf_counter() - started
         alarms, found = ({int(at) + 2 for at in failing(learned, frame)} for frame in frames)

@@ -8,7 +8,7 @@ their times, and those already there are used again.
 
 import argparse
 import lzma
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from typing import Any
 
@@ -69,17 +69,21 @@ def implied(premises: list[Any], groups: list[list[Any]]) -> str:
         return f"{np.mean([not any(solver.solve([-x for x in clause]) for clause in own) for own in groups]):.1%}"
 
 
+def implied_both_ways(rules: RuleSet, true: CNF, width: int) -> tuple[str, str]:
+    """The share of the rules that the true clauses imply, and of those clauses that the rules imply."""
+    encoder = Encoder(rules.variables, [[column] for column in original_columns(rules, width)])
+    encoder.top = width
+    ours = [clauses_of(rule, encoder) for rule in rules.constraints]
+    complete = implied([c for own in ours for c in own] + encoder.definitions, [[c] for c in true.clauses])
+    return implied(true.clauses + encoder.definitions, ours), complete
+
+
 def products(data: Path, work: Path) -> str:
     lines = []
     for folder in sorted((data / "products").iterdir()):
         line, rules = judged(folder, work / folder.name), rules_of(work / folder.name)
         true = CNF(from_file=folder / "true.cnf.xz")
-        encoder = Encoder(rules.variables, [[column] for column in original_columns(rules, true.nv)])
-        encoder.top = true.nv
-        ours = [clauses_of(rule, encoder) for rule in rules.constraints]
-        sound = implied(true.clauses + encoder.definitions, ours)
-        complete = implied([c for own in ours for c in own] + encoder.definitions, [[c] for c in true.clauses])
-        lines.append([*line, len(true.clauses), sound, complete])
+        lines.append([*line, len(true.clauses), *implied_both_ways(rules, true, true.nv)])
     return shown([*HEADER, "true clauses", "lines that they imply", "of them implied"], lines)
 
 
@@ -107,8 +111,28 @@ def noise(data: Path, work: Path) -> str:
         "1,000 by 20, numbers": rng.normal(rng.uniform(0, 20, 20), 10, (1000, 20)).round(2),
         "200 by 20, whole numbers": rng.integers(10, size=(200, 20)),
     }
-    lines = [[name, trained(table, work / f"noise-{at}")["count"]] for at, (name, table) in enumerate(tables.items())]
-    return markdown(["independent columns", "lines"], lines)
+    lines = []
+    for at, (name, table) in enumerate(tables.items()):
+        report = trained(table, work / f"noise-{at}")
+        alone = sum(report["sources"].get(source, 0) for source in ("required", "signs", "ranges"))
+        lines.append([name, report["count"] - alone, alone, report["preferences"]])
+    return markdown(["independent columns", "lines", "and of required, signs and ranges", "preferences"], lines)
+
+
+def xors(data: Path, work: Path) -> str:
+    """Ten XORs over 30 columns, from 2,000 of their solutions."""
+    lines = []
+    for width in (3, 4, 5):
+        rng, true = np.random.default_rng(width), []
+        table = rng.integers(2, size=(2000, 30))
+        for last in range(20, 30):
+            members, parity = [*rng.choice(last, width - 1, replace=False).tolist(), last], rng.integers(2)
+            table[:, last] = (table[:, members[:-1]].sum(axis=1) + parity) % 2
+            wrong = (bits for bits in product((0, 1), repeat=width) if sum(bits) % 2 != parity)
+            true += [[(at + 1) * (1 - 2 * bit) for at, bit in zip(members, bits, strict=True)] for bits in wrong]
+        report = trained(table, run := work / f"xors-{width}")
+        lines.append([width, report["count"], *implied_both_ways(rules_of(run), CNF(from_clauses=true), 30)])
+    return markdown(["width", "lines", "lines that the true XORs imply", "true clauses implied"], lines)
 
 
 def scaling(data: Path, work: Path) -> str:
@@ -131,7 +155,7 @@ def scaling(data: Path, work: Path) -> str:
     return markdown(["rows", "columns", "lines", "train", "memory"], lines)
 
 
-PARTS = {part.__name__: part for part in (products, puzzles, dirty, noise, scaling)}
+PARTS = {part.__name__: part for part in (products, puzzles, dirty, noise, xors, scaling)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
