@@ -6,6 +6,7 @@ close to Gibbs sampling without being exact.
 
 A move cannot shift other weights to make room for a term. So the walk warms up with pairs only, beside a free weight on
 every test. Otherwise it settles on long terms that stand in for several short ones, and never leaves them.
+It stays with pairs if they leave so little unexplained that longer terms could hardly pay for themselves.
 """
 
 import math
@@ -34,10 +35,7 @@ class Chain:
         self._literals, self._prior, self._rng = literals, prior, rng
         self.weights: dict[Term, float] = {}
         self._scale, self._slips, self._rounds = 2.0, _SLIPS, 0
-
-    @property
-    def _longest(self) -> int:
-        return LONGEST if self._rounds > _WARM_UP else 2
+        self._longest, self._unexplained = 2, math.inf  # literals, and nats
 
     def refit(self, rivals: Rivals, alternatives: ndarray) -> None:
         """Takes in the rivals so far, and fits the weights and their prior to them."""
@@ -66,6 +64,9 @@ class Chain:
         shares, own = probabilities(rivals, costs)
         self._threats = shares * np.minimum(-own, -np.log(self.floors))[rivals.owner] ** 2  # mistakes more than ties
         self._threats[rivals.starts[:-1]] = 0
+        self._unexplained = min(self._unexplained, -np.log(self.floors + np.exp(own)).sum())
+        if self._rounds == _WARM_UP + 1 and self._unexplained > 2 * self._prior.price(3):
+            self._longest = LONGEST
         slipped = (self.floors / (self.floors + np.exp(own)))[np.diff(rivals.starts) > 1]
         self._slips = min((slipped.sum() + 0.5) / (len(slipped) + 0.5 / _SLIPS), _MOST_SLIPS)
 

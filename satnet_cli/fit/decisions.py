@@ -21,6 +21,7 @@ from satnet_cli.fit.literals import Literals, Term
 from satnet_cli.fit.preferences import soft_rules
 from satnet_cli.fit.prior import TermPrior
 from satnet_cli.fit.rival_search import RivalSearch
+from satnet_cli.fit.sharpening import sharpened
 from satnet_cli.rules.kinds import Constraint
 from satnet_cli.rules.ruleset import RuleSet
 
@@ -103,9 +104,12 @@ def _learn(
         notes.append(f"At most {MOST_TERMS:,} preferences are learned, and these answers may need more.")
     samples = samples[min(_BURN_IN, len(samples) - 1) :]
 
+    progress("shortening the preferences")
+    bred, new_levels, new_blank = known.crossed(rng)
+    mean = average(samples, search.rivals, chain.floors, RivalSearch(literals, new_levels, new_blank, bred, rng))
     weights: dict[Constraint, float] = defaultdict(float)
     sure = set()
-    for term, weight in average(samples, search.rivals, chain.floors).items():
+    for term, weight in sharpened(mean, search, chain.floors).items():
         if all((masks := literals.by_column(term)).values()):
             weights[rule := literals.clause(masks, ever_chosen)] += weight
             sure.update([rule] * all(term in sample for sample in samples))

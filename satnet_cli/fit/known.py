@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.variables import Rows
+from satnet_cli.fit.invalid import still_allowed
 from satnet_cli.fit.literals import Literals, Masks, Term
 from satnet_cli.maxsat.formula import Formula
 from satnet_cli.maxsat.incremental import MaxSATSolver
@@ -20,6 +21,7 @@ from satnet_cli.rules.ruleset import Found, RuleSet
 
 _MOST_IN_PAIRS = 60  # of an `at most one`. A longer one is left to the solver.
 _SOLVER_SECONDS, _SECONDS_A_SOLVE = 0.4, 0.1  # in each round
+_NEW_QUESTIONS, _CROSSINGS = 600, 8
 _WEIGHT_STEPS = 10  # to a nat, for the solver. Coarse weights make it quicker.
 
 
@@ -82,6 +84,22 @@ class KnownRules:
             own = values(objective.term, self._answers)[owner]
             costs[~np.isclose(values(objective.term, rows), own, equal_nan=True)] = np.inf
         return costs
+
+    def crossed(self, rng: np.random.Generator) -> tuple["KnownRules", ndarray, ndarray]:
+        """New questions, bred from the old by swapping cells: these rules for them, a valid row of each, its blanks."""
+        owner = rng.permutation(np.resize(np.arange(len(self._levels)), _NEW_QUESTIONS))
+        levels, blank = self._levels[owner], self._blank[owner]
+        for _ in range(_CROSSINGS):
+            partner, taken = rng.permutation(owner), rng.random(levels.shape) < 1 / _CROSSINGS
+            tried, blanked = (
+                np.where(taken, self._levels[partner], levels),
+                np.where(taken, self._blank[partner], blank),
+            )
+            rows = self._written(owner, tried, tried != self._levels[owner])
+            valid = still_allowed(self._ruleset, rows) & blanked.any(axis=1)
+            levels[valid], blank[valid] = tried[valid], blanked[valid]
+        rows = self._written(owner, levels, levels != self._levels[owner])
+        return KnownRules(self._ruleset, self._literals, rows, levels, blank), levels, blank
 
     def optima(self, owners: Sequence[int], weights: Mapping[Term, float]) -> Iterator[tuple[int, ndarray]]:
         """The solver's two best rows for each of these answers' questions, for as many as there is time for."""

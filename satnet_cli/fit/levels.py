@@ -12,8 +12,8 @@ from satnet_cli.discover.cuts import round_thresholds
 from satnet_cli.rules.atoms import Atom, Is, within
 
 UNKNOWN = -1
-_MOST_VALUES = 60  # of a column that get a level each, so that a set of levels fits in a word
-_CUTS = 2 * _MOST_VALUES  # asked for. Half of them coincide, unless one value is very common.
+MOST_VALUES = 60  # of a column that get a level each, so that a set of levels fits in a word
+_CUTS = 2 * MOST_VALUES  # asked for. Half of them coincide, unless one value is very common.
 
 
 @dataclass(frozen=True)
@@ -76,13 +76,13 @@ def levels_of(rows: Rows, finer: Collection[int] = ()) -> list[Levels]:
             numbers = rows.numbers(index)
             known = numbers[np.isfinite(numbers)]
             edges = round_thresholds(known, _CUTS).tolist() if index in finer and known.size else variable.edges
-            edges = edges[:: -(-len(edges) // _MOST_VALUES) or 1]
+            edges = edges[:: -(-len(edges) // MOST_VALUES) or 1]
             columns.append(Levels(index, edges=tuple(edges), ordered=True))
-        elif variable.learned > _MOST_VALUES:
+        elif variable.learned > MOST_VALUES:
             codes = rows.codes[:, index]
             counts = np.bincount(codes[codes >= 0], minlength=variable.learned)[: variable.learned]
-            common = np.sort(np.argsort(-counts, kind="stable")[:_MOST_VALUES])
-            columns.append(Levels(index, tuple(common.tolist()), rare=variable.learned - _MOST_VALUES))
+            common = np.sort(np.argsort(-counts, kind="stable")[:MOST_VALUES])
+            columns.append(Levels(index, tuple(common.tolist()), rare=variable.learned - MOST_VALUES))
         else:
             kinds = variable.kind == FEW_NUMBERS, variable.kind == YES_NO and variable.learned == 2
             columns.append(Levels(index, tuple(range(variable.learned)), ordered=kinds[0], yes_no=kinds[1]))

@@ -56,6 +56,7 @@ def refit(
     scale: float | ndarray,
     floors: ndarray,
     signed: int = 0,
+    most: float = MOST_WEIGHT,
 ) -> ndarray:
     """Newton steps towards the likeliest log weights, under an exponential prior whose mean is `scale`.
 
@@ -83,7 +84,7 @@ def refit(
         hessian[np.diag_indices(len(weights))] += np.maximum(inverse, -gradient * ~is_signed) * inverse
         step = linalg.cho_solve(linalg.cho_factor(hessian, check_finite=False), gradient, check_finite=False)
         for length in (1, 1 / 3, 1 / 10, 1 / 30):
-            tried = (weights + length * step).clip(np.where(is_signed, -MOST_WEIGHT, weights / 10), MOST_WEIGHT)
+            tried = (weights + length * step).clip(np.where(is_signed, -most, weights / 10), most)
             if (after := assess(tried))[0] > value:
                 break
         else:

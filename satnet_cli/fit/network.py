@@ -35,8 +35,10 @@ class Leaf:
 
 
 class Network:
-    def __init__(self, columns: Sequence[Levels], levels: ndarray) -> None:
-        self._columns = columns
+    """`barred` is (columns, columns), and marks the pairs of which neither may test the other."""
+
+    def __init__(self, columns: Sequence[Levels], levels: ndarray, barred: ndarray) -> None:
+        self._columns, self._barred = columns, barred
         sizes = np.array([len(column) for column in columns])
         self._starts = np.append(0, np.cumsum(sizes))
         self._column_of = np.repeat(np.arange(len(columns)), sizes)
@@ -49,6 +51,7 @@ class Network:
         self._log_gamma = np.append(0, np.cumsum(np.log(np.arange(most) + _PSEUDOCOUNT)))
         self._log_totals: dict[int, ndarray] = {}
         self._price = math.log(len(self._bits))  # of naming a split
+        self._first_price = math.log(len(columns))  # more, for a tree's first. Most columns may depend on no other.
 
     def grow(self, most_tiers: int, out_of_time: Callable[[], bool]) -> list[Leaf]:
         """The leaves of every tree. Splits add at most about `most_tiers` tiers, each of which becomes a rule."""
@@ -83,14 +86,17 @@ class Network:
 
     def _leaf(self, column: int, context: Context, rows: ndarray) -> Leaf:
         counts = np.bitwise_count(self._own_bits(column) & rows).sum(axis=1, dtype=np.int64)
-        return Leaf(column, context, rows, counts, _tiers(counts.tolist(), self._columns[column].rare))
+        rare = self._columns[column].rare
+        if not context and not rare and _is_uniform(counts):
+            return Leaf(column, context, rows, counts, [(list(range(len(counts))), math.log(len(counts)))])
+        return Leaf(column, context, rows, counts, _tiers(counts.tolist(), rare))
 
     def _best_split(self, leaf: Leaf) -> tuple[float, int, list[Leaf]] | None:
         """Its gain, the column that it tests, and the two new leaves."""
         seen = self._own_bits(leaf.column)[leaf.counts > 0] & leaf.rows
         if len(seen) < 2:
             return None
-        allowed = ~self._reaches[leaf.column]
+        allowed = ~self._reaches[leaf.column] & ~self._barred[leaf.column]
         if len(leaf.context) == _MOST_CONDITIONS:
             allowed &= np.isin(np.arange(len(allowed)), list(leaf.context))
         # (levels of all columns, levels seen in the leaf)
@@ -107,7 +113,8 @@ class Network:
         gains = (
             self._score(inside) + self._score(totals[self._column_of] - inside) - self._score(totals)[self._column_of]
         )
-        best = (self._price, 0, np.zeros(0, bool))
+        price = self._price + (0 if leaf.context else self._first_price)
+        best = (price, 0, np.zeros(0, bool))
         for parent in np.argsort(-np.maximum.reduceat(gains, self._starts[:-1]), kind="stable")[:_REGROUPED].tolist():
             own = slice(*self._starts[parent : parent + 2])
             level, levels = gains[own].argmax(), np.arange(len(self._columns[parent]))
@@ -126,7 +133,7 @@ class Network:
             halves.append(
                 self._leaf(leaf.column, {**leaf.context, parent: kept & leaf.context.get(parent, kept)}, rows)
             )
-        return gain - self._price, parent, halves
+        return gain - price, parent, halves
 
     def _regrouped(self, joint: ndarray, gain: float, side: ndarray) -> tuple[float, ndarray]:
         """Moves each value to the side whose distribution suits it better, while that gains (Chou, 1991)."""
@@ -154,6 +161,12 @@ class Network:
 
 def _tiers_added(leaf: Leaf, halves: Sequence[Leaf]) -> int:
     return max(1, sum(len(half.tiers) for half in halves) - len(leaf.tiers))
+
+
+def _is_uniform(counts: ndarray) -> bool:
+    """By a G-test. Tiers are cut from sorted counts, which chance alone spreads out."""
+    seen, mean = counts[counts > 0], (len(counts) - 1) / 2
+    return bool(seen @ np.log(seen / counts.mean()) < mean + 3 * math.sqrt(mean) + _SAME_ODDS)
 
 
 def _tiers(counts: Sequence[int], rare: int) -> list[tuple[list[int], float]]:

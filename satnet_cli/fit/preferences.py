@@ -7,13 +7,15 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy import ndarray
 
-from satnet_cli.data.variables import Rows
+from satnet_cli.data.variables import CODES, Rows
 from satnet_cli.discover.pruning import Logic
-from satnet_cli.fit.levels import Levels, levels_of, read_levels
+from satnet_cli.fit.levels import MOST_VALUES, Levels, levels_of, read_levels
 from satnet_cli.fit.network import Leaf, Network
 from satnet_cli.rules.backends.numpy import judge
-from satnet_cli.rules.kinds import Constraint, Implication
+from satnet_cli.rules.formulas import equalities_of, formula_of
+from satnet_cli.rules.kinds import AllDifferent, Constraint, Implication, Unique
 from satnet_cli.rules.ruleset import RuleSet, Soft
 
 MOST_RULES = 1_500  # that relate columns. Each slows every answer a little.
@@ -31,12 +33,14 @@ def fit_preferences(
 ) -> RuleSet:
     """Adds soft rules, weightiest first, after any that the rule set has."""
     deadline = time.monotonic() + (math.inf if seconds is None else seconds)
-    columns = levels_of(rows)
+    left_out = _left_out(ruleset, rows)
+    columns = [column for column in levels_of(rows) if column.variable not in left_out]
     if not columns or not len(rows):
         return ruleset
     progress("fitting preferences")
     sample = rows[np.random.default_rng(seed).permutation(len(rows))[:_MOST_ROWS]]
-    leaves = Network(columns, read_levels(columns, sample)).grow(MOST_RULES, lambda: time.monotonic() > deadline)
+    network = Network(columns, read_levels(columns, sample), _bound_together(ruleset, columns))
+    leaves = network.grow(MOST_RULES, lambda: time.monotonic() > deadline)
     weights: dict[Constraint, float] = defaultdict(float)
     for rule, weight in _rules(columns, leaves):
         weights[rule] += weight
@@ -52,6 +56,27 @@ def soft_rules(weights: Mapping[Constraint, float], rows: Rows, struck: Collecti
             supports, breaks = judge(rule, rows)
             soft.append(Soft(rule, round(weight, 2), int(supports.sum()), int(breaks.sum())))
     return sorted(soft, key=lambda own: -own.weight)
+
+
+def _left_out(ruleset: RuleSet, rows: Rows) -> set[int]:
+    """Computed columns would echo their formulas, and later rows have other dates and identifiers."""
+    formulas = filter(None, map(formula_of, ruleset.binding))
+    left_out = {formula.target for formula in formulas if not formula.premises}
+    for index, variable in enumerate(rows.variables):
+        is_key = Unique((index,)) in ruleset.binding or (CODES in variable.reading and variable.learned > MOST_VALUES)
+        left_out.update([index] * (variable.dated or is_key))
+    return left_out
+
+
+def _bound_together(ruleset: RuleSet, columns: Sequence[Levels]) -> ndarray:
+    """(columns, columns): those in one equation or `all different`, which go together for that reason alone."""
+    scopes = [atom.scope for rule in ruleset.binding for _, atom in equalities_of(rule)]
+    scopes += [rule.scope for rule in ruleset.binding if isinstance(rule, AllDifferent)]
+    variables, bound = [column.variable for column in columns], np.zeros((len(columns), len(columns)), bool)
+    for scope in scopes:
+        inside = np.flatnonzero(np.isin(variables, scope))
+        bound[np.ix_(inside, inside)] = True
+    return bound
 
 
 def _rules(columns: Sequence[Levels], leaves: Sequence[Leaf]) -> Iterator[tuple[Constraint, float]]:

@@ -37,6 +37,10 @@ class TermPrior:
     def count(self, term: Term, change: int) -> None:
         self._counts[shape_of(term)] += change
 
+    def price(self, length: int) -> float:
+        """Nats, to name the first term of this length."""
+        return self._log_terms[length]
+
     def log_odds(self, length: int, true: int) -> float:
         counts: ndarray = self._counts[length]
         total = counts.sum()

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.cells import quoted
 from satnet_cli.data.variables import MISSING, TEXT, UNSEEN, Rows
 from satnet_cli.reason.draft import Draft as Draft
-from satnet_cli.reason.explanation import UNFINISHED
 from satnet_cli.reason.number_options import UNBOUNDED
 from satnet_cli.reason.optimiser import Answers, Optimiser
 from satnet_cli.reason.preferences import Preferences, batches, prices
@@ -24,6 +24,14 @@ from satnet_cli.rules.formulas import equalities_of
 from satnet_cli.rules.kinds import Constraint, Dependency
 from satnet_cli.rules.ruleset import RuleSet
 
+_IDENTIFIER, _NO_VALUE, _UNREADABLE, _ENDLESS = 1, 2, 3, 4
+_CAUSES = {
+    _IDENTIFIER: "it is required, and an identifier or free text cannot be guessed",
+    _NO_VALUE: "it is required, and the rules do not tell its value",
+    _UNREADABLE: "it depends on a cell that cannot be read",
+    _ENDLESS: "no rule bounds it, so the objective has no optimum",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Completion:
@@ -33,7 +41,7 @@ class Completion:
     completed: ndarray  # (rows,)
     timed_out: ndarray  # (rows,)
     proved: ndarray  # (rows,): no other completion is better
-    unfinished: ndarray  # (rows,): a blank stays that is required, hangs on an unreadable cell, or has no optimum
+    lacking: ndarray  # (rows, variables): why a blank stays that should not, as a key of `_CAUSES`, or 0
     filled: ndarray  # (rows, variables). A blank stays where no value can be chosen
     forced: ndarray  # (rows, variables): the rules allow no other value
     structural: ndarray  # (rows, variables): a blank stays because the rules say so
@@ -44,13 +52,23 @@ class Completion:
         flags = (np.concatenate([getattr(part, own.name) for part in parts]) for own in fields(cls)[1:])
         return cls(stacked([part.rows for part in parts]), *flags)
 
+    @property
+    def unfinished(self) -> ndarray:
+        return np.asarray(self.lacking.any(axis=1))
+
+    def why_unfinished(self, row: int) -> str:
+        """About the first of a row's blanks that should not have stayed, if it has any."""
+        for index in np.flatnonzero(self.lacking[row]).tolist():
+            return f"{quoted(self.rows.variables[index].name)} stays blank, as {_CAUSES[self.lacking[row, index]]}"
+        return ""
+
     def notes(self, lines: Sequence[int], asked: ndarray) -> list[str]:
         """What a user should be told, but for conflicts. `asked` marks the blanks that were to be filled."""
         notes = []
         for marked, cause in (
             (self.timed_out, "it was too hard to finish, so it holds a guess"),
             (self.completed & ~self.proved, "it keeps the rules, but is not proved to be the best"),
-            (self.unfinished, UNFINISHED),
+            (self.unfinished, self.why_unfinished(int(self.unfinished.argmax())) if len(lines) else ""),
         ):
             if count := int(marked.sum()):
                 more = f" and {count - 1:,} more" * (count > 1)
@@ -116,7 +134,7 @@ class Completer:
             Optimiser(problem, rows, unknown, asked, own_prices).answer(answers, confidence)
         found, settled = answers.draft.rows, asked & ~unknown
         answers.forced[settled], answers.probability[settled] = True, 1
-        shown, unfinished = self._shown(batch, found, answers.forced)
+        shown, lacking = self._shown(batch, found, answers.forced)
         structural, filled = asked & (found.codes == MISSING), asked & (shown.codes >= 0)
         # To be judged, a cell that has a value which is not shown must not look blank.
         unshown = (shown.codes == MISSING) & (found.codes != MISSING)
@@ -124,9 +142,8 @@ class Completer:
         kept = ~_breaks(self.ruleset.binding, judged)
         completed = kept & answers.feasible
         if len(gappy := np.flatnonzero(unshown.any(axis=1))):
-            about_blanks = [rule for rule in self.ruleset.binding if variables_in([rule], Blank)]
-            unfinished[gappy] |= _breaks(about_blanks, shown[gappy])
-        flags = completed, answers.timed_out & ~completed, answers.proved & completed, unfinished & completed
+            lacking[gappy] = np.where(lacking[gappy], lacking[gappy], self._required(shown[gappy]) * unshown[gappy])
+        flags = completed, answers.timed_out & ~completed, answers.proved & completed, lacking * completed[:, None]
         forced, probability = (
             answers.forced & filled & completed[:, None],
             np.where(filled, answers.probability, np.nan),
@@ -158,11 +175,21 @@ class Completer:
         wanted = np.flatnonzero(self._unknown[batch].any(axis=0) & self._fill).tolist()
         return prices(self.ruleset, self.given[batch], self._scorer, wanted) if wanted else {}
 
+    def _required(self, rows: Rows) -> ndarray:
+        """(rows, variables): a cause for each cell that a broken rule about blanks speaks of."""
+        causes = np.zeros(rows.codes.shape, np.int8)
+        for rule in self.ruleset.binding:
+            if (named := variables_in([rule], Blank)) and (broken := _breaks([rule], rows)).any():
+                for index in named:
+                    is_name = is_identifier(self.ruleset, index, rows.variables[index])
+                    causes[broken, index] = _IDENTIFIER if is_name else _NO_VALUE
+        return causes
+
     def _shown(self, positions: ndarray, found: Rows, forced: ndarray) -> tuple[Rows, ndarray]:
-        """The given rows with those of the found cells that are no invention, and which rows that leaves unfinished."""
+        """The given rows with those of the found cells that are no invention, and what that leaves `lacking`."""
         given, variables = self.given[positions], self.propagation.rows.variables
         unknown, asked = self._unknown[positions], self.asked[positions]
-        shown, unfinished = asked & (found.codes >= 0), np.zeros(len(positions), bool)
+        shown, lacking = asked & (found.codes >= 0), np.zeros(asked.shape, np.int8)
         objective = self.ruleset.objective
         optimised = set(self._sums[list(objective.term.scope)].tolist()) if objective else set()
         for index in self._gappy:
@@ -171,7 +198,7 @@ class Completer:
             if variable.ranged and self._sums[index] in optimised:
                 endless = guessed & (np.abs(found.numbers(index)) >= UNBOUNDED)
                 shown[:, index] &= ~endless
-                unfinished |= endless
+                lacking[endless, index] = _ENDLESS
             elif is_boundless(variable) or is_identifier(self.ruleset, index, variable):
                 shown[:, index] &= ~guessed
         for leader in np.flatnonzero(np.bincount(self._sums[self._gappy], minlength=1) > 1):
@@ -180,11 +207,12 @@ class Completer:
             guessed = unknown[:, own] & ~forced[:, own] & (found.codes[:, own] >= 0)
             unreadable = guessed & (given.codes[:, own] == UNSEEN)
             hidden = unreadable | (guessed & ~shown[:, own] & [variables[index].ranged for index in own])
-            unfinished |= unreadable.any(axis=1) & (guessed & asked[:, own]).any(axis=1)
+            hanging = unreadable.any(axis=1, keepdims=True) & guessed & asked[:, own]
+            lacking[:, own] = np.where(hanging, _UNREADABLE, lacking[:, own])
             shown[:, own] &= ~(guessed & hidden.any(axis=1, keepdims=True))
         codes = np.where(shown, found.codes, given.codes)
         exact = {i: np.where(shown[:, i], own, given.numbers(i)) for i, own in found.exact.items()}
-        return self._with_text(Rows(variables, codes, exact, found.remainders), asked), unfinished
+        return self._with_text(Rows(variables, codes, exact, found.remainders), asked), lacking
 
     def _with_text(self, rows: Rows, asked: ndarray) -> Rows:
         """A map gives the text that goes with a key which was itself filled in."""

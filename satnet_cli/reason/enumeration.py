@@ -120,10 +120,11 @@ class Enumeration:
         may_be_blank = self._asked[frontier.source, index] & (index in problem.blanks.tested)
         if variable.ranged:
             options = problem.numbers(index).for_rows(frontier.rows)
-            free = ~options.determined & (
-                self._has_pending_link(frontier, index) | ~np.bool(problem.numbers(index).is_exhaustive)
-            )
-            self._exact[frontier.source[free]] = False
+            inexact = np.full(len(frontier), not problem.numbers(index).is_exhaustive)
+            for others, outputs in problem.links.get(index, ()):
+                absorbed = np.asarray(self._pending[:, outputs].all(axis=1))[frontier.source] & bool(outputs)
+                inexact |= self._any_pending(others, frontier) & ~absorbed
+            self._exact[frontier.source[inexact & ~options.determined]] = False
             parents, places = np.column_stack([~np.isnan(options.numbers), may_be_blank]).nonzero()
             numbers, distances, outside = (
                 np.pad(part, ((0, 0), (0, 1)), constant_values=last)[parents, places]

@@ -115,7 +115,7 @@ class _Citations:
                 reasons[index] = replace(reasons[index], given=given, rules=rules)
         except OutOfTime:
             return Explanation(tuple(reasons.values()) * bool(completion.completed[place]), timed_out=True)
-        return replace(choice, cells=tuple(reasons.values()), unfinished=bool(completion.unfinished[place]))
+        return replace(choice, cells=tuple(reasons.values()), unfinished=completion.why_unfinished(place))
 
     def _reason(self, done: Completed, place: int, index: int) -> Reason:
         completion, variable = done.completion, self._rows.variables[index]

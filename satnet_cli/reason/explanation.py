@@ -8,7 +8,6 @@ from satnet_cli.rules.words import write_name
 
 _MOST_PREFERENCES = 5
 _MOST_RULED_OUT = 8
-UNFINISHED = "a cell stays blank that is required, depends on an unreadable cell, or has no best value"
 
 Cells = tuple[tuple[str, str], ...]  # columns and their values
 
@@ -88,7 +87,7 @@ class Explanation:
     cells: tuple[Reason, ...] = ()
     conflict: Conflict | None = None
     timed_out: bool = False
-    unfinished: bool = False
+    unfinished: str = ""  # why, if it is
     cost: float | None = None
     objective: float | None = None
     runner_up: RunnerUp | None = None
@@ -100,7 +99,7 @@ class Explanation:
             doubt = "" if self.proved else ", which is not proved to be the best"
             lines.append(f"The answer {_worth(self.cost, self.objective)}{doubt}.")
             lines += [str(self.runner_up)] * (self.runner_up is not None)
-        lines += [f"The row is not finished: {UNFINISHED}."] * self.unfinished
+        lines += [f"The row is not finished: {self.unfinished}."] * bool(self.unfinished)
         lines += ["Time ran out before all of the row was explained."] * self.timed_out
         return "\n".join(lines) or "There is no blank to fill, and no rule is broken."
 

@@ -16,11 +16,12 @@ from satnet_cli.data.notation import Notation
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import FEW_NUMBERS, MISSING, UNSEEN, Rows
 from satnet_cli.reason.check import no_values
-from satnet_cli.reason.complete import broken_by_row, complete
+from satnet_cli.reason.complete import Completion, broken_by_row, complete
 from satnet_cli.reason.preferences import Preferences
 from satnet_cli.reason.ranking import best_rows
 from satnet_cli.reason.request import Request
-from satnet_cli.rules.ruleset import RuleSet
+from satnet_cli.rules.kinds import Required
+from satnet_cli.rules.ruleset import Found, RuleSet
 from satnet_cli.support.errors import excerpt
 
 
@@ -51,9 +52,10 @@ class Blanks:
     @classmethod
     def of(cls, notation: Notation, sheet: Sheet, ruleset: RuleSet, target: int | None) -> "Blanks":
         fill = range(len(ruleset.variables)) if target is None else [target]
-        return cls(
-            notation, sheet, ruleset, _with_unknown(read_rows(sheet, ruleset.variables, target), sheet, fill), fill
-        )
+        rows = _with_unknown(read_rows(sheet, ruleset.variables, target), sheet, fill)
+        present = _present(sheet, ruleset)
+        found = (_required_of(own, present) for own in ruleset.found)
+        return cls(notation, sheet, replace(ruleset, found=tuple(filter(None, found))), rows, fill)
 
     @property
     def asked(self) -> ndarray:
@@ -63,7 +65,7 @@ class Blanks:
         result = complete(self.ruleset, self.rows, scorer, self.fill, confidence)
         edited = self._edited(result.rows, result.probability if confidence else None)
         passed, unfinished = result.completed | result.timed_out, result.unfinished | result.timed_out
-        return Filled(edited, self.sheet.lines, passed, unfinished, result.notes(self.sheet.lines, self.asked))
+        return Filled(edited, self.sheet.lines, passed, unfinished, self._notes(result))
 
     def guessed(self, decode: Callable[[Rows], Rows], scorer: Preferences | None) -> Filled:
         """By a decoder that does without the hard rules, which then only judge it. A scorer adds confidences."""
@@ -85,7 +87,10 @@ class Blanks:
             extra["objective"] = list(map(writing.InFull, ranking.objective.round(9)))
         cells = writing.changes_between(self.rows[ranking.source], ranking.rows)
         edited = Edited(self.notation, taken, ranking.rows.variables, cells, extra)
-        return Filled(edited, sheet.lines, first.completed, first.unfinished, first.notes(sheet.lines, self.asked))
+        return Filled(edited, sheet.lines, first.completed, first.unfinished, self._notes(first))
+
+    def _notes(self, result: Completion) -> list[str]:
+        return result.notes(self.sheet.lines, self.asked & _present(self.sheet, self.ruleset))
 
     def _edited(self, filled: Rows, chances: ndarray | None) -> Edited:
         asked, extra = self.asked, dict[str, Any]()
@@ -95,6 +100,18 @@ class Blanks:
             for index in np.flatnonzero(asked.any(axis=0)).tolist():
                 extra[f"{filled.variables[index].name}_confidence"] = shown[:, index].tolist()
         return Edited(self.notation, self.sheet, filled.variables, cells, extra or None)
+
+
+def _present(sheet: Sheet, ruleset: RuleSet) -> ndarray:
+    return np.array([sheet.find(variable.name) is not None for variable in ruleset.variables], bool)
+
+
+def _required_of(found: Found, present: ndarray) -> Found | None:
+    """A question may leave columns out, and is then not asked for them."""
+    if not isinstance(found.constraint, Required):
+        return found
+    kept = tuple(index for index in found.constraint.variables if present[index])
+    return replace(found, constraint=Required(kept)) if kept else None
 
 
 def _with_unknown(rows: Rows, sheet: Sheet, fill: Sequence[int]) -> Rows:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy import ndarray
 
 from satnet_cli.data.variables import WIDE, Rows, Variable
+from satnet_cli.reason.calendar import date_parts, with_parts
 from satnet_cli.reason.clause_table import depends_on_code_alone
 from satnet_cli.rules.atoms import Atom, Compare
 from satnet_cli.rules.backends.numpy import all_true, decided, truth, values
@@ -105,13 +106,14 @@ class NumberOptions:
         points = [(solve_for(atom, index), atom.tolerance) for atom in self.comparisons]
         self._points = [(term, tolerance) for term, tolerance in points if term is not None]
         self.is_exhaustive = len(self._points) == len(points) and not any(isinstance(r, AllDifferent) for r in hard)
+        self._calendar = date_parts(hard, index)
         self._optimised = objective is not None and index in objective.scope
         if objective is not None and self._optimised:  # a term that can be inverted is best at one end
             self.is_exhaustive &= solve_for(Compare(objective, "=", number(0)), index) is not None
 
     def __len__(self) -> int:
         """About how many numbers a row gets, at most."""
-        return len(self._constants()) + 3 * len(self._points)
+        return len(self._constants()) * (1 + bool(self._calendar)) + 3 * len(self._points)
 
     def for_rows(self, rows: Rows) -> Options:
         roots = [solution(equation, rows, self._index, self._steps) for equation in self.equations]
@@ -130,6 +132,9 @@ class NumberOptions:
 
     def _free(self, rows: Rows) -> Iterator[ndarray]:
         yield from (np.full(len(rows), constant) for constant in self._constants())
+        if self._calendar:
+            known = {part: values(term, rows) for part, term in self._calendar.items()}
+            yield from (with_parts(constant, known) for constant in self._constants())
         for term, tolerance in self._points:
             for point in (values(term, rows) + shift for shift in sorted({-tolerance, tolerance})):
                 # A column with no span may be as fine as it needs to be.

@@ -1,8 +1,10 @@
 """The rules as problems to solve: groups of variables that share no rule, each with an order to choose its cells in."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,6 +66,13 @@ def connected(scopes: Iterable[Sequence[int]], count: int) -> list[int]:
         for other in own:
             leaders[other] = min(own)
     return [leader(index) for index in range(count)]
+
+
+class Link(NamedTuple):
+    """What one rule ties a number to. While all its `outputs` are still to be chosen, any number will do for it."""
+
+    others: list[int]
+    outputs: list[int]
 
 
 class Problem:
@@ -144,15 +153,40 @@ class Problem:
     @cached_property
     def linked(self) -> dict[int, set[int]]:
         """For each ranged variable in the objective, or in arithmetic with others, the other ranged ones there."""
-        rules = [*self.hard, *(rule.constraint for rule in self.soft)]
-        parts = (part for rule in rules for part in walk(rule) if isinstance(part, Compare | AllDifferent))
-        scopes = [part.scope for part in parts if len(part.scope) > 1]
-        linked: dict[int, set[int]] = {}
-        for scope in [*scopes, self.objective.scope] if self.objective else scopes:
+        return {index: {x for link in links for x in link.others} for index, links in self.links.items()}
+
+    @cached_property
+    def links(self) -> dict[int, list[Link]]:
+        """The same, rule by rule."""
+        rules, outputs = [*self.hard, *(rule.constraint for rule in self.soft)], self._outputs
+        scopes = [(self.objective.scope, list[int]())] if self.objective else []
+        for rule in rules:
+            parts = (part for part in walk(rule) if isinstance(part, Compare | AllDifferent))
+            scopes += [(part.scope, outputs.get(rule, [])) for part in parts if len(part.scope) > 1]
+        links: dict[int, list[Link]] = {}
+        for scope, own in scopes:
             ranged = {index for index in scope if self.variables[index].ranged}
             for index in ranged:
-                linked.setdefault(index, set()).update(ranged - {index})
-        return linked
+                links.setdefault(index, []).append(Link(sorted(ranged - {index}), [] if index in own else own))
+        return links
+
+    @cached_property
+    def _outputs(self) -> dict[Constraint, list[int]]:
+        """The formulas whose results only feed other such formulas, each with all the results that follow from it."""
+        formulas = {rule: own.target for rule in self.hard if (own := formula_of(rule))}
+        weighed = {index for rule in self.soft for index in rule.constraint.scope}
+        weighed.update(self.objective.scope if self.objective else ())
+        outputs: dict[Constraint, list[int]] = {}
+        for _ in formulas:
+            count = len(outputs)
+            for rule, target in formulas.items():
+                if rule not in outputs and self.variables[target].ranged and target not in weighed:
+                    users = [other for other in self.hard if other is not rule and target in other.scope]
+                    if all(other in outputs for other in users):
+                        outputs[rule] = [target, *(index for other in users for index in outputs[other])]
+            if len(outputs) == count:
+                break
+        return outputs
 
     @cached_property
     def order(self) -> list[int]:
@@ -167,7 +201,8 @@ class Problem:
             order.append(self.columns[place := int(waiting.argmin())])
             waiting -= arrows[place]
             waiting[place] = np.inf
-        return sorted(order, key=lambda index: (index in self.linked, index in self.blanks.tested))
+        after = {own[0]: len(own) for own in self._outputs.values()}  # how many results each result leads to
+        return sorted(order, key=lambda i: (i in self.linked, -after.get(i, math.inf), i in self.blanks.tested))
 
     @cached_property
     def _compared(self) -> set[int]:

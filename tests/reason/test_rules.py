@@ -11,7 +11,7 @@ from PIL import Image
 
 from satnet_cli import SATNet, read_dimacs, train
 from satnet_cli.paper import task as base
-from satnet_cli.paper.learn.models import LayerModel
+from satnet_cli.paper.learn.models import LayerNetwork
 from satnet_cli.paper.objective import objective_wcnf
 from satnet_cli.paper.sudoku import board
 from satnet_cli.paper.sudoku.generate import generate
@@ -90,7 +90,7 @@ def test_a_counterexample_exits_1(satnet, small_run, extra, failing):
 def test_wcnf_orders_assignments_as_the_objective_does(seed):
     torch.manual_seed(seed)
     layer = SATNet(4, 1 + 2 * seed, aux=2)
-    Path("layer.wcnf").write_text("".join(objective_wcnf(LayerModel(layer).couplings(), ["a\n1 0", "b", "c", "d"])))
+    Path("layer.wcnf").write_text("".join(objective_wcnf(LayerNetwork(layer).couplings(), ["a\n1 0", "b", "c", "d"])))
     formula, assignments = read_dimacs("layer.wcnf"), np.array(list(product([False, True], repeat=6)))
     costs = np.array([formula.cost(values) for values in assignments])
     objectives = ((np.insert(2.0 * assignments - 1, 0, 1, axis=1) @ layer.S.detach().numpy()) ** 2).sum(axis=1)
