@@ -20,7 +20,6 @@ from satnet_cli.discover.pruning import Logic
 from satnet_cli.discover.records import moves_with_time
 from satnet_cli.discover.shared import SharedValues
 from satnet_cli.discover.topics import Topic, topics_of
-from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.formulas import formula_of
 from satnet_cli.rules.kinds import AllDifferent, Constraint, Dependency
 
@@ -68,13 +67,6 @@ class Study:
                 self.derived.update(() if self.rows.variables[formula.target].dated else [formula.target])
             if isinstance(rule, Dependency) and self.moving.issuperset(rule.sources):
                 self.derived.add(rule.target)
-            # Further rules about cells that are so often wrong would be rules about the mistakes.
-            if (
-                proposal.noisy
-                and isinstance(rule, Dependency)
-                and judge(rule, self.rows).breaks.mean() > thresholds.VERY_NOISY
-            ):
-                self.settled.update(rule.scope)
 
     def weigh(
         self, tested: Any, expected: Any, broken: Any, cells: float, own_noise: float = 0, typos: bool = False

@@ -20,7 +20,6 @@ TELLING = 20  # rows that chance would break, for a rule's exceptions to say any
 NOISE_EVIDENT = 5  # nats by which wrong cells must explain exceptions better than tendencies do
 NOISE_SUSPECTED = 6  # times the allowance, for a trial search that looks for signs of noise
 BAD_LUCK = 3  # times the expected exceptions, so that one unlucky pair does not spoil a large set
-VERY_NOISY = 0.015  # of the rows. Further rules about cells so often wrong would be rules about the mistakes.
 
 # A rule's own noise: exceptions beyond the table's rate, as a share of those that chance would give
 OWN_NOISE = 0.03  # later rows will break the rule as often, so it stays near the false-alarm target

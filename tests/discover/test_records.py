@@ -55,6 +55,7 @@ FORMULAS = {
     "y = 0.175 * a within 0.01": {"a": PRICE, "y": np.floor(17.5 * PRICE) / 100},
     "y = round(a * b, 2)": {"a": PRICE, "b": RATE, "y": cents(PRICE * RATE)},  # half of the results are 0
     "y = 2.5 * a * b": {"a": A, "b": COUNT, "y": 2.5 * A * COUNT},
+    "y = round(a / 6, 1)": {"a": A, "y": (A / 6).round(1)},
     "y = max(a, b)": {"a": A, "b": B, "y": np.maximum(A, B)},
     "y = min(a, 2000)": {"a": A, "y": np.minimum(A, 2000)},
     "y = max(a - 800, 0)": {"a": A, "y": np.maximum(A - 800, 0)},
@@ -82,6 +83,12 @@ def test_a_rate_by_category_and_from_a_date_on():
         f"day < {DAY[350]} -> tax = round(0.19 * net, 2)",
         f"day >= {DAY[350]} -> tax = round(0.21 * net, 2)",
     }
+
+
+def test_a_long_sum_keeps_its_total():
+    columns = {"a": A, "b": B, "c": C, "gross": A + B + C, "tax": COUNT * 7 + A // 9}
+    columns["net"] = columns["gross"] - columns["tax"]
+    assert lines(columns, "formulas") == {"gross = a + b + c", "net = gross - tax"}
 
 
 def test_a_fixed_fee_by_category():

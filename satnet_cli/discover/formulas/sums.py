@@ -159,7 +159,8 @@ def _written(amounts: Sequence[Amount], subject: int, weights: ndarray, zeros: s
     """What is added comes first. A factor that all terms share goes outside a bracket."""
     used = sorted(np.flatnonzero(weights[:-1]).tolist(), key=lambda at: (weights[at] < 0, amounts[at].variable))
     sizes, constant = set(np.abs(weights[used]).tolist()), float(weights[-1])
-    factor = sizes.pop() if len(sizes) == 1 and len(used) > 1 and not constant else 1.0
+    is_shared = len(sizes) == 1 and not constant and (len(used) > 1 or round(min(sizes), 6) not in sizes)  # or is 1/6
+    factor = sizes.pop() if is_shared else 1.0
     parts: list[tuple[float, Term]] = [
         (weights[at] / factor, Coalesce(amounts[at].variable) if at in zeros else column(amounts[at].variable))
         for at in used

@@ -42,22 +42,39 @@ def propose(study: Study) -> Iterator[Proposal]:
     numeric = [i for i in sorted(study.all_columns) if rows.variables[i].numeric and rows.variables[i].kind != YES_NO]
     amounts = {i: Amount.of(rows, i) for i in numeric if _varies(rows.numbers(i)[:_SEARCHED_ROWS])}
     inputs = {own.target: set(own.term.scope) for rule, *_ in study.kept if (own := formula_of(rule))}
-    partial = list[_Fit]()
-    # A computed column can stand in for its inputs and hide a plainer sum, so sums get a second look without those.
-    for candidates in (_candidates(study, amounts), _sums_of_inputs(study, amounts, inputs)):
-        with np.errstate(all="ignore"):  # blanks and zeros give NaN, which agrees with nothing
-            fits = [fit for own in dict.fromkeys(candidates) if (fit := _fitted(study, amounts, own))]
-        for fit in sorted(fits, key=lambda fit: fit.rank):
-            used = fit.atom.right.scope
-            is_echo = fit.candidate.is_fitted and len(used) > 1 and not inputs.keys().isdisjoint(used)
-            if is_echo or not _is_new(fit.candidate, inputs):
-                continue
-            if study.accepts(evidence := _evidence(study, fit, fit.holds | fit.fails, len(amounts)), 0):
-                inputs[fit.candidate.target] = set(fit.atom.right.scope)
-                yield Proposal(Relation(fit.atom), evidence, _are_mistakes(study, fit))
-            elif all(fit.atom != other.atom for other in partial):
-                partial.append(fit)
-    yield from _conditional(study, partial, inputs, len(amounts))
+    with np.errstate(all="ignore"):  # blanks and zeros give NaN, which agrees with nothing
+        fits = [fit for own in dict.fromkeys(_candidates(study, amounts)) if (fit := _fitted(study, amounts, own))]
+    fits.sort(key=lambda fit: fit.rank)
+    given, chosen, evidences, partial = dict(inputs), list[_Fit](), list[float](), list[_Fit]()
+    for fit in fits:
+        used = fit.atom.right.scope
+        is_echo = fit.candidate.is_fitted and len(used) > 1 and not inputs.keys().isdisjoint(used)
+        if is_echo or not _is_new(fit.candidate, inputs):
+            continue
+        if study.accepts(evidence := _evidence(study, fit, fit.holds | fit.fails, len(amounts)), 0):
+            inputs[fit.candidate.target] = set(used)
+            chosen.append(fit)
+            evidences.append(evidence)
+        elif all(fit.atom != other.atom for other in partial):
+            partial.append(fit)
+    for fit, evidence in zip(_longest_sums_first(chosen, fits, dict(given)), evidences, strict=True):
+        given[fit.candidate.target] = set(fit.atom.right.scope)
+        yield Proposal(Relation(fit.atom), evidence, _are_mistakes(study, fit))
+    yield from _conditional(study, partial, given, len(amounts))
+
+
+def _longest_sums_first(chosen: list[_Fit], fits: list[_Fit], inputs: dict[int, set[int]]) -> list[_Fit]:
+    """The same equations, where a long sum keeps its total: `gross = a + b + c`, and so `net = gross - tax`."""
+    solved = list(chosen)
+    for at, fit in sorted(enumerate(chosen), key=lambda own: (own[1].candidate.is_sum, -len(own[1].atom.scope))):
+        forms = [fit]
+        if fit.candidate.is_sum:
+            alike = (own for own in fits if own.candidate.is_sum and set(own.atom.scope) == set(fit.atom.scope))
+            forms = [own for own in alike if np.array_equal(own.holds, fit.holds)]
+        if (form := next((own for own in forms if _is_new(own.candidate, inputs)), None)) is None:
+            return chosen
+        solved[at], inputs[form.candidate.target] = form, set(form.atom.right.scope)
+    return solved
 
 
 def _varies(numbers: ndarray) -> bool:
@@ -83,12 +100,6 @@ def _candidates(study: Study, amounts: dict[int, Amount]) -> Iterator[Candidate]
         if len(plain) > most:
             study.notes.append(f"{what} were not searched for, since there are over {most} columns of numbers.")
             break
-
-
-def _sums_of_inputs(study: Study, amounts: dict[int, Amount], inputs: dict[int, set[int]]) -> Iterator[Candidate]:
-    free = [own for index, own in amounts.items() if index not in inputs and not study.rows.variables[index].dated]
-    if inputs and 2 < len(free) <= sums.MOST_COLUMNS:
-        yield from sums.candidates([own.at(slice(_SEARCHED_ROWS)) for own in free])
 
 
 def _fitted(study: Study, amounts: dict[int, Amount], candidate: Candidate) -> _Fit | None:
