@@ -23,6 +23,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from maxsat_instances import GENERATORS
 from measure import fastest, markdown, satnet
 
 from satnet_cli import read_dimacs
@@ -54,12 +55,19 @@ class Bench:
         key = " ".join([solver, name, str(seconds), *flags])
         wanted = key not in self.kept or (self.options.again and key not in self.fresh)
         if wanted and solver in self.options.solvers and all(self.peers.get(solver, [])):
-            path = self.folder / name
+            path = self._generate(name) if name in GENERATORS else self.folder / name
             self.kept[key] = ours(path, seconds, *flags) if solver == "satnet" else self._peer(solver, path, seconds)
             self.fresh.add(key)
             if self.options.results:
                 write_file(self.options.results, json.dumps(self.kept, indent=1))
         return self.kept.get(key)
+
+    def _generate(self, name: str) -> Path:
+        path = self.scratch / f"{name}.wcnf"
+        if not path.exists():
+            clauses = GENERATORS[name](np.random.default_rng(0))
+            write_file(path, "".join(f"{weight or 'h'} {' '.join(map(str, c))} 0\n" for c, weight in clauses))
+        return path
 
     def _peer(self, solver: str, path: Path, seconds: int) -> Outcome:
         formula, plain = read_dimacs(path), self.scratch / ("peer.cnf" if solver == "mixsat" else "peer.wcnf")
@@ -134,11 +142,11 @@ def compare(bench: Bench, known: dict[str, Any], limits: dict[str, int]) -> tupl
 
 
 def anytime(bench: Bench) -> str:
-    """The best cost in 10 seconds, on applied/, harder/ and the files of --also."""
+    """The best cost in 10 seconds, on applied/, harder/, the generated formulas and the files of --also."""
     names = [
         f"{p.parent.name}/{p.name}" for part in ("applied", "harder") for p in sorted(bench.folder.glob(f"{part}/*"))
     ]
-    names += [str(path.resolve()) for path in bench.options.also]
+    names += [*GENERATORS, *(str(path.resolve()) for path in bench.options.also)]
     rows, tally = [], dict.fromkeys(["better", "equal", "worse"], 0)
     for name in filter(re.compile(bench.options.only).search, names):
         outcomes = [bench.outcome(solver, name, 10) for solver in ("satnet", "aperture")]

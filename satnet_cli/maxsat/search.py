@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.maxsat.chains import ChainAnnealing
 from satnet_cli.maxsat.formula import HARD
 from satnet_cli.maxsat.method import Method
 from satnet_cli.maxsat.moves import anneal, enumerate_all, reweight
@@ -17,12 +18,15 @@ from satnet_cli.maxsat.scheduler import SLICE_SECONDS, Worker
 from satnet_cli.maxsat.spins import Spins
 from satnet_cli.maxsat.walk import BEST_COST, Walk, start_walk
 
+Clock = Callable[[], float]
+
 _NO_ANSWER = 2**62
 _ENUMERATION_WORK = 1 << 25
 _LARGE = 10_000  # variables
 _RESOLUTION = 256  # the increment of a soft clause of average cost
 _FIRST_EPOCH = 10.0  # seconds. A longer time limit is used in epochs that grow, so that early answers are good too
-_TRIAL, _POLISH = 0.06, 0.05  # shares of an epoch
+_TRIAL, _CHAIN_TRIAL, _POLISH = 0.05, 0.02, 0.05  # shares of an epoch
+_LEAST_GAIN = 0.003  # of the cost, for a run of ejection chains to earn another
 _TRIAL_MARGIN = 1.02  # annealing gains more from a longer run, so it wins the trial if it comes this close
 
 
@@ -58,6 +62,7 @@ class Searcher:
         self._best_cost = _NO_ANSWER
         quadratic = problem.lengths.max() <= 2 and not self._hard.any() and problem.soft_total < 2**50
         self.is_cooling = False
+        self._slice_steps = max(200_000 * problem.size // max(problem.signs.nnz, 10 * problem.size), 100)
         if quadratic and soft.max() < 100 * np.median(soft):
             self._slices = self._spin_runs()
         elif problem.size > _LARGE and problem.has_hard and problem.soft_total:
@@ -90,6 +95,7 @@ class Searcher:
         walk = self._start(self._starts[0], self._hard)
         anneal(self._graph, walk, 0, 0, 1.0, 1.0)
         reweight(self._graph, walk, 0, 0, 1.0, 1.0, 0)
+        self._chains(self._starts[0], 1.0, True).advance(0.0, 0)
         self.exhaust()
         next(self._spin_runs())
         list(self._cool(0.25, 0, time.thread_time))
@@ -118,22 +124,29 @@ class Searcher:
             length = min(length * (1.6 if self._problem.size > 1000 else 1.1), 1e6)
 
     def _epochs(self, deadline: float) -> Iterator[None]:
-        """Clause weighting and annealing with penalties each have a short trial, and the better has the rest."""
+        """Clause weighting and each kind of annealing have a short trial, and the best has the rest."""
         weighting, hot = self._runs(), 0.25
         for epoch in count():
             started = time.perf_counter()
             length = max(min(_FIRST_EPOCH * 3**epoch, deadline - started), 0.1)
             yield from _until(weighting, time.thread_time, time.thread_time() + _TRIAL * length)
-            to_beat = self._best_cost
+            by_chains = {}
+            for in_order in (False, True):
+                yield from self._cool_by_chains(in_order, hot, _CHAIN_TRIAL * length, time.thread_time)
+                by_chains[in_order] = self._best_cost
             cost = yield from self._cool(hot, _TRIAL * length, time.thread_time)
-            if cost < min(_TRIAL_MARGIN * to_beat, _NO_ANSWER):
+            end = started + (1 - _POLISH) * length
+            if cost < min(_TRIAL_MARGIN * by_chains[True], _NO_ANSWER):
                 self.is_cooling = True
-                yield from self._cool(hot, started + (1 - _POLISH) * length - time.perf_counter(), time.perf_counter)
+                yield from self._cool(hot, end - time.perf_counter(), time.perf_counter)
                 self.is_cooling, weighting = False, self._runs(polishing=True)
+            else:
+                in_order = by_chains[True] < (1 - _LEAST_GAIN) * by_chains[False]
+                yield from self._chain_runs(in_order, hot, _TRIAL * length, end)
             yield from _until(weighting, time.perf_counter, started + length)
             hot = self._rng.uniform(0.12, 0.5)
 
-    def _cool(self, hot: float, seconds: float, clock: Callable[[], float]) -> Generator[None, None, int]:
+    def _cool(self, hot: float, seconds: float, clock: Clock) -> Generator[None, None, int]:
         """One run of annealing with penalties, which lasts this long. Returns the cost that it ends at."""
         started, annealing = clock(), PenaltyAnnealing(self._problem, self._starts[0], hot, self._rng)
         while (spent := clock() - started) < seconds:
@@ -145,10 +158,29 @@ class Searcher:
         self.tell(annealing.values, cost)
         return cost >> self._shift
 
+    def _chains(self, start: ndarray, hot: float, in_order: bool) -> ChainAnnealing:
+        unit = self._problem.typical_weight / 2**self._shift
+        return ChainAnnealing(self._graph, self._start(start, self._hard), hot * unit, in_order)
+
+    def _cool_by_chains(self, in_order: bool, hot: float, seconds: float, clock: Clock) -> Iterator[None]:
+        """One run of annealing by ejection chains, from the best answer."""
+        if self.best is not None:
+            started, chains = clock(), self._chains(self.best, hot, in_order)
+            while (spent := clock() - started) < seconds:
+                chains.advance(spent / seconds, self._slice_steps // 4)
+                self._collect(chains.walk)
+                yield
+
+    def _chain_runs(self, in_order: bool, hot: float, seconds: float, end: float) -> Iterator[None]:
+        """Ever longer ones, while they gain. Where chains are stuck, clause weighting may not be."""
+        before = math.inf
+        while self._best_cost < (1 - _LEAST_GAIN) * before and (left := end - time.perf_counter()) > 0:
+            before, seconds = self._best_cost, 2 * seconds
+            yield from self._cool_by_chains(in_order, hot, min(seconds, left), time.perf_counter)
+
     def _runs(self, polishing: bool = False) -> Iterator[None]:
         """No one setting suits every family, so a run draws its own, or repeats that of the last run that gained."""
-        rng, size = self._rng, self._problem.size
-        slice_steps = max(2_000_000 * size // max(self._problem.signs.nnz, 10 * size) // 10, 100)
+        rng, size, slice_steps = self._rng, self._problem.size, self._slice_steps
         length, proven = 8.0 * size + 2000, None
         for run in count():
             firm, before = self._hard | (self._weights >= self._best_cost), self._best_cost
@@ -156,7 +188,7 @@ class Searcher:
             start = self.best if self.best is not None and from_best else self._starts[rng.integers(len(self._starts))]
             draws = proven.copy() if proven is not None and rng.random() < 0.3 else rng.random(3)
             if size > _LARGE:  # there is time for few runs, so try each kind once and keep to the one that gains
-                draws[0] = min(run, 1) if run < 2 or proven is None else proven[0]
+                draws[0] = min(run, 0.5) if run < 2 or proven is None else proven[0]
             walk, steps, move = self._plan_run(start, firm, int(length), *draws)
             for first in range(0, steps, slice_steps):
                 move(first, min(first + slice_steps, steps))
@@ -169,6 +201,10 @@ class Searcher:
         self, start: ndarray, firm: ndarray, steps: int, kind: float, strength: float, shape: float
     ) -> tuple[Walk, int, Callable[[int, int], None]]:
         """The last three arguments are from 0 to 1. Returns the walk, its length, and what runs some of its steps."""
+        if kind > 0.8 and self.best is not None and self._problem.has_hard:
+            chains, flips = self._chains(self.best, 10 ** (strength - 1), shape < 0.5), 2 * steps
+            return chains.walk, flips, lambda first, last: chains.advance(first / flips, last - first)
+
         soft = self._weights[~firm] if not firm.all() else np.ones(1)
         by_clause = kind < 0.2
         if not firm.any() and not by_clause:
@@ -190,6 +226,6 @@ class Searcher:
         return walk, steps, lambda first, last: reweight(self._graph, walk, first, last, *settings)
 
 
-def _until(slices: Iterator[None], clock: Callable[[], float], end: float) -> Iterator[None]:
+def _until(slices: Iterator[None], clock: Clock, end: float) -> Iterator[None]:
     while clock() < end:
         yield next(slices)

@@ -1,4 +1,4 @@
-"""The random walk, annealing with penalties, and the linear relaxation, each by itself."""
+"""The random walk, annealing with penalties or ejection chains, and the linear relaxation, each by itself."""
 
 import random
 from itertools import combinations, product
@@ -14,6 +14,7 @@ from satnet_cli.maxsat.plan import Plan
 from satnet_cli.maxsat.problem import normalise
 from satnet_cli.maxsat.probsat import RandomWalk, substitute_rails
 from satnet_cli.maxsat.solve import Solving, solve_maxsat
+from satnet_cli.maxsat.walk import COST
 
 
 def hard_only(clauses):
@@ -65,6 +66,29 @@ def test_annealing_with_penalties_ends_feasible_and_near_the_optimum():
         annealing.advance_to(progress)
     list(annealing.quench())
     assert optimum <= true_cost(formula, annealing.values) < 1.002 * optimum
+
+
+def small_circuit():
+    """Eight inputs, AND gates and weighted outputs, with every feasible assignment."""
+    rng, clauses, rows = random.Random(0), [], np.array(list(product([False, True], repeat=8)))
+    for gate in range(9, 70):
+        a, b = (rng.choice([-1, 1]) * v for v in rng.sample(range(1, gate), 2))
+        clauses += [[-gate, a], [-gate, b], [gate, -a, -b]]
+        rows = np.c_[rows, (rows[:, abs(a) - 1] == (a > 0)) & (rows[:, abs(b) - 1] == (b > 0))]
+    outputs = [[gate] for gate in range(30, 70)]
+    return Formula(clauses + outputs, [None] * len(clauses) + rng.choices(range(1, 9), k=len(outputs))), rows
+
+
+@pytest.mark.parametrize("in_order", [False, True])
+def test_ejection_chains_stay_feasible_and_reach_a_circuits_optimum(in_order):
+    formula, feasible = small_circuit()
+    costs = [true_cost(formula, row) for row in feasible]
+    searcher = search.Searcher(normalise(formula)[0], [], np.random.default_rng(0))
+    chains = searcher._chains(feasible[np.argmax(costs)], 2.0, in_order)
+    for progress in np.linspace(0, 1, 50):
+        chains.advance(progress, 1000)
+        assert true_cost(formula, chains.walk.values) == chains.walk.counts[COST]
+    assert true_cost(formula, chains.walk.best) == min(costs) < max(costs)
 
 
 def test_the_search_of_large_formulas_reaches_the_optimum(monkeypatch):
