@@ -89,7 +89,7 @@ class Solving:
     ) -> None:
         """`improved` is called by the thread that found the cost, and `on_answer` by the one that calls `run`.
 
-        `earlier` has an answer and a bound to beat. Local search also begins from `start`, which may break hard clauses.
+        `earlier` has an answer and a bound to beat. Local search also begins from `start`, feasible or not.
         """
         self.interrupted = self.verified = self._satisfied = False
         self._plan, self._rng, self._earlier = plan, np.random.default_rng(plan.seed), earlier or Result()
