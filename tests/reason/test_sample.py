@@ -87,3 +87,28 @@ def test_bad_requests():
 def test_running_out_of_time_is_said():
     result = sample(parse("column body: coupe, estate"), 2, seconds=-1)
     assert result.timed_out and not result.exhausted and result.note == "Time ran out after 0 of 2 rows."
+
+
+def test_soft_rules_set_the_odds_when_there_are_no_examples():
+    ruleset = parse("columns a, b: yes/no\ncolumn n: numbers from 0 to 1000000 by 1\na excludes b\nprefer 1.5: a")
+    a, b, _ = sample(ruleset, 1500).rows.codes.T
+    assert a.mean() == pytest.approx(1 / (1 + 2 * np.exp(-1.5)), abs=0.05) and not (a & b).any()
+
+
+def test_a_pattern_that_runs_out_is_used_again_unless_it_is_a_key():
+    text = 'column n: numbers from 0 to 1000 by 1\ncode matches "[AB]\\d"'
+    for rules, count in [(text, 60), (text + "\nunique code", 20)]:
+        rows = sample(parse(rules), 60).rows
+        codes = [rows.variables[1].values[code] for code in rows.codes[:, 1]]
+        assert len(codes) == count and set(codes) == {f"{letter}{digit}" for letter in "AB" for digit in range(10)}
+
+
+def test_a_pair_that_no_example_has_is_avoided():
+    ruleset = parse(
+        f"columns month, day: numbers {', '.join(map(str, range(1, 32)))}\ncolumn n: numbers from 0 to 999999 by 1"
+    )
+    rng = np.random.default_rng(0)
+    dates = np.datetime64("2023-01-01") + rng.integers(365, size=6000)
+    examples = table(ruleset, *(f"{date.month},{date.day},{rng.integers(10**6)}" for date in dates.tolist()))
+    rows = sample(ruleset, 3000, examples=examples).rows
+    assert not ((rows.numbers(1) == 31) & np.isin(rows.numbers(0), [2, 4, 6, 9, 11])).any()

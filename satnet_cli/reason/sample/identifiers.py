@@ -21,6 +21,7 @@ from satnet_cli.rules.tree import walk
 _FEW_ROWS = 5  # a value that fewer rows share may point to one person: the usual k of k-anonymity
 _FEW_VALUES = 12  # no more than these are a list of options, however small the table
 _LONG_TAIL = 20  # rare values, from which a category is taken to hold names among its common words
+_SHORT_CODE = 4  # characters. Among common values, a rare one this short is a zone or an airport, and no name
 _STOCK_SHARE, _STOCK_ROWS = 0.05, 10  # free text that is this common is a stock phrase, such as "walk-in"
 _NEARLY_ALL = 0.95
 
@@ -78,7 +79,7 @@ def find_identifiers(
     # A map would bring a private value back, so the keys that lead to one are private too.
     maps = [rule for rule in rules if isinstance(rule, Dependency) and rule.entries]
     for rule in maps * 2:
-        rows = found.is_private(rule.target, cells[:, rule.target])
+        rows = found.is_private(rule.target, cells[:, rule.target]) & np.isfinite(cells[:, rule.sources]).all(axis=1)
         if rows.any() and (sources := [index for index in rule.sources if index in free]):
             hide(_widest(sources, cells, found.columns), rows)
 
@@ -109,7 +110,7 @@ def _identifying(variable: Variable, codes: ndarray) -> ndarray:
     elif variable.kind == TEXT or (rare.sum() > _FEW_VALUES and 2 * counts[rare].sum() > known.sum()):
         private = uncommon | np.array(["@" in text for text in variable.values], bool)
     else:
-        private = rare & (rare.sum() >= _LONG_TAIL)
+        private = rare & (rare.sum() >= _LONG_TAIL) & np.array([len(v) > _SHORT_CODE for v in variable.values], bool)
     return np.append(private, [False, False])[codes]
 
 

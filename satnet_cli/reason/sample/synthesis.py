@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy import ndarray
 
+from satnet_cli.data.spelling import rounded
 from satnet_cli.data.variables import Rows, Variable
 from satnet_cli.discover.slips import slips
 from satnet_cli.reason.sample.batch import Batch, Vocabulary, cells_of, has_step, on_step
@@ -126,6 +127,8 @@ class Synthesizer:
                 )
             cells[own[is_open]] = drawn[is_open]
             lost[own] |= np.isnan(cells[own]) & (private | (not self.source.may_be_blank(index)))
+        if (variable := self.vocabulary.variables[index]).ranged and not has_step(variable):
+            cells = np.array([rounded(variable, cell) for cell in cells.tolist()])  # judge the digits that are written
         batch.cells[at, index], batch.originals[at, index] = cells, originals
         return lost
 
