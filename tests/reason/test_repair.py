@@ -218,7 +218,7 @@ def reports(rng, items):
 
 def test_truth_discovery_is_not_outvoted_by_copies():
     truth, claims = reports(np.random.default_rng(0), 300)
-    assert np.mean(claims[np.arange(300), claim_scores(claims).argmax(axis=1)] == truth) > 0.97
+    assert np.mean(claims[np.arange(300), claim_scores(claims, np.zeros(claims.shape)).argmax(axis=1)] == truth) > 0.97
 
 
 def test_reliable_providers_correct_the_others():
@@ -227,3 +227,66 @@ def test_reliable_providers_correct_the_others():
     result = repaired("columns item, site, gate: text", *lines)
     right = sum(change.new == f"gate {truth[change.row // 10]}" for change in result.changes)
     assert right > 0.95 * len(result.changes) and right > 0.7 * (claims != truth[:, None]).sum()
+
+
+def test_a_provider_in_the_usual_shape_beats_an_estimate():
+    _, claims = reports(np.random.default_rng(1), 60)
+    cells = np.char.add("gate ", claims.astype(str)).astype(object)
+    cells[0] = ["gate 7 (estimated)", "gate 8"] + [""] * 8
+    lines = [f"item {item},site {site},{gate}" for (item, site), gate in np.ndenumerate(cells)]
+    result = repaired("columns item, site, gate: text", *lines)
+    assert {(change.row, change.new) for change in result.changes if change.row < 2} == {(0, "gate 8")}
+
+
+def dirty_addresses():
+    """A tenth of the streets and of the kinds have two letters transposed."""
+    rng = random.Random(0)
+
+    def typed(word):
+        at = rng.randrange(len(word) - 1)
+        return word[:at] + word[at + 1] + word[at] + word[at + 2 :] if rng.random() < 0.1 else word
+
+    ways, kinds = ["North", "South", "Western"], ["grocery", "bakery", "pharmacy"]
+    meant = [(number, rng.choice(ways), rng.choice(kinds)) for number in rng.sample(range(100, 9999), 600)]
+    return [f"{n} {way}" for n, way, _ in meant], [f"{n} {typed(way)},{typed(kind)}" for n, way, kind in meant]
+
+
+def test_a_misspelled_word_is_mended_in_a_text_that_no_other_row_has():
+    meant, lines = dirty_addresses()
+    true = ["77 Norths,bakery", "12 Northgate,bakery", "14 Forth Bridge,bakery"]
+    result = repaired("columns address, kind: text", *lines, *true)
+    made = [change for change in result.changes if change.column == "address"]
+    wrong = sum(not line.startswith(text) for line, text in zip(lines, meant, strict=True))
+    assert len(made) > 0.9 * wrong > 30 and all(c.row < len(meant) and c.new == meant[c.row] for c in made)
+
+
+def test_a_learned_formula_may_be_out_by_rounding_or_by_a_usual_amount():
+    rng = np.random.default_rng(0)
+    parts = rng.integers(1000, 9000, (400, 2))
+    gaps = np.zeros(400, int)
+    gaps[:8], gaps[8], gaps[9:19] = 275, 2, rng.integers(300, 900, 10)
+    lines = [f"{a / 100:.2f},{b / 100:.2f},{(a + b + gap) / 100:.2f}" for (a, b), gap in zip(parts, gaps, strict=True)]
+    result = repaired(f"columns a, b, c: numbers\nc = a + b{LEARNED}", *lines)
+    assert {left.row for left in result.left if left.reason == results.EXCEPTION} == set(range(9))
+
+
+def test_written_rules_that_only_warn_or_prefer_change_nothing():
+    rules = 'warn: price <= 5000\nwarn: total = price + 1\nwarn: code matches "A\\d"\nprefer 9: code=A1\nprice >= 0'
+    result = repaired("columns price, total: numbers\ncolumn code: text\n" + rules, "60000,601,AA1", "300,,A2")
+    assert not result.changes and not result.left
+
+
+def test_a_repeated_key_and_a_missing_value_are_only_listed():
+    result = repaired("columns id, name: text\nunique id\nrequired name", "a1,Ann", "a2,Bob", "a2,Cy", "a3,")
+    assert not result.changes and [(x.row, x.columns) for x in result.left] == [(2, ("id",)), (3, ("name",))]
+
+
+def test_parities_locate_a_flipped_bit():
+    rules = "columns a, b, c, d: yes/no\na xor b xor c\nb xor c xor d"
+    assert changes(repaired(rules, "no,no,no,yes", ",yes,no,no")) == [(0, "a", "no", "yes"), (1, "a", "", "no")]
+
+
+def test_qualified_and_very_long_numbers_stay():
+    rules, lines = "columns a, b, c: numbers\nc = a + b", [f"{at},5,{at + 5}" for at in range(30)]
+    assert not repaired("columns a, b, c: numbers\nc >= b", "3,<5,8", "4,5+,9", *lines).changes
+    assert not repaired(rules, "700000000000000001,1,700000000000000003", "1,2,3").changes

@@ -12,6 +12,7 @@ from rapidfuzz.distance import Levenshtein, Postfix, Prefix
 
 DROPPED, ADDED, DOUBLED, REPLACED, TRANSPOSED, LOOKALIKE, UNIT = range(7)
 NUMBER_WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d_]{2,}\.?|(?<= )[^\W\d_])")
+MARKED = re.compile(r"(.*\w.*?)([^\w\s])\2+")  # by a run of one sign at its end
 
 _USUAL_KINDS = np.array([0.25, 0.17, 0.1, 0.2, 0.17, 0.06, 0.05])
 _USUAL_FURTHER = 0.05  # that an edit is followed by another
@@ -78,6 +79,8 @@ def _edits(meant: str, typed: str) -> tuple[list[tuple[int, int]], float, bool]:
     places = -math.log(max(len(meant) + (len(new) > len(old)), 1))
     if not old and not end and (found := NUMBER_WITH_UNIT.fullmatch(typed)) and found[1] == meant:
         return [(UNIT, -1)], 0.0, False
+    if not old and not end and len(new) > 1 and len(set(new)) == 1 and not new.isalnum():
+        return [(ADDED, ord(new[0]) % _BUCKETS)], 0.0, False
     if len(old) == 2 and old == new[::-1]:
         return [(TRANSPOSED, -1)], places, in_code
     if len(old + new) == 1:

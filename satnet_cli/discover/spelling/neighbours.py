@@ -1,5 +1,6 @@
 """What a text might be a slip for: commoner values that are spelled like it, and texts that no row has."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from string import digits
@@ -10,9 +11,10 @@ from rapidfuzz.distance import OSA
 from rapidfuzz.process import cdist
 
 from satnet_cli.discover.spelling.characters import ORDER, CharacterModel
-from satnet_cli.discover.spelling.edits import NUMBER_WITH_UNIT
+from satnet_cli.discover.spelling.edits import MARKED, NUMBER_WITH_UNIT
 
 LONGEST = 400  # characters. Longer texts are prose, and are not compared
+NUMBER = re.compile(r"\d+")
 
 _MOST_COMPARED = 4_000_000  # pairs in a column, to bound the time
 _FEWEST_TARGETS, _MOST_TARGETS = 100, 2000
@@ -20,7 +22,10 @@ _COMMONER, _FAR_COMMONER = 2, 5  # times as common as its slip, for one edit and
 _LEAST_SHARE_FOR_SEVERAL = 0.002  # of the cells. Among rarer values, several edits lead to too many others
 _MOST_EDITS, _MOST_NEIGHBOURS = 60, 8
 _SURPRISING = 4.0  # nats of one character, from which it is worth trying others
+_CLEARLY = 1.0  # nats
 _FILLERS, _MOST_INVENTED = 3, 12
+_TOKEN = re.compile(r"[^\W\d_]+|\d+")
+_ATTESTED, _FIXTURE = 2, 0.1  # the texts that must have a word, and the share of them that must have a number
 
 
 def commoner_neighbours(texts: Sequence[str], counts: ndarray, doubted: ndarray) -> tuple[ndarray, ndarray]:
@@ -40,12 +45,20 @@ def commoner_neighbours(texts: Sequence[str], counts: ndarray, doubted: ndarray)
         found, a, b = edits[rows, columns].astype(int), part[rows], meant[columns]
         kept = (found > 0) & (found < np.maximum(lengths[a], lengths[b]))
         kept &= counts[b] >= counts[a] * np.where(found > 1, _FAR_COMMONER, _COMMONER)
+        several = np.flatnonzero(kept & (found > 1))
+        kept[several] = [_keeps_digits(texts[b[at]], texts[a[at]]) for at in several.tolist()]
         order = np.flatnonzero(kept)[np.lexsort((found[kept], a[kept]))]
         found, a, b = found[order], a[order], b[order]
         first = np.searchsorted(a, a)
         pairs.append(np.stack([a, b])[:, (np.arange(len(a)) - first < _MOST_NEIGHBOURS) & (found <= found[first] + 1)])
     typed, meant = np.concatenate(pairs, axis=1)
     return typed, meant
+
+
+def _keeps_digits(meant: str, typed: str) -> bool:
+    """Whether the typed text has no digit that the other lacks. Several slips hardly make another number."""
+    remaining = iter(meant)
+    return all(digit in remaining for digit in "".join(NUMBER.findall(typed)))
 
 
 def invented_neighbours(
@@ -62,7 +75,8 @@ def invented_neighbours(
     tried: list[tuple[int, str, str, str]] = []
     for at, start, stop in zip(typed.tolist(), starts, starts[1:], strict=False):
         text, place = texts[at], int(nats[start:stop].argmax())
-        if (found := NUMBER_WITH_UNIT.fullmatch(text)) and found[2].lower() in units:
+        found = NUMBER_WITH_UNIT.fullmatch(text)
+        if found := found if found and found[2].lower() in units else MARKED.fullmatch(text):
             tried.append((at, found[1], text, found[1]))
         elif figures or nats[start + place] >= _SURPRISING:
             # Only the characters near the edit are scored, since the rest are as likely as before.
@@ -78,7 +92,35 @@ def invented_neighbours(
     gains = model.log_chances([each[3] for each in tried], model.folds[sources]) - before[groups]
     order = np.lexsort((-gains, sources))
     order = order[(np.arange(len(order)) - firsts[groups] < _MOST_INVENTED) & (gains[order] > 0)]
+    if not figures:
+        uses = Counter(token for at in model.learned for token in set(_TOKEN.findall(texts[at].lower())))
+        attested = [_is_attested(texts[sources[at]], tried[at][1], uses, len(model.learned)) for at in order.tolist()]
+        # A text that cannot be chosen is still a rival, which the others must clearly beat.
+        rivals, unattested = np.full(len(texts), -np.inf), order[~np.array(attested, bool)]
+        np.maximum.at(rivals, sources[unattested], gains[unattested])
+        order = order[gains[order] > rivals[sources[order]] + _CLEARLY]
     return sources[order], [tried[at][1] for at in order], gains[order]
+
+
+def _is_attested(text: str, new: str, uses: Counter[str], learned: int) -> bool:
+    """Whether several texts have each word that the edit makes. If only one does, that one may be the slip.
+
+    A number that differs is simply different, unless the new one is a fixture of the column.
+    """
+    before, after = (set(_TOKEN.findall(each.lower())) for each in (text, new))
+    made = after - before
+    if any(differ_by_plural(a, b) for a in made for b in before - after):
+        return False
+    if not made and text.replace(" ", "") == new.replace(" ", "") and _TOKEN.findall(text) == _TOKEN.findall(new):
+        return False  # people space their punctuation as they please
+    if NUMBER.sub("9", text) == NUMBER.sub("9", new):
+        return all(uses[token] >= max(_ATTESTED, _FIXTURE * learned) for token in made)
+    return all(uses[token] >= _ATTESTED or token.isdigit() for token in made)
+
+
+def differ_by_plural(a: str, b: str) -> bool:
+    shorter, longer = sorted((a.lower(), b.lower()), key=len)
+    return longer == shorter + "s" and not shorter.endswith("s")
 
 
 def _variants(text: str, place: int, fillers: dict[str, list[str]], for_letters: str) -> Iterator[str]:

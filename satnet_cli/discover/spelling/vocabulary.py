@@ -63,6 +63,7 @@ class Vocabulary:
         self._trimmed, self._table_typos = False, 0.0
         self._code_rate = self.rate
         self._expected: ndarray = np.zeros(len(texts))  # slips that give each text
+        self._most_odds = np.full(len(texts), np.inf)  # the log odds that each text is true, by its words
 
     @property
     def truth(self) -> ndarray:
@@ -146,6 +147,13 @@ class Vocabulary:
             return
         self._learn_without_worst(typed, 1.0 if figures else _TRIMMED * rate)
         sources, texts, gains = invented_neighbours(self.texts, typed, self.model, readable, figures)
+        self.rate, self._code_rate = max(self.rate, rate), max(self._code_rate, rate)
+        self.link(sources, texts, _TEMPERING * gains)
+
+    def link(self, sources: ndarray, texts: Sequence[str], gains: ndarray, beliefs: ndarray | None = None) -> None:
+        """Add links to texts that are likelier as new values by these logs. `beliefs` are from other evidence."""
+        if beliefs is not None:
+            self._most_odds[sources] = np.log((1 - beliefs).clip(1e-6) / beliefs)
         places = {text.lower(): at for at, text in enumerate(self.texts)}
         for text in texts:
             if places.setdefault(text.lower(), len(self.texts)) == len(self.texts):
@@ -155,14 +163,14 @@ class Vocabulary:
         _, fresh = np.unique(sources * size + meant, return_index=True)
         fresh = fresh[~np.isin((sources * size + meant)[fresh], self.typed * size + self.meant)]
         fresh = fresh[meant[fresh] != sources[fresh]]
+        self._most_odds = np.pad(self._most_odds, (0, size - len(self.counts)), constant_values=np.inf)
         self.counts, self.vouched, self._expected = (
             np.pad(own, (0, size - len(own))) for own in (self.counts, self.vouched, self._expected)
         )
         self.typed, self.meant = np.append(self.typed, sources[fresh]), np.append(self.meant, meant[fresh])
         in_no_row = (self.counts + self.vouched)[meant[fresh]] == 0
-        self._gains = np.append(self._gains, np.where(in_no_row, _TEMPERING * gains[fresh], -np.inf))
+        self._gains = np.append(self._gains, np.where(in_no_row, gains[fresh], -np.inf))
         self.beliefs, self.edits = np.pad(self.beliefs, (0, len(fresh))), self._edits()
-        self.rate, self._code_rate = max(self.rate, rate), max(self._code_rate, rate)
         for name in ("_log_spelled", "_mutual"):
             self.__dict__.pop(name, None)
         if len(self.typed):
@@ -234,7 +242,7 @@ class Vocabulary:
         for own in range(0 if self._proven else 2):
             near = np.unique(self.typed[(shared > 0.5) & (self.edits.counts == 1) & (classes == own)])
             alike[own] += 2 * truth[near] @ (truth[near] > 0.5) / (values + _PRIOR_VALUES)
-        coinings = np.maximum(np.exp(_COINER.log_chances(self.edits)), slips)
+        coinings = np.maximum(*(np.exp(typist.log_chances(self.edits)) for typist in (_COINER, Typist())))
         coined = np.minimum(alike, 1)[classes] * shared * coinings / values
         mutual, backwards, lead = self._mutual
         coined[mutual] += (
@@ -255,7 +263,7 @@ class Vocabulary:
         outnumbered = self._proven & (_OUTNUMBERED * repeats <= np.bincount(self.typed, total[self.meant], size))
         common = (repeats > 1) & ((repeats < self._table_typos) | outnumbered)
         favourites = np.log(_FAVOURITES * common * mean / repeats**2 + _TINY)
-        self._log_odds = as_true - np.logaddexp(as_slips, favourites)
+        self._log_odds = np.minimum(as_true - np.logaddexp(as_slips, favourites), self._most_odds)
         slipped = 1 / (1 + np.exp(self._log_odds.clip(-50, 50)))
         self.beliefs = slipped[self.typed] * flows / (self._expected[self.typed] + _TINY)
 
@@ -263,7 +271,7 @@ class Vocabulary:
 def settle(vocabularies: Sequence[Vocabulary], rounds: int = _ROUNDS) -> None:
     """Estimate the rates of a table's columns, which share what they learn of the kinds of edit."""
     for done in range(rounds):
-        typist = Typist().after([(each.edits, each.beliefs) for each in vocabularies])
+        typist = Typist().after([(each.edits, each.beliefs * ~each.edits.in_code) for each in vocabularies])
         rate, typos = misspelled_share(vocabularies), sum(each.beliefs.sum() for each in vocabularies)
         for each in vocabularies:
             each.update(typist, rate, typos if rate > DIRTY else each.beliefs.sum(), early=done < rounds - 2)

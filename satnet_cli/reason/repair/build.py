@@ -57,8 +57,9 @@ def build(ruleset: RuleSet, sheet: Sheet, rows: Rows, examples: Rows | None, ste
     defined = Counter(factor.defined for factor in rules if factor.unconditional)
     for factor in rules:
         factor.share = 1 / max(defined[factor.defined] + (not factor.unconditional), 1)
+    scopes = {votes.scope for votes in ruled}
     for votes in ruled:
-        votes.weight = 0.5 if any(other.scope == votes.scope[::-1] for other in ruled) else 1.0
+        votes.weight = 1 / sum(_say_the_same(votes, other, scopes) for other in ruled)
     dependencies = add_dependencies(
         table, ruled, [factor.scope for factor in rules if factor.defined is not None], noise
     )
@@ -123,6 +124,14 @@ def _votes(rule: Dependency, found: Found, table: Columns, same: bool, noise: fl
     exceptions = math.exp(HARD) if votes.given else exception_rate(record, at_hand, same, noise, len(rule.scope))
     votes.trust(exceptions, noise > DIRTY)
     return votes
+
+
+def _say_the_same(votes: Votes, other: Votes, scopes: set[tuple[int, ...]]) -> bool:
+    """Whether one is the other's reverse, or has the same target and a source that is the other's by another name."""
+    if votes.scope in (other.scope, other.scope[::-1]):
+        return True
+    sources = votes.scope[:-1] + other.scope[:-1]
+    return votes.target is other.target and len(sources) == 2 and {sources, sources[::-1]} <= scopes
 
 
 def _mark_lost(ruleset: RuleSet, sheet: Sheet, table: Columns, copied: ndarray) -> None:

@@ -8,14 +8,19 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import UNSEEN, WIDE, Rows
+from satnet_cli.data.variables import UNSEEN, Rows
 from satnet_cli.discover.spelling.vocabulary import DIRTY
 from satnet_cli.reason.repair.column import BLANK, FIRST, LOST, UNKNOWN, Column, pairs_with
 from satnet_cli.reason.repair.numbers import Numbers
 from satnet_cli.reason.repair.tuning import (
+    FEWEST_ALIKE_GAPS,
     HARD,
+    LEAST_SHARE_OF_GAPS,
     MISTAKES_PER_TYPO,
     MOST_KEYS,
+    ROUNDED_OTHERWISE,
+    ROUNDING_SHARE,
+    ROUNDING_STEPS,
     STALE,
     TRUE_IN_CLEAN,
     TRUE_IN_DIRTY,
@@ -115,10 +120,15 @@ class RuleFactor(Factor):
         self._table, self._formula = table, formula_of(rule)
         self._equalities = list(equalities_of(rule))
         numeric = [index for index in self.scope if isinstance(table[index], Numbers)]
+        if any(column.wide for index in self.scope if isinstance(column := table[index], Numbers)):
+            self._formula, numeric = None, []  # floats cannot solve it
         self.tells = [i for i in numeric if any(solve_for(atom, i) is not None for _, atom in self._equalities)]
         self.defined = self._formula.target if self._formula else self.tells[-1] if self.tells else None
         if isinstance(rule, Dependency):
             self.defined, self.tells = rule.target, [rule.target]
+        target = None if given or self._formula is None else table[self._formula.target]
+        self._target = target if isinstance(target, Numbers) else None  # of a learned formula
+        self._usual_gaps: dict[float, float] = {}  # by which it is often out, each with the log of its share of rows
         self.share = 1.0  # of the defined column's prior, where several rules define it
         self._off_centre = 1.0  # the chance that a formula with a tolerance needs it, against that it does not
 
@@ -128,7 +138,9 @@ class RuleFactor(Factor):
 
     def log_weights(self, drafts: Drafts) -> ndarray:
         supports, breaks = judge(self.rule, self._rows(drafts), alone=True)
-        found = self.cost * (breaks | self._fixes_unknown(drafts))
+        excused = (excuses := self._excuses(drafts, breaks)) < 0
+        supports, breaks = supports | excused, breaks & ~excused
+        found = self.cost * (breaks | self._fixes_unknown(drafts)) + excuses
         if self.defined is not None:
             prior = self._table[self.defined].priors(drafts.rows, drafts.state[:, self.defined])
             found -= supports * self.share * np.log(prior)
@@ -159,6 +171,10 @@ class RuleFactor(Factor):
         if self._formula and self._formula.tolerance and isinstance(self._table[self._formula.target], Numbers):
             off = np.count_nonzero(supports & self._is_off_centre(drafts))
             self._off_centre = min((off + 0.1) / (supports.sum() - off + 1) / 2, 1)
+        if self._target is not None and breaks.any():
+            gaps, counts = np.unique(self._gaps(drafts[breaks]), return_counts=True)
+            usual = counts >= max(FEWEST_ALIKE_GAPS, LEAST_SHARE_OF_GAPS * breaks.sum())
+            self._usual_gaps = dict(zip(gaps[usual], np.log(counts[usual] / (supports | breaks).sum()), strict=True))
         if dirty and self.defined is not None and len(self.tells) == 1:
             values = drafts.state[:, self.defined]
             self._table[self.defined].discount(values[supports | breaks], values[breaks])
@@ -180,12 +196,36 @@ class RuleFactor(Factor):
             state = drafts.state[:, index]
             if len(places := np.flatnonzero((state == LOST) | (state == UNKNOWN))):
                 rows = self._rows(drafts)[places]
-                if isinstance(column := self._table[index], Numbers):
-                    # A number too long for a float is never a candidate, so the unknown value stands for it.
-                    found[places] |= (np.abs(self._computed(index, rows)) < WIDE) & (not column.wide)
+                if isinstance(self._table[index], Numbers):
+                    found[places] |= np.isfinite(self._computed(index, rows))
                 elif isinstance(self.rule, Dependency):
                     found[places] |= decided(self.rule, rows) >= 0
         return found
+
+    def _excuses(self, drafts: Drafts, breaks: ndarray) -> ndarray:
+        """The log chance of each breach of a learned formula as a usual kind of exception, or else 0.
+
+        The row as it came is out by a few of its last digit, as when its parts were rounded first, or by the same
+        amount as many others, as with a fee that has no column.
+        """
+        found = np.zeros(len(drafts))
+        if self._target is None or not breaks.any():
+            return found
+        seen = np.stack([self._table[index].seen[drafts.rows] for index in self.scope], axis=1)
+        places = np.flatnonzero(breaks & (drafts.state[:, self.scope] == seen).all(axis=1))
+        column, gaps = self._target, self._gaps(drafts[places])
+        if column.model.places and not column.variable.dated and self._formula:
+            step = max(10.0**-column.model.places, self._formula.tolerance)
+            sizes = np.abs(column.numbers[drafts.state[places, column.index]])
+            found[places[np.abs(gaps) <= np.minimum(ROUNDING_STEPS * step, ROUNDING_SHARE * sizes)]] = ROUNDED_OTHERWISE
+        for gap, log_share in self._usual_gaps.items():
+            found[places[gaps == gap]] = log_share
+        return found
+
+    def _gaps(self, drafts: Drafts) -> ndarray:
+        assert self._target is not None
+        rows, index = drafts.as_rows, self._target.index
+        return self._target.rounded(rows.numbers(index) - solved(self.rule, index, rows))
 
     def _is_off_centre(self, drafts: Drafts) -> ndarray:
         assert self._formula is not None

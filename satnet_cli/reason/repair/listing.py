@@ -22,6 +22,7 @@ from satnet_cli.rules.kinds import Constraint, Required, Unique
 from satnet_cli.rules.ruleset import GIVEN, RuleSet
 
 NOT_A_VALUE, MISSPELLED = "not a value of this column", "spelled unlike the other rows"
+UNLIKELY, FORCED = "unlikely beside the other rows", "the rules force it"
 
 _MOST_MENDS, _LEAST_MEND, _LEAST_SUSPECT = 3, 0.05, 0.1
 _PROBABLY_WRONG = 0.5
@@ -92,13 +93,18 @@ class Lister:
         """`texts` are the new cells, as they are written."""
         before, after = self._rows(self._seen), self._rows(self._state)
         broken, wrong = self._faults(before), no_values(before) | misspelled(before)
-        borne_out = self._borne_out(after)
+        unexplained = {
+            (row, index) for row, index, _ in self._made if not self._is_explained(row, index, broken, wrong)
+        }
+        borne_out = self._borne_out(after, unexplained)
         for (row, index, probability), text in zip(self._made, texts, strict=True):
             column = self._table[index]
             rules = [fault.rule for fault in broken.get(row, ()) if fault.rule and index in fault.columns]
             rules += borne_out.get((row, index), [])
             cause = NOT_A_VALUE if wrong[row, index] else self._causes.get((row, index))
-            cause = cause or (MISSPELLED if column.seen[row] >= FIRST else "the rules force it")
+            cause = cause or (
+                FORCED if column.seen[row] < FIRST else UNLIKELY if (row, index) in unexplained else MISSPELLED
+            )
             old, cited = self._cell(row, index), tuple(dict.fromkeys(rules))
             yield Change(row, index, column.variable.name, old, text, cited, probability, cause)
 
@@ -177,10 +183,21 @@ class Lister:
                 found[row].append(parts[key])
         return found
 
-    def _borne_out(self, after: Rows) -> dict[tuple[int, int], list[str]]:
-        """The rules that each filled blank keeps."""
+    def _is_explained(self, row: int, index: int, broken: dict[int, list[Fault]], wrong: ndarray) -> bool:
+        """Whether the old value itself shows why it was changed."""
+        seen = self._seen[row, index : index + 1]
+        if seen[0] < FIRST:
+            return False
+        if wrong[row, index] or any(index in fault.columns for fault in broken.get(row, ())):
+            return True
+        return self._state[row, index] in self._table[index].misspellings(seen)[1]
+
+    def _borne_out(self, after: Rows, cells: set[tuple[int, int]]) -> dict[tuple[int, int], list[str]]:
+        """The rules that the new value of each of these cells keeps."""
         found = defaultdict(list)
-        filled = (self._seen[: self.done] < FIRST) & (self._state[: self.done] >= FIRST)
+        filled = np.zeros(after.codes.shape, bool)
+        filled[tuple(np.array(list(cells), int).reshape(-1, 2).T)] = True
+        filled &= self._state[: self.done] >= FIRST
         some = after[rows := np.flatnonzero(filled.any(axis=1))]
         for rule, whole in enumerate(self._ruleset.constraints if len(rows) else ()):
             if (own := filled[block(rows, whole.scope)]).any() and not isinstance(whole, Required | Unique):

@@ -27,7 +27,7 @@ _CENTURY = 36524.25  # days
 _PLACEHOLDERS = np.array([0, -1, -9, -99, -999, -9999, 99, 999, 9999, 99999])  # that stand in for a missing number
 _NEAR, _NEAR_DAYS = 0.1, 30  # how far off a wrong number often is: as a share of it, and for a date
 _STEPS = (0, -1, 1, -2, 2)  # around a computed number, since through rounding its neighbours may fit as well
-_QUALIFIED = re.compile(r"^[<>~≤≥≈±]|\d\s*[+%*?kKMB]$")  # "<5", "10+" and "3k" say something that the number does not
+_QUALIFIED = re.compile(r"^[<>~≤≥≈±]|\d\s*[+%?kKMB]$")  # "<5", "10+" and "3k" say something that the number does not
 
 
 class Numbers(Column):

@@ -1,5 +1,6 @@
 """Tables in which several providers report on each key, and some are far more reliable than others."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,8 +17,8 @@ _VARIED = 0.3  # the most that two rows may agree by chance, or a true exception
 _CONTESTED = 0.05  # the share of claims that must differ, or plain votes do as well
 _RELIABLE, _UNRELATED = 0.85, 0.1  # a provider who agrees less than the second is reporting something else
 _UNEVEN = 5.0  # chi-squared for each provider, of which chance gives 1
-_TEMPERING = 1.0
-_EXCEPTIONS = 0.01
+_EXCEPTIONS = 0.02
+_WORDS, _DIGITS = re.compile(r"[^\W\d]+(?: [^\W\d]+)*"), re.compile(r"\d+")
 
 
 def weigh_providers(columns: Sequence[Column], pairs: Sequence[tuple[Source, Column]]) -> list[Votes]:
@@ -38,16 +39,26 @@ def weigh_providers(columns: Sequence[Column], pairs: Sequence[tuple[Source, Col
         claims = np.full((len(votes), keys.max() + 1, names.max() + 1), -1)
         for own, each in zip(claims, votes, strict=True):
             own[keys[told], names[told]] = np.where(each.claimed, claims_of(each.target), -1)[told]
-        scores = claim_scores(claims.reshape(-1, claims.shape[2])).reshape(claims.shape)
+        priors = np.array([_log_priors(each.target)[own] for own, each in zip(claims, votes, strict=True)])
+        scores = claim_scores(*(each.reshape(-1, claims.shape[2]) for each in (claims, priors))).reshape(claims.shape)
         for each, own, score in zip(votes, claims, scores, strict=True):
             if _differ_in_trust(own, score):
                 latest = told & (own[keys, names] == claims_of(each.target))
-                each.use_scores(np.where(latest, _TEMPERING * score[keys, names], -np.inf))
+                each.use_scores(np.where(latest, score[keys, names], -np.inf))
                 each.exact = each.target.reported = True
                 each.exceptions, each.tells = _EXCEPTIONS, [each.target.index]
                 each.cause = f"by the more reliable values of {quoted(provider.variable.name)}"
                 found.append(each)
     return found
+
+
+def _log_priors(column: Column) -> ndarray:
+    """By id. The truth is likelier to have the column's usual shape than one such as `6:47 p.m. (Estimated)`."""
+    counts = np.bincount(claims_of(column))
+    texts = (column.text(value) if count else "" for value, count in enumerate(counts.tolist()))
+    _, shapes = np.unique([_DIGITS.sub("9", _WORDS.sub("a", text)) for text in texts], return_inverse=True)
+    cells = np.bincount(shapes[FIRST:], counts[FIRST:], shapes.max() + 1) + 1
+    return np.log(cells / cells.max())[shapes]
 
 
 def _dense(ids: ndarray) -> ndarray:

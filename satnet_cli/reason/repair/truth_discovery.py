@@ -28,15 +28,18 @@ class Trust(NamedTuple):
         return np.where(claims >= 0, np.einsum("ist,it->is", same, votes), -np.inf)
 
 
-def claim_scores(claims: ndarray) -> ndarray:
-    """For each claim, the nats of the votes for its value."""
+def claim_scores(claims: ndarray, priors: ndarray) -> ndarray:
+    """For each claim, the nats of the votes for its value, added to the log prior that `priors` gives that."""
     size = max(_NUMBERS_A_PART // claims.shape[1] ** 2, 1)
     told = np.flatnonzero((claims >= 0).sum(axis=1) > 1)
-    trust = _learn(claims[np.random.default_rng(0).permutation(told)[:size]])
-    return np.concatenate([trust.scores(claims[start : start + size]) for start in range(0, len(claims), size)])
+    some = np.random.default_rng(0).permutation(told)[:size]
+    trust = _learn(claims[some], priors[some])
+    return priors + np.concatenate(
+        [trust.scores(claims[start : start + size]) for start in range(0, len(claims), size)]
+    )
 
 
-def _learn(claims: ndarray) -> Trust:
+def _learn(claims: ndarray, priors: ndarray) -> Trust:
     """Truths and trust in turn."""
     told, same = (claims >= 0).astype(np.float32), _agreements(claims)
     backers = np.maximum(same.sum(axis=2), 1)
@@ -49,7 +52,7 @@ def _learn(claims: ndarray) -> Trust:
     # Copying is estimated before the first vote, or a bloc of copies would win it and then confirm itself.
     trust = Trust(np.ones(claims.shape[1], np.float32), copying(backers / told.sum(axis=1, keepdims=True)))
     for _ in range(_ROUNDS):
-        scores = trust.scores(claims)
+        scores = trust.scores(claims) + priors
         right = np.exp(scores - scores.max(axis=1, keepdims=True))
         right /= (right / backers).sum(axis=1, keepdims=True)
         accuracy = (right.sum(axis=0) + 1) / (told.sum(axis=0) + 2)

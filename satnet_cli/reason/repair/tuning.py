@@ -26,6 +26,9 @@ GARBLED_WORDS = 0.03  # far fewer than for numbers, since a new word is mostly j
 HARD = -60.0  # the log cost of breaking a rule that a person wrote: more than that of any mend
 UNUSUAL = math.log(0.02)  # of breaking a learned bound or pattern, whose surprise the prior mostly holds already
 WARNED = math.log(0.2)  # of passing a learned bound that only warns
+ROUNDED_OTHERWISE = math.log(0.01)  # of missing a learned formula by no more than both of these:
+ROUNDING_STEPS, ROUNDING_SHARE = 3.5, 0.01
+FEWEST_ALIKE_GAPS, LEAST_SHARE_OF_GAPS = 5, 0.15  # of a learned formula's breaches, to be a pattern and no mistakes
 
 # Misspellings prove that a table has mistakes. Only then are the exceptions to a pattern taken for more of them.
 MISTAKES_PER_TYPO = 1.5  # in each column, at most

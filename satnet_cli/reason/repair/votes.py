@@ -56,7 +56,7 @@ class Votes(Factor):
         self.scope = (*(source.column.index for source in sources), target.index)
         self.exact = self.given = False
         self._few_new_keys = False  # so that in a dirty table, a key that no other row has is in doubt
-        self.weight = 1.0  # a half, where its reverse is a factor too
+        self.weight = 1.0  # shared with the factors that have the same evidence
         names = " and ".join(quoted(source.column.variable.name) for source in sources)
         self.cause = f"other rows with this {names} differ" if sources else "nearly all other rows agree"
         values = claims_of(target)
@@ -217,6 +217,8 @@ class Votes(Factor):
         sizes = np.maximum(self._sizes[groups] - voted, 1)
         slips = sizes * (self.disagreement - self.exceptions).clip(0) * self.target.prior[values]
         repeated = np.maximum(counts - slips - 2 * np.sqrt(slips), 0) / sizes * (not self.given)
+        # A value that just one other row has is most likely that row's mistake.
+        repeated *= np.where((pairs != own) & (counts < 1.5), min(self.exceptions / self.disagreement, 1), 1)
         chosen = np.exp(self._score(counts) - shifts) / totals
         return groups, chosen, np.exp(-shifts) / totals, repeated * (1 - chosen).clip(0)
 

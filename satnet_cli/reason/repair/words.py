@@ -7,6 +7,7 @@ from numpy import ndarray
 
 from satnet_cli.data.missing import blank_test
 from satnet_cli.data.variables import TEXT, YES_NO, Rows
+from satnet_cli.discover.spelling.tokens import link_by_words
 from satnet_cli.discover.spelling.vocabulary import DIRTY, Vocabulary
 from satnet_cli.reason.repair.column import BLANK, FIRST, UNKNOWN, Column
 from satnet_cli.reason.repair.tuning import GARBLED_WORDS, PRIOR_SLIPS, Slip
@@ -58,6 +59,8 @@ class Words(Column):
         lone = (own.counts + own.vouched == 1) & (noise > DIRTY)
         if not self._closed:
             own.invent(np.flatnonzero((own.counts > 0) & (odd | lone)), noise, self._is_new)
+            if noise > DIRTY:
+                link_by_words(own)
 
     def settle(self) -> None:
         own = self.vocabulary
