@@ -178,3 +178,9 @@ def test_a_made_up_word_is_no_slip_of_a_known_one():
 )
 def test_people_are_told_by_the_values(values, expected):
     assert identify_people(values.split("|")) == expected
+
+
+def test_a_tiny_table_gives_its_rows_under_new_names_and_says_so():
+    ruleset = parse("column name: text\ncolumn age: numbers 22, 31, 45")
+    result = sample(ruleset, 20, examples=table(ruleset, "Anna Berg,22", "Tom Lund,31", "Mia Roth,45"))
+    assert len(result.rows) == 20 and result.rows.codes[:, 0].min() >= 3 and "under a new key or name" in result.note

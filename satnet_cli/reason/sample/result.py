@@ -17,6 +17,7 @@ class Samples:
     conflict: Conflict | None = None  # why none exists, if the rules and the given cells are enough to say
     obstacle: str | None = None  # the rule that the last tries broke, where that proves nothing
     repeated: int = 0  # rows that are among the examples, since no others were left
+    has_copies: bool = False  # whether rows are examples under new keys and names, for want of others
     undeclared: tuple[str, ...] = ()  # open columns, of which only the values that the rules name were drawn
     placeholders: tuple[str, ...] = ()  # columns of which the rules give neither values nor a pattern
     disclosed: tuple[str, ...] = ()  # columns in which the rules forced values of the examples that are private
@@ -29,6 +30,8 @@ class Samples:
         sentences = [self._shortfall] if self.timed_out or len(self.rows) < self.asked else []
         if self.repeated:
             sentences.append(f"No more new rows exist, so {self.repeated:,} of these repeat an example.")
+        if self.has_copies:
+            sentences.append("The examples allow little variety, so most rows repeat one under a new key or name.")
         if self.undeclared:
             sentences.append(f"For {listed(self.undeclared)}, only the values that the rules name were drawn.")
         if self.placeholders and len(self.rows):

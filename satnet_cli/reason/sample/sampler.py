@@ -92,6 +92,7 @@ class _Sampler:
             else None,
             obstacle=self._obstacle() if is_short and not exhausted else None,
             repeated=max(len(rows) - len(self._collected), 0),
+            has_copies=self._collected.has_copies,
             **self._remarks(cells[: self._count]),
         )
 
