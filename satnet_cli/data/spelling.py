@@ -77,6 +77,9 @@ def _number_writer(sheet: Sheet | None, place: int | None, variable: Variable) -
         order = usual_order(variable)
         if sheet is not None and place is not None:
             order = date_order(sheet, place, order) or order
+        # With their repeats, or a few slips would count for as much as the dates that most rows have.
+        filled = [] if sheet is None or place is None else list(filter(str.strip, sheet.column(place)))
+        cells = filled[:: len(filled) // 300 + 1]
         example = date_example(cells, order or DAY_FIRST) or _compact(cells) or (examples[0] if examples else "")
         return lambda days: write_date(days, example, order or DAY_FIRST)
     mark = usual_mark(variable) or "."

@@ -46,6 +46,12 @@ def test_numbers_and_dates_are_written_as_their_column_has_them(read, cells, val
     assert spell_changes(blank.sheet, found.variables, changes) == [written]
 
 
+def test_a_few_slips_do_not_outvote_dates_that_recur(read):
+    cells = ["31/01/2020", "05/11/2021"] * 40 + ["5/11/2021", "31/1/2020"]
+    found = read({"x": cells, "other": "a" * len(cells)}, numeric="x")
+    assert spell_changes(found.sheet, found.variables, [change(found, 0, "x", "2022-03-04")]) == ["04/03/2022"]
+
+
 def test_other_cells_stay_as_they_came(read):
     trained = read(
         {"zip": ["02767", "10001"] * 2, "paid": ["yes", "no"] * 2, "kg": [1.5, 2] * 2, "sum": ["=a", "b"] * 2}
