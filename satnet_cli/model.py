@@ -15,11 +15,13 @@ from typing import TYPE_CHECKING, Any
 from satnet_cli.data import writing
 from satnet_cli.data.cells import fold, quoted
 from satnet_cli.data.columns import read_rows
+from satnet_cli.data.databases import StoredTable, open_stored
 from satnet_cli.data.edited import Edited
 from satnet_cli.data.frames import text_of
 from satnet_cli.data.notation import Notation
 from satnet_cli.data.options import Format
 from satnet_cli.data.sheet import Sheet
+from satnet_cli.data.sources import engine_of, opened, refuse_collecting
 from satnet_cli.data.variables import Rows
 from satnet_cli.reason.check import Checked, Checker
 from satnet_cli.reason.preferences import Preferences
@@ -30,7 +32,7 @@ from satnet_cli.rules.ruleset import RuleSet
 from satnet_cli.rules.text import RulesFile
 from satnet_cli.rules.vocabulary import closest
 from satnet_cli.support.errors import InputError
-from satnet_cli.support.files import PathLike, is_path, refuse_overwriting, write_file
+from satnet_cli.support.files import Database, PathLike, is_path, refuse_overwriting, write_file
 
 if TYPE_CHECKING:
     from satnet_cli.reason.explain import Explanation
@@ -39,7 +41,8 @@ if TYPE_CHECKING:
     from satnet_cli.reason.repair import Change, LeftAlone, Progress
     from satnet_cli.reason.sample import Samples
 
-FORMS = ("text", "wcnf", "cnf", "xcnf", "minizinc", "html", "json", "layer")
+FORMS = ("text", "wcnf", "cnf", "xcnf", "minizinc", "sql", "html", "json", "layer")
+_HEAD_ROWS = 300  # of a database, which show how it writes its numbers and dates
 
 
 @dataclass(frozen=True)
@@ -106,10 +109,18 @@ class Model(ABC):
     ) -> Any:
         """The rows that break a rule, once for each, with its text as `rule` and their position as `row`.
 
-        A file gives dicts, with `line` in place of `row`. With `summary`, the findings counted by rule instead.
+        A file or a database gives dicts, with `line` in place of `row`. With `summary`, the findings counted by rule
+        instead. A Spark DataFrame or a DuckDB relation gives another, which has `rule` but no position.
         """
         from satnet_cli.report.pages import ShownSummary
 
+        if engine := engine_of(rows):
+            from satnet_cli.reason.sql_check import failing_rows
+
+            refuse_collecting(summary=summary, suspects=suspects, tolerate=tolerate, report=report)
+            self._warn_of_no_rules()
+            ruleset = self._bound(Sheet("the frame", list(rows.columns), [], []), whole_rows=True)
+            return failing_rows(rows, engine, ruleset, Format(**options))
         if report is not None:
             refuse_overwriting(report, [*self.files, rows if is_path(rows) else None], "report")
         counts, parts = ShownSummary(tolerate), []
@@ -138,8 +149,26 @@ class Model(ABC):
             self._write_report(report, summary, sample.sheet(summary))
 
     def _checked(self, data: Any, form: Format) -> Iterator[Checked]:
+        with opened(data) as source:
+            if isinstance(source, Database) and type(self.notation) is Notation:
+                with open_stored(source, form, [variable.name for variable in self.ruleset.variables]) as table:
+                    yield from self._checked_in_database(table)
+            else:
+                yield from self._checked_sheets(self.notation.stream(source, form))
+
+    def _checked_in_database(self, table: StoredTable) -> Iterator[Checked]:
+        from satnet_cli.reason.sql_check import checked_in_database, has_dialect
+
+        if not has_dialect(table):
+            return self._checked_sheets(table.sheets())
+        ruleset = self._bound(head := table.head(_HEAD_ROWS), whole_rows=True)
+        if self._file:
+            self._file.warn_of_pitfalls(ruleset, read_rows(head, ruleset.variables))
+        return checked_in_database(table, ruleset, head)
+
+    def _checked_sheets(self, sheets: Iterable[Sheet]) -> Iterator[Checked]:
         checker = None
-        for sheet in self.notation.stream(data, form):
+        for sheet in sheets:
             checker = checker or Checker(self._bound(sheet, whole_rows=True))
             rows = read_rows(sheet, checker.ruleset.variables)
             if self._file and sheet.first:
@@ -266,13 +295,23 @@ class Model(ABC):
 
     # Exporting
 
-    def export(self, form: str = "text", *, all: bool = False) -> str:
-        """In one of FORMS. A run's text is a short page, unless `all`."""
-        return "".join(self.export_lines(form, all=all))
+    def export(
+        self, form: str = "text", *, all: bool = False, dialect: str | None = None, table: str | None = None
+    ) -> str:
+        """In one of FORMS. A run's text is a short page, unless `all`. SQL is for a `dialect` and a `table`."""
+        return "".join(self.export_lines(form, all=all, dialect=dialect, table=table))
 
-    def export_lines(self, form: str, *, all: bool = False) -> Iterable[str]:
+    def export_lines(
+        self, form: str, *, all: bool = False, dialect: str | None = None, table: str | None = None
+    ) -> Iterable[str]:
         """The same in pieces."""
         check_form(form)
+        if form == "sql":
+            from satnet_cli.reason.sql_check import exported
+
+            return [exported(self.ruleset, dialect, table)]
+        if dialect is not None or table is not None:
+            raise InputError("--dialect and --table apply only to --format sql. Add that, or leave them out.")
         if form == "text":
             return _page(self.ruleset, short=self._prints_short and not all)
         return self._exported(form)

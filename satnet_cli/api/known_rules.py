@@ -13,7 +13,7 @@ from satnet_cli.rules.known import known_rules
 from satnet_cli.rules.text import RulesFile
 from satnet_cli.store.run import Prepared
 from satnet_cli.support.errors import counted
-from satnet_cli.support.files import is_path
+from satnet_cli.support.files import is_path, is_url, name_of
 
 _WHOLE_LIST, _FIRST_LINES = 20, 8
 
@@ -36,9 +36,9 @@ def report_known(file: RulesFile, prepared: Prepared, data: Any, form: Format, n
         warnings.warn(f"{count} break the given rule {text[:200]}", stacklevel=2)
     if len(broken) > _WHOLE_LIST:
         warnings.warn(f"the examples break {len(broken) - _WHOLE_LIST:,} more of the given rules.", stacklevel=2)
-    if broken and is_path(data) and os.path.isfile(data):  # a pipe cannot be read twice
+    if broken and is_path(data) and (os.path.isfile(data) or is_url(data)):  # a pipe cannot be read twice
         parts = Rules(known).findings(data, **asdict(form))
         lines = sorted({part.sheet.lines[f.row] for part in parts for f in part.findings if f.rule is not None})
         more = ", ... `satnet check --rules` lists them all" * (len(lines) > _FIRST_LINES)
         first = ", ".join(map(str, lines[:_FIRST_LINES]))
-        note(f"{data}: the given rules are broken on line{'s' * (len(lines) > 1)} {first}{more}")
+        note(f"{name_of(data)}: the given rules are broken on line{'s' * (len(lines) > 1)} {first}{more}")

@@ -16,6 +16,7 @@ from satnet_cli.cli.options import (
     RulesOption,
     RunOption,
     SheetName,
+    TableName,
     open_rules,
     protect,
     refuse,
@@ -23,13 +24,14 @@ from satnet_cli.cli.options import (
 
 EXAMPLE = (
     "Example: satnet check orders.csv --summary --report report.html\n\n"
+    "Example: satnet check postgresql://reader@localhost/shop --table orders --tolerate 0.1%\n\n"
     "Example: satnet check orders.csv --rules rules.txt --repair -o mended.csv"
 )
 _TOLERATE = "Exit with 0 if at most this share of the rows fails, such as 0.01 or 1%."
 
 
 def check(
-    file: Annotated[str, Argument(metavar="SOURCE", help="A table, or boards. - for a pipe.")] = "-",
+    file: Annotated[str, Argument(metavar="SOURCE", help="A table, a database or boards. - for a pipe.")] = "-",
     run_path: RunOption = None,
     rules: RulesOption = None,
     repair: Annotated[bool, Option("--repair", help="Print the whole table mended, and list the changes.")] = False,
@@ -43,6 +45,7 @@ def check(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: SheetName = None,
+    table: TableName = None,
     dates: Dates = None,
     keep_totals: KeepTotals = False,
 ) -> None:
@@ -50,7 +53,7 @@ def check(
     from satnet_cli.data.options import Format
     from satnet_cli.support.files import open_source
 
-    form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals)
+    form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals, table=table)
     model = open_rules(run_path, rules, file)
     if repair:
         from satnet_cli.cli.repair import mend_rows

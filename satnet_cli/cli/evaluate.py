@@ -15,6 +15,7 @@ from satnet_cli.cli.options import (
     RunArgument,
     Seed,
     SheetName,
+    TableName,
     open_run,
 )
 from satnet_cli.cli.report import heading, percent, print_report
@@ -37,12 +38,13 @@ def evaluate(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: SheetName = None,
+    table: TableName = None,
     dates: Dates = None,
     keep_totals: KeepTotals = False,
 ) -> None:
     """Report a run's accuracy."""
     form = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet, "dates": dates}
-    report = open_run(run_path).evaluate(data, decode, seed, asked=asked, **form, keep_totals=keep_totals)
+    report = open_run(run_path).evaluate(data, decode, seed, asked=asked, **form, keep_totals=keep_totals, table=table)
     if json_output:
         print_json(report)
     elif decode == "all":

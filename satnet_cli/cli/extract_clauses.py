@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = "Example: satnet extract-clauses > rules.txt\n\nExample: satnet extract-clauses --format wcnf | satnet round"
 _FORMAT = "text (the default), wcnf for the whole model, cnf, xcnf, minizinc, sql, html, json or layer."
+_DIALECT = "For SQL: duckdb (the default), postgres, sqlite, spark, snowflake or bigquery."
 _AGAINST = "Prove the rules equivalent to those of this CNF or rules file."
 _ALL = "Leave nothing out of the text. With -o, long maps go into files beside it."
 
@@ -23,6 +24,8 @@ def extract_clauses(
     rules_path: RulesOption = None,
     form: Annotated[str | None, Option("--format", metavar="F", help=_FORMAT)] = None,
     whole: Annotated[bool, Option("--all", help=_ALL)] = False,
+    dialect: Annotated[str | None, Option(metavar="NAME", help=_DIALECT)] = None,
+    table: Annotated[str | None, Option(metavar="NAME", help="The table that the SQL reads: data.")] = None,
     against: Annotated[str | None, Option(metavar="FILE", help=_AGAINST)] = None,
     time_limit: Annotated[float, Option(min=0, metavar="S", help="Seconds for each direction of the proof.")] = 600,
     picture: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the couplings.")] = None,
@@ -34,6 +37,8 @@ def extract_clauses(
     check_form(form or "text")
     if form not in (None, "text"):
         refuse(f"--format {form}", all=whole)
+    if form != "sql":
+        refuse(f"--format {form or 'text'}", dialect=dialect, table=table)
     if rules_path is not None and picture:
         raise InputError("--picture shows a run's weights, which --rules lacks. Give a run.")
     run = open_run(run_path) if rules_path is None else None
@@ -52,7 +57,8 @@ def extract_clauses(
         if whole and output is not None and str(output) != "-":
             model.save_rules(output)
         else:
-            emit([] if empty and form in (None, "text") else model.export_lines(form or "text", all=whole), output)
+            lines = model.export_lines(form or "text", all=whole, dialect=dialect, table=table)
+            emit([] if empty and form in (None, "text") else lines, output)
     if against and not _prove(model, against, time_limit, beside_rules=form is not None and output is None):
         raise Exit(1)
 

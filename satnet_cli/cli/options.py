@@ -28,6 +28,7 @@ Delimiter = Annotated[str | None, Option(metavar="CHAR", help="Between cells, if
 Decimal = Annotated[str | None, Option(metavar="CHAR", help="The decimal mark, if that is ambiguous.", **_TABLES)]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The code page, such as cp1252.", **_TABLES)]
 SheetName = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.", **_TABLES)]
+TableName = Annotated[str | None, Option("--table", metavar="NAME", help="The database's table or view.", **_TABLES)]
 Dates = Annotated[
     str | None, Option(metavar="ORDER", help="day-first or month-first, if that is ambiguous.", **_TABLES)
 ]

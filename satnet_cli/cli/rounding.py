@@ -18,6 +18,7 @@ from satnet_cli.cli.options import (
     RunOption,
     Seed,
     SheetName,
+    TableName,
     open_rules,
     protect,
     refuse,
@@ -25,7 +26,7 @@ from satnet_cli.cli.options import (
 from satnet_cli.cli.sniff import looks_like_dimacs
 from satnet_cli.store.run_names import latest_run
 from satnet_cli.support.errors import InputError
-from satnet_cli.support.files import Source, open_source
+from satnet_cli.support.files import Database, Source, open_source
 
 EXAMPLE = "Example: satnet round puzzles.txt\n\nExample: satnet round instance.wcnf --time-limit 5"
 _DECODE = (
@@ -46,7 +47,9 @@ def _flag(name: str, panel: str, text: str) -> Any:
 
 
 def round_input(
-    file: Annotated[str, Argument(metavar="FILE", help="DIMACS, puzzles, bit strings, a table or a picture.")] = "-",
+    file: Annotated[
+        str, Argument(metavar="FILE", help="DIMACS, puzzles, bit strings, a table, a database or a picture.")
+    ] = "-",
     run_path: RunOption = None,
     rules: RulesOption = None,
     explain: Annotated[bool, Option("--explain", help="Say why each blank gets its value, or cannot.")] = False,
@@ -70,6 +73,7 @@ def round_input(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: SheetName = None,
+    table: TableName = None,
     dates: Dates = None,
     keep_totals: KeepTotals = False,
     draw: Annotated[
@@ -78,7 +82,7 @@ def round_input(
 ) -> None:
     """Solve a MAXSAT formula, or complete examples with a run."""
     table_format: dict[str, Any] = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    table_format |= {"dates": dates, "keep_totals": keep_totals}
+    table_format |= {"dates": dates, "keep_totals": keep_totals, "table": table}
     for_formulas: dict[str, Any] = {"time_limit": time_limit, "method": method, "cores": cores}
     for_formulas |= {"falsified": falsified, "competition": competition}
     meant_for_formulas = any(value is not None and value is not False for value in for_formulas.values())
@@ -105,7 +109,7 @@ def round_input(
         from satnet_cli.data.options import Format
         from satnet_cli.reason.request import OPTIMISING, Request
 
-        form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals)
+        form = Format(delimiter, decimal, encoding, sheet, dates, keep_totals, table=table)
         terminal = sys.stdout.isatty() and output in (None, Path("-"))
         optimising = minimize, maximize, assume or (), best
         request = Request("exact" if exact else decode, seed, confidence, draw, form, terminal, *optimising)
@@ -126,5 +130,7 @@ def _require_a_run(source: Source) -> None:
     try:
         latest_run()
     except InputError as error:
+        if isinstance(source, Database):
+            raise
         line = next((number for number, text in source.lines() if text.strip() and text[0] != "c"), 1)
         raise InputError(f"this is not DIMACS, so it is taken for examples, but {error}", source, line) from None

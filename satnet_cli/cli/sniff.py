@@ -2,13 +2,13 @@
 
 import re
 
-from satnet_cli.support.files import Folder, Source
+from satnet_cli.support.files import Database, Folder, Source
 
 _ENOUGH = 1 << 16
 
 
 def looks_like_dimacs(source: Source) -> bool:
-    if isinstance(source, Folder):
+    if isinstance(source, Folder | Database):
         return False
     if re.search(r"\.(w?cnf|dimacs)(\.(gz|bz2|xz))?$", source.name, re.I):
         return True

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from satnet_cli.cli.console import print_json, say
-from satnet_cli.cli.options import Dates, Decimal, Delimiter, Encoding, Json, KeepTotals, SheetName
+from satnet_cli.cli.options import Dates, Decimal, Delimiter, Encoding, Json, KeepTotals, SheetName, TableName
 from satnet_cli.cli.report import print_report, print_rules, print_update
 
 EXAMPLE = "Example: satnet train table examples.csv\n\nExample: satnet train sudoku"
@@ -24,7 +24,7 @@ _MODEL, _GENERATED, _TABLE = "Model (defaults suit the task)", "Generated data a
 
 def train(
     task: Annotated[str, Argument(metavar="TASK", help="sudoku, parity, visual-sudoku or table.")],
-    data: Annotated[str | None, Argument(metavar="DATA", help="A file, or - for a pipe. Else generated.")] = None,
+    data: Annotated[str | None, Argument(metavar="DATA", help="A file, a database, or - for a pipe.")] = None,
     test: Annotated[str | None, Option(metavar="FILE", help="Report on these, not on held-out examples.")] = None,
     rules: Annotated[str | None, Option(metavar="FILE", help="Take these rules as known, and learn the rest.")] = None,
     false_alarms: Annotated[float | None, Option(metavar="P", help=_FALSE_ALARMS)] = None,
@@ -67,6 +67,7 @@ def train(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: SheetName = None,
+    table: TableName = None,
     dates: Dates = None,
     keep_totals: KeepTotals = False,
 ) -> None:

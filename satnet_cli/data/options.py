@@ -17,6 +17,7 @@ class Format:
     dates: str | None = None  # day-first or month-first
     keep_totals: bool = False  # read rows that look like totals or units as data
     keep_empty: bool = False  # read a row of empty cells as data: a question in which every choice is open
+    table: str | None = None  # of a database
 
     def __post_init__(self) -> None:
         if self.delimiter in ("tab", "\\t"):

@@ -1,15 +1,15 @@
-"""Opening a table, wherever it is: a file, a pipe, a frame or a list of dicts."""
+"""Opening a table, wherever it is: a file, a pipe, a database, a frame or a list of dicts."""
 
 import gc
-import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 from satnet_cli.data.arff import arff_sheets, is_arff
+from satnet_cli.data.databases import open_stored
 from satnet_cli.data.frames import frame_sheet, library_of
 from satnet_cli.data.layout import sheets_of
 from satnet_cli.data.options import Format
@@ -20,7 +20,7 @@ from satnet_cli.data.solver_output import model_batches, sniff_solver_output
 from satnet_cli.data.text import MAX_BYTES, TextFile, text_blocks
 from satnet_cli.data.workbook import workbook_sheets
 from satnet_cli.support.errors import InputError
-from satnet_cli.support.files import Folder, Source, open_source
+from satnet_cli.support.files import Database, Folder, Source, is_path, open_source
 
 _PLAIN = Format()
 
@@ -28,6 +28,34 @@ _PLAIN = Format()
 def is_table(data: Any) -> bool:
     """Whether this is a frame or a list of dicts."""
     return library_of(data) is not None
+
+
+def engine_of(data: Any) -> str | None:
+    """The SQL dialect of a Spark DataFrame or a DuckDB relation, whose rows are not here."""
+    if type(data).__name__ == "DuckDBPyRelation":
+        return "duckdb"
+    return "spark" if type(data).__module__.startswith("pyspark.sql") and hasattr(data, "schema") else None
+
+
+def refuse_collecting(**options: Any) -> None:
+    for name in (name for name, value in options.items() if value):
+        raise InputError(f"{name} would collect the findings. Leave it out, and group the result by its column rule.")
+
+
+@contextmanager
+def opened(data: Any) -> Iterator[Any]:
+    """A path as a source, and anything else as it is."""
+    with open_source(data) if is_path(data) else nullcontext(data) as source:
+        yield source
+
+
+def sample_table(data: Any, form: Format, has_header: bool, note: Callable[[str], None]) -> Sheet:
+    """The whole table, or of a large one in a database as much as training needs."""
+    with opened(data) as source:
+        if not isinstance(source, Database):
+            return open_table(source, form, has_header)
+        with open_stored(source, form) as table:
+            return table.sample(note)
 
 
 def open_table(data: Any, form: Format = _PLAIN, has_header: bool = True) -> Sheet:
@@ -71,13 +99,17 @@ def _no_collection() -> Iterator[None]:
 
 
 def _chunks(data: Any, form: Format, has_header: bool, live: bool) -> Iterator[Sheet]:
-    if isinstance(data, str | os.PathLike):
-        with open_source(data) as source:
+    with opened(data) as source:
+        if isinstance(source, Database):
+            with open_stored(source, form) as table:
+                yield from table.sheets()
+        elif form.table is not None:
+            advice = "--table is for a database, and this is none. Leave it out."
+            raise InputError(advice, source if isinstance(source, Source) else None)
+        elif isinstance(source, Source):
             yield from _file_chunks(source, form, has_header, live)
-    elif isinstance(data, Source):
-        yield from _file_chunks(data, form, has_header, live)
-    else:
-        yield frame_sheet(data, form)
+        else:
+            yield frame_sheet(source, form)
 
 
 def _file_chunks(source: Source, form: Format, has_header: bool, live: bool) -> Iterator[Sheet]:

@@ -13,7 +13,7 @@ from satnet_cli.data.inference import check_header, infer_columns, with_target
 from satnet_cli.data.options import Choices, Format
 from satnet_cli.data.questions import Questions
 from satnet_cli.data.sheet import Sheet
-from satnet_cli.data.sources import open_table
+from satnet_cli.data.sources import open_table, sample_table
 from satnet_cli.data.splitting import check_enough, split_rows
 from satnet_cli.data.variables import BLANK_IS_NO, MISSING, Rows, Variable
 from satnet_cli.support.errors import InputError, check_range, flag
@@ -110,7 +110,9 @@ def read_training_table(
         other = "--target. Blank those columns in it" if test is None else "--test. Use `satnet eval --data --asked`"
         raise InputError(f"--asked cannot go with {other}.")
 
-    sheet = open_table(data, form, has_header)
+    # Questions are matched with their answers by position, so a sample would part them.
+    sheet = sample_table(data, form, has_header, note) if asked is None else open_table(data, form, has_header)
+    form = replace(form, table=None)  # which named the training table alone
     check_header(sheet)
     goals = list(dict.fromkeys(map(sheet.require, wanted if isinstance(wanted, list | tuple) else [wanted])))
     if (goal := goals[0] if len(goals) == 1 else None) is not None:

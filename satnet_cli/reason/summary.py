@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from satnet_cli.reason.check import Checked, Finding
-from satnet_cli.rules.words import write_name
+from satnet_cli.rules.expectations import expectation
 from satnet_cli.support.errors import InputError, counted
 
 MOST_EXAMPLES_A_RULE, MOST_EXAMPLES = 25, 1500
@@ -142,17 +142,7 @@ def share(part: int, whole: int) -> str:
 def _tally(checked: Checked, finding: Finding) -> Tally:
     ruleset = checked.ruleset
     if finding.rule is None:
-        variable = ruleset.variables[finding.column or 0]
-        wanted = (
-            "a date"
-            if variable.dated
-            else "a time"
-            if variable.clocked
-            else "a number"
-            if variable.ranged
-            else "a known value"
-        )
-        return Tally(f"{write_name(variable.name)} holds {wanted}", checked.names_of([finding.column or 0]))
+        return Tally(expectation(ruleset.variables[finding.column or 0]), checked.names_of([finding.column or 0]))
     found = ruleset.found[finding.rule]
     return Tally(
         "warn: " * found.warn + ruleset.head(finding.rule), checked.names_of(found.constraint.scope), found.warn

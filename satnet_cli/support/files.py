@@ -14,6 +14,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
 from platformdirs import user_cache_path
 
@@ -25,6 +26,12 @@ MAX_LINE = 1 << 20
 _CHUNK = 1 << 16
 COMPRESSIONS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _ARCHIVES = {b"\x1f\x8b": ".gz", b"\xfd7zXZ\x00": ".xz"} | {b"BZh%d" % level: ".bz2" for level in range(1, 10)}
+_URL = re.compile(r"[a-z][\w+]+://", re.I)
+_SECRET = re.compile(
+    r"(?P<user>://?[^:/]*:)(?P<password>.*)(?=@)"
+    r"|(?P<key>[?&;][^=&]*(?:pass|pwd|secret|token|key|credential|odbc_connect)[^=&]*=)(?P<value>[^&]*)",
+    re.I | re.S,
+)
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -112,10 +119,34 @@ class Folder(Source):
         raise InputError("cannot be read (Is a directory). Check the path.", self)
 
 
+class Database(Source):
+    """A SQLite or DuckDB file, or with no `engine` a server's URL. Its name holds no password."""
+
+    def __init__(self, location: str, engine: str | None = None) -> None:
+        super().__init__(None, name_of(location))
+        self.location, self.engine = location, engine
+
+    def hiding_secrets(self, text: str) -> str:
+        secrets = {found["password"] or found["value"] or "" for found in _SECRET.finditer(self.location)} - {""}
+        for secret in sorted({*secrets, *map(unquote, secrets)}, key=len, reverse=True):
+            text = text.replace(secret, "***")
+        return text
+
+    def _pull(self, size: int) -> bytes:
+        raise InputError("is a database, which can only be read as a table. Name a file of text.", self)
+
+
+def is_url(data: object) -> bool:
+    return isinstance(data, str) and _URL.match(data) is not None
+
+
 @contextmanager
 def open_source(path: PathLike) -> Iterator[Source]:
     """Open a file, or standard input for `-`. Compression is recognised by content, not by name."""
-    name = os.fspath(path)
+    path = name = local_path(os.fspath(path))
+    if is_url(name):
+        yield Database(name)
+        return
     if name != "-" and os.path.isdir(name):
         yield Folder(None, name)
         return
@@ -129,12 +160,28 @@ def open_source(path: PathLike) -> Iterator[Source]:
             try:
                 source = Source(stack.enter_context(open(path, "rb")), name, file_stat(path))
             except OSError as error:
-                raise InputError(f"cannot be read ({error.strerror}). Check the path.", name) from None
+                raise InputError(f"cannot be read ({error.strerror}). Check the path.", name_of(name)) from None
         for magic, suffix in _ARCHIVES.items():
             if source.head(6).startswith(magic):
                 source = Source(stack.enter_context(COMPRESSIONS[suffix](source)), source.name, source.stat, suffix)
                 break
+        if (engine := _engine_of(source.arrived())) is not None:
+            if name == "-" or source.compression or source.stat is None:
+                raise InputError("is a database, which cannot be piped or compressed. Name its file.", source)
+            source = Database(name, engine)
         yield source
+
+
+def _engine_of(start: bytes) -> str | None:
+    if start.startswith(b"SQLite format 3\0"):
+        return "sqlite"
+    return "duckdb" if start[8:12] == b"DUCK" and b"\0" in start[12:20] else None
+
+
+def local_path(location: str) -> str:
+    """The file of a URL such as sqlite:///shop.db. Any other location is left as it is."""
+    local = re.fullmatch(r"(?:sqlite|duckdb)(?:\+\w+)?:///(?:file:)?([^?]+)(\?.*)?", location, re.I)
+    return unquote(local[1]) if local else location
 
 
 def file_stat(place: PathLike | IO[Any] | None) -> os.stat_result | None:
@@ -154,7 +201,9 @@ def refuse_overwriting(output: PathLike | None, inputs: Iterable[PathLike | None
     to_stdout = output is None or os.fspath(output) == "-"
     if (target := file_stat(sys.stdout if to_stdout else output)) is None:
         return
-    for given in (os.fspath(own) for own in inputs if own):
+    if output is not None and not to_stdout and _belongs_to_database(os.fspath(output)):
+        raise InputError("is a database's file, and satnet only reads those. Write to another file.", output)
+    for given in (local_path(os.fspath(own)) for own in inputs if own):
         files: Iterable[Any] = (
             [sys.stdin] if given == "-" else Path(given).rglob("*") if os.path.isdir(given) else [given]
         )
@@ -162,6 +211,15 @@ def refuse_overwriting(output: PathLike | None, inputs: Iterable[PathLike | None
             role = f"a file of {given}" if os.path.isdir(given) else "an input of this command"
             place = "standard output" if to_stdout else output
             raise InputError(f"is {role}, so the {what} would destroy it. Write to another file.", place)
+
+
+def _belongs_to_database(path: str) -> bool:
+    """Or holds its latest changes."""
+    for own in {path, re.sub(r"(-wal|-shm|-journal|\.wal)$", "", path)}:
+        with suppress(OSError), open(own, "rb") as file:
+            if _engine_of(file.read(20)):
+                return True
+    return False
 
 
 @contextmanager
@@ -217,7 +275,12 @@ def is_path(data: object) -> bool:
 
 def name_of(data: Any) -> str:
     """How a message names a file, a pipe or examples in memory."""
-    return "the given examples" if not is_path(data) else "standard input" if data == "-" else os.fspath(data)
+    if not is_path(data):
+        return "the given examples"
+    name = os.fspath(data)
+    if re.match(r"\w[\w+]+:/", name):  # a Path has only one of a URL's slashes
+        return _SECRET.sub(lambda found: f"{found['user'] or found['key']}***", name)
+    return "standard input" if name == "-" else name
 
 
 def cache_folder() -> Path:
