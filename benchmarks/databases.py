@@ -79,7 +79,8 @@ UNION ALL (
 def sales(count):
     """SQL for a table in which about one row in 2,000 has a mistake."""
     return f"""
-    SELECT CASE WHEN fault = 0 THEN i - 1 ELSE i END AS id, 'SO' || (10000000 + i) || repeat('x', (fault = 1)::INT) AS code,
+    SELECT CASE WHEN fault = 0 THEN i - 1 ELSE i END AS id,
+        'SO' || (10000000 + i) || repeat('x', (fault = 1)::INT) AS code,
         price, quantity, round(price * quantity * 1.08, 2) + (fault = 2)::INT AS total, ordered,
         ordered + CASE WHEN fault = 3 THEN -1 ELSE (i % 9)::INT END AS sent,
         CASE WHEN fault = 4 THEN NULL WHEN fault = 5 THEN 'crad' ELSE ['cash', 'card', 'invoice'][way + 1] END AS paid,

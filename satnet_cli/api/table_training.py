@@ -135,6 +135,7 @@ def _formula(run: TableRun, known: RuleSet, reporter: Reporter) -> RuleSet:
         known=known.found,
         struck=known.struck,
         order=run.table.order,
+        chosen=() if examples.chosen is None else np.flatnonzero(examples.chosen.any(axis=0)).tolist(),
         noise=run.table.noise,
         progress=lambda step: reporter.step(f"finding rules: {step}", 0, 0, None),
         **settings.for_discovery,

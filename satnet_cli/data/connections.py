@@ -231,7 +231,8 @@ def _closed_quietly(cursor: Any) -> Iterator[Any]:
 def connect(database: Database) -> Iterator[Connection]:
     if re.match(r"(sqlite|duckdb)\b", database.location, re.I) and database.engine is None:
         raise InputError("names no file. Write it as sqlite:///shop.db, or give the path alone.", database)
-    connection = {"sqlite": _SQLite, "duckdb": _DuckDB, None: _Server}[database.engine](database)
+    kinds: dict[str | None, type[Connection]] = {"sqlite": _SQLite, "duckdb": _DuckDB, None: _Server}
+    connection = kinds[database.engine](database)
     with ExitStack() as stack:
         with connection.guard("cannot be opened" if database.engine else "cannot be reached"):
             connection.open(stack)

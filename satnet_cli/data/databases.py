@@ -72,7 +72,7 @@ class StoredTable:
 
     @property
     def selected(self) -> list[str]:
-        """SQL for each cell of the table `t`. Some types are fetched as text, since drivers would change or refuse them."""
+        """SQL for each cell of the table `t`. Types that a driver would change or refuse come as text."""
         as_text = (SINGLE, MOMENT, ZONED, OTHER)
         names = ((f"t.{self.connection.quoted(own.name)}", own.type) for own in self.columns)
         return [f"CAST({name} AS TEXT)" if kind in as_text else name for name, kind in names]

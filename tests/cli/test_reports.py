@@ -157,8 +157,8 @@ def test_the_report_in_a_browser(satnet, browser, width):
     page.click(".chart a:has-text('city holds')")
     section = page.locator(":target")
     assert 0 <= section.bounding_box()["y"] + 1 < 500
-    assert section.locator("mark").all_inner_texts() == ["Lleeds", markup]
-    assert section.locator("ins").all_inner_texts() == ["→ Leeds"]
+    assert section.locator("mark").all_inner_texts() == ["Lleeds", "99", markup]  # the row's other repair is shown too
+    assert section.locator("ins").all_inner_texts() == ["→ Leeds", "→ 12"]
     assert page.locator("#rule-1 tbody tr").count() == 25 and "62 rows" in page.inner_text("#rule-1")
 
 

@@ -58,7 +58,7 @@ class Arithmetic:
 
     def holds(self, atom: Compare) -> Condition:
         if atom.sign in ("!=", "<", ">"):  # so that at a tie, too, an atom and its negation disagree
-            return negation(self.holds(~atom))  # type: ignore[arg-type]
+            return negation(self.holds(~atom))
         ways = product(self._measured(atom.left), self._measured(atom.right))
         return some(self._compared(atom, left, right) for left, right in ways)
 

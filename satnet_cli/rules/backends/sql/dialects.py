@@ -75,7 +75,7 @@ _DUCKDB = _STANDARD | {
     "unguard": r"REGEXP_REPLACE(x, '^''([-+=@])', '\1')",
 }
 _POSTGRES = _STANDARD | {
-    "is_number": "CAST(PG_TYPEOF(x) AS TEXT) IN ('smallint', 'integer', 'bigint', 'numeric', 'real', 'double precision')",
+    "is_number": "PG_TYPEOF(x) IN ('int2', 'int4', 'int8', 'numeric', 'float4', 'float8')",
     "stored_number": "CAST(CAST(x AS TEXT) AS DOUBLE)",
     "is_interval": "CAST(PG_TYPEOF(x) AS TEXT) = 'interval'",
     "stored_seconds": "CAST(EXTRACT(EPOCH FROM CAST(CAST(x AS TEXT) AS INTERVAL)) AS DOUBLE)",

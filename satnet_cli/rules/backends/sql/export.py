@@ -26,7 +26,7 @@ def sql_text(ruleset: RuleSet, dialect_name: str, table: str, spelling: Spelling
     notes = [
         f"The rows that break a rule, once for each rule, for {dialect.title}. Written by satnet.",
         "The steps first read the cells as `satnet check` does. The last of them tests the rules, each under its text.",
-        "A blank is NULL, so a row breaks a rule only if its known cells do. Numbers are equal to within rounding error.",
+        "A blank is NULL, so only known cells break a rule. Numbers are equal to within rounding error.",
         *dialect.approximations,
     ]
     if names := [ruleset.variables[index].name for index in sorted(query.undeclared)]:

@@ -1,4 +1,4 @@
-"""The query that lists each failing row: the cells as the rules read them, a verdict for each rule, and the failures."""
+"""The query that lists each failing row: the cells as they are read, each rule's verdict, and the failures."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Typing slips in a spell-checked column, as `discover/slips.py` finds them: rare, new, and one edit from a known value."""
+"""Typing slips, as `discover/slips.py` finds them: rare, new, and one edit from a known value."""
 
 import re
 from typing import NamedTuple

@@ -49,7 +49,8 @@ def sql(template: str, dialect: str | None = None, /, **arguments: Any) -> Expr:
 
 def node(value: Any) -> Expr:
     if isinstance(value, str):
-        return reduce(lambda a, b: exp.DPipe(this=a, expression=b), map(exp.Literal.string, _pieces(value)))
+        first, *rest = map(exp.Literal.string, _pieces(value))
+        return chain(exp.DPipe, [first, *rest]) if rest else first
     if value is None or isinstance(value, bool):
         return exp.convert(value)
     if not isinstance(value, int | float):
