@@ -1,6 +1,7 @@
-"""What python-sat does not do by itself: keep to a budget, and end with its parent."""
+"""What python-sat does not do by itself: keep to a budget, pass on Ctrl-C, and end with its parent."""
 
 import os
+import signal
 import subprocess
 import sys
 
@@ -10,8 +11,8 @@ from maxsat.formulas import brute_force, random_formula
 from pysat.examples.genhard import PHP
 from pysat.solvers import Solver
 
-from satnet_cli import Formula
-from satnet_cli.maxsat import interruptible, rc2, subprocess_solver
+from satnet_cli import Formula, MaxSATSolver
+from satnet_cli.maxsat import interruptible, oll, rc2, subprocess_solver
 
 
 def test_a_slice_keeps_to_its_conflicts():
@@ -29,6 +30,25 @@ def test_the_punctual_solver_takes_clauses_and_assumptions_between_calls():
             literal = clauses[-count][0]
             satisfiable = brute_force(Formula([*clauses[:count], [literal]])) == 0
             assert interruptible.solve(solver, [literal]) == satisfiable
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
+def test_ctrl_c_in_core_minimisation_is_raised_and_not_left_blocked(monkeypatch):
+    minimise = oll.CoreSearch._minimise
+
+    def until_interrupted(search, *arguments):
+        with subprocess.Popen(["sh", "-c", f"sleep 0.05; kill -INT {os.getpid()}"]):
+            while True:
+                minimise(search, *arguments)
+
+    monkeypatch.setattr(oll.CoreSearch, "_minimise", until_interrupted)
+    monkeypatch.setattr("satnet_cli.maxsat.incremental._QUICK_WORK", 10**12)
+    # The soft clauses form a core at once. A part of it with 200 is a pigeonhole problem, which keeps C code busy.
+    pigeons = [[*clause, -200] for clause in PHP(11).clauses]
+    formula = Formula([*pigeons, [-200, -201, -202], [200], [201], [202]], [None] * (len(pigeons) + 1) + [1] * 3)
+    with pytest.raises(KeyboardInterrupt):
+        MaxSATSolver(formula).solve(time_limit=60)
+    assert signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, [])
 
 
 def test_a_full_pipe_does_not_stop_a_suspended_process_for_ever(monkeypatch):
