@@ -7,12 +7,13 @@ from itertools import groupby
 import numpy as np
 from numpy import ndarray
 
-from satnet_cli.data.variables import FEW_NUMBERS, MISSING, TEXT, YES_NO, Rows
+from satnet_cli.data.variables import CODES, FEW_NUMBERS, MISSING, TEXT, YES_NO, Rows
 from satnet_cli.discover.cuts import round_thresholds
 from satnet_cli.rules.atoms import Atom, Is, within
 
 UNKNOWN = -1
 MOST_VALUES = 60  # of a column that get a level each, so that a set of levels fits in a word
+_RANGES = 8  # of a column that lists more numbers than that
 _CUTS = 2 * MOST_VALUES  # asked for. Half of them coincide, unless one value is very common.
 
 
@@ -46,6 +47,10 @@ class Levels:
         if not self.edges:
             rows.codes[where, self.variable] = np.array([*self.codes, MISSING])[levels]
             return
+        if not variable.ranged:
+            listed = variable.numbers[: variable.learned]
+            rows.codes[where, self.variable] = np.searchsorted(listed, (-np.inf, *self.edges))[levels]
+            return
         lows = np.array([np.nextafter(self.edges[0], -np.inf), *self.edges])
         numbers = (variable.numbers if self.edges == variable.edges else lows)[levels]
         rows.codes[where, self.variable] = np.searchsorted(variable.edges, numbers, side="right")
@@ -72,10 +77,14 @@ def levels_of(rows: Rows, finer: Collection[int] = ()) -> list[Levels]:
     for index, variable in enumerate(rows.variables):
         if variable.kind == TEXT or variable.serial:
             continue
-        if variable.ranged:
-            numbers = rows.numbers(index)
-            known = numbers[np.isfinite(numbers)]
-            edges = round_thresholds(known, _CUTS).tolist() if index in finer and known.size else variable.edges
+        too_many = variable.kind == FEW_NUMBERS and variable.learned > MOST_VALUES and CODES not in variable.reading
+        if variable.ranged or too_many:
+            numbers, edges = rows.numbers(index), variable.edges
+            if (known := numbers[np.isfinite(numbers)]).size and index in finer:
+                edges = tuple(round_thresholds(known, _CUTS).tolist())
+            elif known.size and too_many:
+                marks = np.unique(np.quantile(known, np.arange(_RANGES) / _RANGES, method="lower"))
+                edges = tuple(marks[1:].tolist())
             edges = edges[:: -(-len(edges) // MOST_VALUES) or 1]
             columns.append(Levels(index, edges=tuple(edges), ordered=True))
         elif variable.learned > MOST_VALUES:

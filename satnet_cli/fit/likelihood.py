@@ -4,6 +4,8 @@ An answer may also be a slip, and then any rival was as likely. That puts a floo
 that are not optimal bend no weight.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import ndarray
 from scipy import linalg, sparse
@@ -49,6 +51,32 @@ def probabilities(rivals: Rivals, costs: ndarray) -> tuple[ndarray, ndarray]:
     return odds / totals[rivals.owner], least - np.log(totals)
 
 
+class Posterior(NamedTuple):
+    value: float  # its log, up to a constant
+    gradient: ndarray
+    shares: ndarray  # each row's probability
+    trust: ndarray  # the probability that each answer is no slip
+
+
+def posterior(
+    rivals: Rivals,
+    differences: sparse.csr_array,
+    weights: ndarray,
+    scale: float | ndarray,
+    floors: ndarray,
+    signed: int = 0,
+) -> Posterior:
+    """The density of the log weights, under an exponential prior whose mean is `scale`.
+
+    The first `signed` weights may have either sign, and their prior is normal.
+    """
+    shares, own = probabilities(rivals, differences @ weights + rivals.offsets)
+    mixed, ratios = np.logaddexp(own, np.log(floors)), weights / scale
+    prior = np.log(ratios[signed:]).sum() - ratios[signed:].sum() - (ratios[:signed] ** 2).sum() / 2
+    trust, slopes = np.exp(own - mixed), np.append(-ratios[:signed], 1 / ratios[signed:] - 1) / scale
+    return Posterior(mixed.sum() + prior, (shares * trust[rivals.owner]) @ differences + slopes, shares, trust)
+
+
 def refit(
     rivals: Rivals,
     differences: sparse.csr_array,
@@ -58,24 +86,12 @@ def refit(
     signed: int = 0,
     most: float = MOST_WEIGHT,
 ) -> ndarray:
-    """Newton steps towards the likeliest log weights, under an exponential prior whose mean is `scale`.
-
-    The first `signed` weights may have either sign, and their prior is normal.
-    """
-    log_floors, is_signed = np.log(floors), np.arange(len(weights)) < signed
-
-    def assess(weights: ndarray) -> tuple[float, ndarray, ndarray]:
-        shares, own = probabilities(rivals, differences @ weights + rivals.offsets)
-        mixed = np.logaddexp(own, log_floors)
-        ratios = weights / scale
-        prior = np.log(ratios[signed:]).sum() - ratios[signed:].sum() - (ratios[:signed] ** 2).sum() / 2
-        return mixed.sum() + prior, shares, np.exp(own - mixed)
-
-    value, shares, trust = assess(weights)
+    """Newton steps up the `posterior`."""
+    is_signed = np.arange(len(weights)) < signed
+    now = posterior(rivals, differences, weights, scale, floors, signed)
     for _ in range(_NEWTON_STEPS):
+        value, gradient, shares, trust = now
         inverse = 1 / np.where(is_signed, scale, weights)
-        gradient = (shares * trust[rivals.owner]) @ differences
-        gradient += np.where(is_signed, -weights * inverse**2, inverse - 1 / scale)
         near = np.flatnonzero(shares * trust[rivals.owner] > _NEGLIGIBLE)
         rows, owner, root = differences[near], rivals.owner[near], np.sqrt(trust)
         spread = sparse.csr_array((shares[near] * root[owner], (owner, np.arange(len(near)))), (len(root), len(near)))
@@ -85,12 +101,12 @@ def refit(
         step = linalg.cho_solve(linalg.cho_factor(hessian, check_finite=False), gradient, check_finite=False)
         for length in (1, 1 / 3, 1 / 10, 1 / 30):
             tried = (weights + length * step).clip(np.where(is_signed, -most, weights / 10), most)
-            if (after := assess(tried))[0] > value:
+            if (now := posterior(rivals, differences, tried, scale, floors, signed)).value > value:
                 break
         else:
             break
-        weights, rise, (value, shares, trust) = tried, after[0] - value, after
-        if rise < 0.1:
+        weights = tried
+        if now.value - value < 0.1:
             break
     return weights
 

@@ -35,9 +35,14 @@ class Leaf:
 
 
 class Network:
-    """`barred` is (columns, columns), and marks the pairs of which neither may test the other."""
+    """`barred` is (columns, columns), and marks the pairs of which neither may test the other.
 
-    def __init__(self, columns: Sequence[Levels], levels: ndarray, barred: ndarray) -> None:
+    `maps` are pairs of a column and one that it settles. The second needs no tree, unless that would close a cycle.
+    """
+
+    def __init__(
+        self, columns: Sequence[Levels], levels: ndarray, barred: ndarray, maps: Sequence[tuple[int, int]]
+    ) -> None:
         self._columns, self._barred = columns, barred
         sizes = np.array([len(column) for column in columns])
         self._starts = np.append(0, np.cumsum(sizes))
@@ -47,16 +52,28 @@ class Network:
         )
         self._ranged = np.array([bool(column.edges) for column in columns])[self._column_of]
         self._reaches = np.eye(len(columns), dtype=bool)
+        self._settled: set[int] = set()
+        for source, target in maps:
+            if target not in self._settled and not self._reaches[target, source]:
+                self._settled.add(target)
+                self._join(source, target)
         most = len(levels) + 1
         self._log_gamma = np.append(0, np.cumsum(np.log(np.arange(most) + _PSEUDOCOUNT)))
         self._log_totals: dict[int, ndarray] = {}
         self._price = math.log(len(self._bits))  # of naming a split
-        self._first_price = math.log(len(columns))  # more, for a tree's first. Most columns may depend on no other.
+        # A tree's first split costs more, so that a table of pure noise gets one only about one time in twenty.
+        self._first_price = math.log(20 * len(columns))
+
+    @property
+    def ancestors(self) -> ndarray:
+        """How many each column has."""
+        return np.asarray(self._reaches.sum(axis=0))
 
     def grow(self, most_tiers: int, out_of_time: Callable[[], bool]) -> list[Leaf]:
         """The leaves of every tree. Splits add at most about `most_tiers` tiers, each of which becomes a rule."""
         every = np.full(self._bits.shape[1], ~np.uint64(0))
         leaves = {self._leaf(column, {}, every): None for column in range(len(self._columns))}
+        leaves = {leaf: None for leaf in leaves if leaf.column not in self._settled}
         queue: list[tuple[float, int, Leaf, int, list[Leaf]]] = []
         order = count()
 
@@ -72,14 +89,17 @@ class Network:
             if self._reaches[leaf.column, parent]:
                 offer(leaf)
                 continue
-            if not self._reaches[parent, leaf.column]:
-                self._reaches[self._reaches[:, parent]] |= self._reaches[leaf.column]
+            self._join(parent, leaf.column)
             most_tiers -= _tiers_added(leaf, halves)
             del leaves[leaf]
             for half in halves:
                 leaves[half] = None
                 offer(half)
         return list(leaves)
+
+    def _join(self, parent: int, child: int) -> None:
+        if not self._reaches[parent, child]:
+            self._reaches[self._reaches[:, parent]] |= self._reaches[child]
 
     def _own_bits(self, column: int) -> ndarray:
         return self._bits[self._starts[column] : self._starts[column + 1]]

@@ -11,15 +11,16 @@ from numpy import ndarray
 
 from satnet_cli.data.variables import CODES, Rows
 from satnet_cli.discover.pruning import Logic
-from satnet_cli.fit.levels import MOST_VALUES, Levels, levels_of, read_levels
+from satnet_cli.fit.levels import MOST_VALUES, UNKNOWN, Levels, levels_of, read_levels
 from satnet_cli.fit.network import Leaf, Network
 from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.formulas import equalities_of, formula_of
-from satnet_cli.rules.kinds import AllDifferent, Constraint, Implication, Unique
+from satnet_cli.rules.kinds import AllDifferent, Constraint, Dependency, Implication, Unique
 from satnet_cli.rules.ruleset import RuleSet, Soft
 
 MOST_RULES = 1_500  # that relate columns. Each slows every answer a little.
 _MOST_ROWS = 20_000  # more would only refine weights that are printed to two decimals
+_FEW_BLANKS = 0.01
 _LEAST_WEIGHT = 0.05  # a lighter rule changes no probability by more than a twentieth of itself
 
 
@@ -39,10 +40,11 @@ def fit_preferences(
         return ruleset
     progress("fitting preferences")
     sample = rows[np.random.default_rng(seed).permutation(len(rows))[:_MOST_ROWS]]
-    network = Network(columns, read_levels(columns, sample), _bound_together(ruleset, columns))
+    levels = read_levels(columns, sample)
+    network = Network(columns, levels, _bound_together(ruleset, columns), _maps(ruleset, columns, levels))
     leaves = network.grow(MOST_RULES, lambda: time.monotonic() > deadline)
     weights: dict[Constraint, float] = defaultdict(float)
-    for rule, weight in _rules(columns, leaves):
+    for rule, weight in _rules(columns, leaves, network.ancestors):
         weights[rule] += weight
     soft = _not_implied(ruleset, soft_rules(weights, rows, ruleset.struck), columns)
     return replace(ruleset, soft=(*ruleset.soft, *soft))
@@ -71,7 +73,7 @@ def _left_out(ruleset: RuleSet, rows: Rows) -> set[int]:
 def _bound_together(ruleset: RuleSet, columns: Sequence[Levels]) -> ndarray:
     """(columns, columns): those in one equation or `all different`, which go together for that reason alone."""
     scopes = [atom.scope for rule in ruleset.binding for _, atom in equalities_of(rule)]
-    scopes += [rule.scope for rule in ruleset.binding if isinstance(rule, AllDifferent)]
+    scopes += [rule.scope for rule in ruleset.binding if isinstance(rule, AllDifferent) and len(rule.sums) > 2]
     variables, bound = [column.variable for column in columns], np.zeros((len(columns), len(columns)), bool)
     for scope in scopes:
         inside = np.flatnonzero(np.isin(variables, scope))
@@ -79,7 +81,21 @@ def _bound_together(ruleset: RuleSet, columns: Sequence[Levels]) -> ndarray:
     return bound
 
 
-def _rules(columns: Sequence[Levels], leaves: Sequence[Leaf]) -> Iterator[tuple[Constraint, float]]:
+def _maps(ruleset: RuleSet, columns: Sequence[Levels], levels: ndarray) -> list[tuple[int, int]]:
+    """Each column that settles another in nearly all rows, with that other. Those of the most values come first."""
+    places = {column.variable: place for place, column in enumerate(columns)}
+    whole = {
+        column.variable
+        for column, own in zip(columns, levels.T, strict=True)
+        if not column.edges and not column.rare and (own == UNKNOWN).mean() < _FEW_BLANKS
+    }
+    maps = (rule for rule in ruleset.binding if isinstance(rule, Dependency) and rule.entries)
+    pairs = [rule.scope for rule in maps if len(rule.sources) == 1 and rule.target in places]
+    found = [(places[source], places[target]) for source, target in pairs if source in whole]
+    return sorted(found, key=lambda pair: -len(columns[pair[0]]))
+
+
+def _rules(columns: Sequence[Levels], leaves: Sequence[Leaf], ancestors: ndarray) -> Iterator[tuple[Constraint, float]]:
     """A leaf gives a rule for each step from one tier to the next, and one for the cost of its likeliest tier."""
     least = [math.inf] * len(columns)
     for leaf in leaves:
@@ -90,11 +106,13 @@ def _rules(columns: Sequence[Levels], leaves: Sequence[Leaf]) -> Iterator[tuple[
             for tier, cost in leaf.tiers:
                 alone[leaf.column][tier] += cost
             continue
-        premises = tuple(columns[parent].atoms(levels)[0] for parent, levels in sorted(leaf.context.items()))
+        # In the network's order, so that no rule points backwards. Completions are listed in the order of the arrows.
+        context = sorted(leaf.context.items(), key=lambda item: (ancestors[item[0]], item[0]))
+        premises = tuple(columns[parent].atoms(levels)[0] for parent, levels in context)
         for levels, weight in _steps(leaf.tiers):
             yield Implication(premises, columns[leaf.column].atoms(levels)), weight
         cost = leaf.tiers[0][1] - least[leaf.column]
-        parent, levels = max(leaf.context.items())
+        parent, levels = context[-1]
         if len(premises) == 1:
             alone[parent][list(levels)] += cost
         else:

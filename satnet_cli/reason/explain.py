@@ -15,6 +15,7 @@ from satnet_cli.reason.explanation import Explanation as Explanation
 from satnet_cli.reason.mus import MusFinder, UnsatisfiableSubset
 from satnet_cli.reason.oracle import Oracle, OutOfTime
 from satnet_cli.reason.preferences import Preferences, guesses
+from satnet_cli.reason.problem import binds_values, connected
 from satnet_cli.reason.ranking import ranked
 from satnet_cli.reason.scorer import SoftRuleScorer
 from satnet_cli.reason.space import Space, spelled
@@ -99,7 +100,8 @@ class _Citations:
         completion = done.completion
         if completion.timed_out[place]:
             return Explanation(timed_out=True)
-        reasons = {i: self._reason(done, place, i) for i in np.flatnonzero(self._completer.asked[row]).tolist()}
+        asked, tied = np.flatnonzero(self._completer.asked[row]).tolist(), self._tied_to_objective(row)
+        reasons = {index: self._reason(done, place, index, index in tied) for index in asked}
         forced = [index for index, reason in reasons.items() if reason.forced or reason.structural]
         for index in guides.keys() & reasons.keys() - set(forced):
             reasons[index] = replace(reasons[index], rules=(self._ruleset.texts[guides[index]],))
@@ -117,7 +119,17 @@ class _Citations:
             return Explanation(tuple(reasons.values()) * bool(completion.completed[place]), timed_out=True)
         return replace(choice, cells=tuple(reasons.values()), unfinished=completion.why_unfinished(place))
 
-    def _reason(self, done: Completed, place: int, index: int) -> Reason:
+    def _tied_to_objective(self, row: int) -> set[int]:
+        """The unknown cells that the objective reaches through hard rules. The others are up to the preferences."""
+        if (objective := self._ruleset.objective) is None:
+            return set()
+        unknown = self._rows.codes[row] < 0
+        scopes = [objective.term.scope, *(rule.scope for rule in self._ruleset.binding if binds_values(rule))]
+        leaders = connected(([index for index in scope if unknown[index]] for scope in scopes), len(unknown))
+        optimised = {leaders[index] for index in objective.term.scope if unknown[index]}
+        return {index for index, leader in enumerate(leaders) if leader in optimised}
+
+    def _reason(self, done: Completed, place: int, index: int, tied_to_objective: bool) -> Reason:
         completion, variable = done.completion, self._rows.variables[index]
         barred: tuple[str, ...] = ()
         if (allowed := done.answers.allowed.get(index)) is not None and allowed[place].any() and variable.kind != TEXT:
@@ -125,7 +137,7 @@ class _Citations:
             barred = tuple(variable.names[c] if variable.ranged else write_value(variable.values[c]) for c in codes)
         value, probability = spelled(completion.rows, place, index) or None, float(completion.probability[place, index])
         forced, structural = bool(completion.forced[place, index]), bool(completion.structural[place, index])
-        optimised = self._ruleset.objective is not None and probability > 1 - 1e-6 and not forced
+        optimised = tied_to_objective and probability > 1 - 1e-6 and not forced
         return Reason(index, variable.name, value, forced, probability, (), (), barred, structural, optimised)
 
     def _of_value(self, row: int, index: int, answer: Rows, calls: int) -> UnsatisfiableSubset:

@@ -18,11 +18,21 @@ _HARD = 10.0  # nats
 
 
 def formula_scorer(ruleset: RuleSet) -> Preferences:
-    """For these decoders, which keep no rule for certain, a hard rule is a preference that outweighs the others."""
+    """A blank's probabilities keep the hard rules. In a full row, those are preferences that outweigh the others."""
     weight = _HARD + 2 * max((soft.weight for soft in ruleset.soft), default=0)
     hard = (Soft(rule, weight) for rule in ruleset.binding if not why_not_encodable(rule, ruleset.variables))
     listed = (soft for soft in hard if not any(ruleset.variables[index].ranged for index in soft.constraint.scope))
-    return soft_rule_scorer(replace(ruleset, soft=(*ruleset.soft, *listed)))
+    of_blanks, of_full = map(soft_rule_scorer, (ruleset, replace(ruleset, found=(), soft=(*ruleset.soft, *listed))))
+
+    def probabilities(rows: Rows) -> list[ndarray]:
+        tables = of_blanks(rows)
+        valued = np.array([variable.kind != TEXT for variable in rows.variables])
+        if len(full := np.flatnonzero(~((rows.codes < 0) & valued).any(axis=1))):
+            for table, own in zip(tables, of_full(rows[full]), strict=True):
+                table[full] = own
+        return tables
+
+    return probabilities
 
 
 def guess(preferences: Preferences, fill: Sequence[int], method: str, seed: int, rows: Rows) -> Rows:

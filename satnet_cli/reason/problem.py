@@ -192,15 +192,25 @@ class Problem:
     def order(self) -> list[int]:
         """Premises come before conclusions, as far as can be. Last come cells that may stay blank, and arithmetic."""
         places = {index: place for place, index in enumerate(self.columns)}
-        arrows = np.zeros((len(places), len(places)), np.int32)
-        for rule in [*self.hard, *(rule.constraint for rule in self.soft)]:
+        arrows = np.zeros((len(places), len(places)), np.int64)
+        # Where arrows form a cycle, those of maps and formulas count most, and those of other hard rules least.
+        weighted = [(rule, 10**8 if isinstance(rule, Dependency) or formula_of(rule) else 1) for rule in self.hard]
+        for rule, weight in [*weighted, *((rule.constraint, 10**3) for rule in self.soft)]:
             if (target := _conclusion(rule)) is not None:
-                arrows[[places[index] for index in rule.scope if index != target], places[target]] += 1
+                arrows[[places[index] for index in rule.scope if index != target], places[target]] += weight
         waiting, order = arrows.sum(axis=0).astype(float), []
+        maps = defaultdict(list)
+        for rule in (rule for rule in self.hard if isinstance(rule, Dependency)):
+            for source in rule.sources:
+                maps[source].append(rule)
         for _ in places:
             order.append(self.columns[place := int(waiting.argmin())])
             waiting -= arrows[place]
             waiting[place] = np.inf
+            # What a map settles comes at once. It adds no branch, and its rules prune.
+            for rule in maps[order[-1]]:
+                if rule.target not in order and set(rule.sources).issubset(order):
+                    waiting[places[rule.target]] = -np.inf
         after = {own[0]: len(own) for own in self._outputs.values()}  # how many results each result leads to
         return sorted(order, key=lambda i: (i in self.linked, -after.get(i, math.inf), i in self.blanks.tested))
 
