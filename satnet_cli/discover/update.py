@@ -64,7 +64,7 @@ def updated(old: RulesFile, new: RuleSet) -> Update:
     update = Update("", [], {})
     for at, (number, rule) in enumerate(hard.items()):
         lines[number - 1] = _refreshed(lines[number - 1], number, rule, new, at, update)
-    added = replace(new, found=new.found[len(hard) :])
+    added = replace(new, found=tuple(own for own in new.found[len(hard) :] if not new.needs_its_map(own)))
     update.changes.extend(f"added: {_parts(line)['rule']}" for line in added.rule_lines(short=True))
     undeclared = {fold(variable.name): variable for variable in new.variables}
     for number, line in enumerate(lines, 1):

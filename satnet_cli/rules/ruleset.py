@@ -216,6 +216,9 @@ class RuleSet:
                 text = self.head(index)
                 if maps_in:
                     text += f" {{see {in_quotes(self._map_path(maps_in, index))}{', ...' * rule.open}}}"
+                elif self.needs_its_map(found):
+                    yield f"# {text} is left out, since it holds only for the {len(rule.entries):,} keys of its map"
+                    continue
                 else:
                     remark = f"  # its map of {len(rule.entries):,} entries is left out"
             record = self._record(found.support, found.exceptions, f", from {found.source}")
@@ -250,6 +253,12 @@ class RuleSet:
             for index, rule in enumerate(self.constraints)
             if isinstance(rule, Dependency) and self._has_long_map(rule)
         }
+
+    def needs_its_map(self, found: Found) -> bool:
+        """Whether a short page must leave a rule out. The search closes a map of open lists if other keys break it."""
+        if not isinstance(rule := found.constraint, Dependency) or rule.open or found.source != "dependencies":
+            return False
+        return self._has_long_map(rule) and not all(self.variables[index].closed for index in rule.sources)
 
     def _has_long_map(self, rule: Dependency) -> bool:
         """Any map of personal values counts."""

@@ -11,7 +11,7 @@ from satnet_cli.data.sources import open_table
 from satnet_cli.discover.search import find_rules
 from satnet_cli.discover.slips import misspelled
 from satnet_cli.reason.check import no_values
-from satnet_cli.rules.text import parse_rule
+from satnet_cli.rules.text import RulesFile, parse_rule
 
 N = 400
 rng = np.random.default_rng(0)
@@ -142,6 +142,8 @@ def test_a_bound_is_kept_where_the_number_decides_the_value():
     age = np.random.default_rng(1).uniform(1, 80, N).round(1)
     columns = {"age": age, "fare": np.select([age < 20, age < 60], ["child", "adult"], "senior")}
     assert "fare=adult -> 20 <= age <= 60" in lines(columns, "bounds")
+    struck = [parse_rule("fare=adult -> age <= 70", table(columns).variables)]
+    assert not lines(columns, "bounds", struck=struck)
     assert not lines({"age": age, "gift": np.where((age > 40) & (COUNT < 4), "yes", "no")}, "bounds")
 
 
@@ -237,6 +239,16 @@ def test_a_map_that_the_latest_rows_outgrow_is_left_out():
     assert any(text.startswith("item decides price") for text in lines(columns, "dependencies"))
     columns["price"] = columns["price"] + (np.arange(2000) >= 1955) * rng.integers(1, 9, 2000)
     assert not lines(columns, "dependencies")
+
+
+def test_the_page_does_not_widen_a_map_that_holds_only_for_its_keys():
+    town = np.random.default_rng(0).integers(40, size=2000)
+    state = np.where(town == 0, np.arange(2000) % 2, town % 9)
+    rows = table({"town": [f"town {own}" for own in town], "state": [f"s{own}" for own in state], "y": [2020] * 2000})
+    ruleset = find_rules(rows)
+    assert any(text.startswith("town decides state") for text in ruleset.texts)
+    page = RulesFile("page", "\n".join(ruleset.lines(short=True)))
+    assert "# town decides state is left out" in page.text and not breaks(page.parse_over(rows.variables), rows).any()
 
 
 def test_struck_rules_and_other_versions_of_them_stay_out():

@@ -36,15 +36,17 @@ def propose(study: Study) -> Iterator[Proposal]:
         commonest = np.argsort(-literals.counts[groups], kind="stable")
         groups = groups[commonest[: _MOST_WORK // (len(measures) * len(rows))]]
         study.notes.append(f"Only the {len(groups):,} commonest values were searched for bounds on numbers.")
-    found = []
+    found, given_scopes = [], {frozenset(own.constraint.scope) for own in study.kept if not own.source}
     for index in measures:
         unrelated = groups[~study.related_among([index, *literals.owner[groups]])[0, 1:]]
+        # Where the user has a rule on the two columns, new rows would only give other versions of it.
+        unrelated = [own for own in unrelated.tolist() if frozenset([index, literals.owner[own]]) not in given_scopes]
         # A computed column echoes the bounds of its inputs, so a group must have its range of it to itself.
         share = thresholds.NEARLY_ALL * (index in study.computed)
         for sign in (1, -1):
             numbers = sign * rows.numbers(index)
             order = np.argsort(numbers, kind="stable")[: np.count_nonzero(~np.isnan(numbers))]
-            for group in unrelated.tolist():
+            for group in unrelated:
                 given = (
                     order[(literals.truth[group] | literals.truth[group ^ 1])[order]] if literals.has_blanks else order
                 )
