@@ -36,7 +36,7 @@ def denoise(sheet: Sheet) -> Denoised:
         if own := {cell: vocabulary.texts[to] for at, to in enumerate(meant) if to != at for cell in variants[at]}:
             corrections[index] = own
     if not corrections:
-        return Denoised(sheet, {}, 0.0, None)
+        return Denoised(sheet, {}, misspelled_share(vocabularies), None)
     rows, count = [list(row) for row in sheet.rows], 0
     for index, own in corrections.items():
         for row in rows:
@@ -55,7 +55,7 @@ def _spellings(cells: Sequence[str]) -> tuple[Vocabulary, list[list[str]]] | Non
     """With the cells that are each of its texts, but for case and spaces. None if no cell could be a slip."""
     typed, is_blank = Counter(cells), blank_test(None)
     words = {cell for cell in typed if not _FIGURES.fullmatch(cell) and not is_blank(cell)}
-    if not words or max(typed.values()) < 2:
+    if not words:
         return None
     groups: dict[str, list[str]] = {}
     for cell, _ in typed.most_common():

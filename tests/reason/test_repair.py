@@ -8,6 +8,7 @@ from worlds import EVERY_ROW, keeps, parse, solved_board, sudoku, world
 from satnet_cli.data.columns import read_rows
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import Rows
+from satnet_cli.discover.denoise import denoise
 from satnet_cli.reason.repair import logic, repair, results, table
 from satnet_cli.reason.repair.truth_discovery import claim_scores
 
@@ -290,3 +291,14 @@ def test_qualified_and_very_long_numbers_stay():
     rules, lines = "columns a, b, c: numbers\nc = a + b", [f"{at},5,{at + 5}" for at in range(30)]
     assert not repaired("columns a, b, c: numbers\nc >= b", "3,<5,8", "4,5+,9", *lines).changes
     assert not repaired(rules, "700000000000000001,1,700000000000000003", "1,2,3").changes
+
+
+def test_letters_inside_numbers_show_a_dirty_table_and_codes_do_not():
+    rng = random.Random(0)
+    numbers = [str(rng.randrange(1000, 9999)) for _ in range(1000)]
+    typos = [text[:2] + rng.choice("abcdefgh") + text[3:] if at % 20 == 0 else text for at, text in enumerate(numbers)]
+    codes = [rng.choice("ABCDEFGH") + text if at % 20 == 0 else text for at, text in enumerate(numbers)]
+    noises = [denoise(Sheet("t.csv", ["n"], [[cell] for cell in own], range(2, 1002))).noise for own in (typos, codes)]
+    assert 0.05 < noises[0] < 0.15 and noises[1] == 0
+    # Ten digits could have stood there, whatever numbers the other rows happen to have.
+    assert not repaired("column n: numbers", *typos).changes

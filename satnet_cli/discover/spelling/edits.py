@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from string import ascii_lowercase, digits
+from string import ascii_lowercase, ascii_uppercase, digits
 
 import numpy as np
 from numpy import ndarray
@@ -20,7 +20,13 @@ _PRIOR_EDITS, _PRIOR_TYPOS = 8, 40  # what the usual shares are worth, against t
 _LOOKALIKES = {"0o", "o0", "1l", "l1", "1i", "i1", "5s", "8b"}
 _SHORT_WORD = 3  # characters. Sizes, grades and codes this short often differ by one
 _BUCKETS = 256
+_FORMS = str.maketrans(ascii_lowercase + ascii_uppercase + digits, "a" * 26 + "A" * 26 + "9" * 10)
 _WORD = re.compile(r"[\W_]")
+
+
+def form_of(text: str) -> str:
+    """`A9aa` for `N3xy`."""
+    return text.translate(_FORMS)
 
 
 def usual_characters(of_digits: float = 0.15) -> ndarray:
@@ -40,6 +46,7 @@ class Edits:
         self.counts = np.bincount(self.pairs, minlength=len(found))
         self.log_places = np.array([places for _, places, _ in found], float)
         self.in_code = np.array([in_code for _, _, in_code in found], bool)  # the word is short, or has digits
+        self.same_form = np.array([form_of(a) == form_of(b) for a, b in zip(meant, typed, strict=True)], bool)
 
 
 @dataclass(frozen=True)

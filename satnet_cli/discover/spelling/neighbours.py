@@ -11,7 +11,7 @@ from rapidfuzz.distance import OSA
 from rapidfuzz.process import cdist
 
 from satnet_cli.discover.spelling.characters import ORDER, CharacterModel
-from satnet_cli.discover.spelling.edits import MARKED, NUMBER_WITH_UNIT
+from satnet_cli.discover.spelling.edits import MARKED, NUMBER_WITH_UNIT, form_of
 
 LONGEST = 400  # characters. Longer texts are prose, and are not compared
 NUMBER = re.compile(r"\d+")
@@ -23,7 +23,7 @@ _LEAST_SHARE_FOR_SEVERAL = 0.002  # of the cells. Among rarer values, several ed
 _MOST_EDITS, _MOST_NEIGHBOURS = 60, 8
 _SURPRISING = 4.0  # nats of one character, from which it is worth trying others
 _CLEARLY = 1.0  # nats
-_FILLERS, _MOST_INVENTED = 3, 12
+_FILLERS, _MOST_INVENTED, _MOST_NUMBERS = 3, 12, 16
 _TOKEN = re.compile(r"[^\W\d_]+|\d+")
 _ATTESTED, _FIXTURE = 2, 0.1  # the texts that must have a word, and the share of them that must have a number
 
@@ -75,6 +75,8 @@ def invented_neighbours(
     tried: list[tuple[int, str, str, str]] = []
     for at, start, stop in zip(typed.tolist(), starts, starts[1:], strict=False):
         text, place = texts[at], int(nats[start:stop].argmax())
+        if figures and len(letters := [spot for spot, own in enumerate(text) if own.isalpha()]) == 1:
+            place = letters[0]
         found = NUMBER_WITH_UNIT.fullmatch(text)
         if found := found if found and found[2].lower() in units else MARKED.fullmatch(text):
             tried.append((at, found[1], text, found[1]))
@@ -91,7 +93,8 @@ def invented_neighbours(
     before = model.log_chances([tried[first][2] for first in firsts], model.folds[sources[firsts]])
     gains = model.log_chances([each[3] for each in tried], model.folds[sources]) - before[groups]
     order = np.lexsort((-gains, sources))
-    order = order[(np.arange(len(order)) - firsts[groups] < _MOST_INVENTED) & (gains[order] > 0)]
+    ranks = np.arange(len(order)) - firsts[groups]
+    order = order[ranks < _MOST_NUMBERS if figures else (ranks < _MOST_INVENTED) & (gains[order] > 0)]
     if not figures:
         uses = Counter(token for at in model.learned for token in set(_TOKEN.findall(texts[at].lower())))
         attested = [_is_attested(texts[sources[at]], tried[at][1], uses, len(model.learned)) for at in order.tolist()]
@@ -105,7 +108,7 @@ def invented_neighbours(
 def _is_attested(text: str, new: str, uses: Counter[str], learned: int) -> bool:
     """Whether several texts have each word that the edit makes. If only one does, that one may be the slip.
 
-    A number that differs is simply different, unless the new one is a fixture of the column.
+    A number or code that differs is simply different, unless the new one is a fixture of the column.
     """
     before, after = (set(_TOKEN.findall(each.lower())) for each in (text, new))
     made = after - before
@@ -113,7 +116,8 @@ def _is_attested(text: str, new: str, uses: Counter[str], learned: int) -> bool:
         return False
     if not made and text.replace(" ", "") == new.replace(" ", "") and _TOKEN.findall(text) == _TOKEN.findall(new):
         return False  # people space their punctuation as they please
-    if NUMBER.sub("9", text) == NUMBER.sub("9", new):
+    is_code = " " not in text and NUMBER.search(text)
+    if NUMBER.sub("9", text) == NUMBER.sub("9", new) or (is_code and form_of(text) == form_of(new)):
         return all(uses[token] >= max(_ATTESTED, _FIXTURE * learned) for token in made)
     return all(uses[token] >= _ATTESTED or token.isdigit() for token in made)
 

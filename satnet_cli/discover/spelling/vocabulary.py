@@ -35,6 +35,10 @@ _TRIMMED = 1.5  # times the share of slips
 _LEAST_OF_TABLE = 0.5  # a column is taken to have at least this share of the table's rate of typos
 _STALE = 0.05
 _TINY = 1e-300
+_WITH_A_LETTER = 0.5  # the share of a number's typos that bring one in
+_FEWEST_LETTERS = 4  # that are found inside a column's numbers, for them to be typos
+_FIGURE, _STRAY = re.compile(r"[\d\W]+"), re.compile(r"([\d\W]*)([^\W\d_])([\d\W]*)")
+_SAME_FORM = 10.0  # times likelier to be true, for a code that has the form of the one that it resembles
 _LONG_WORD = re.compile(r"[^\W\d_]{4}")
 
 
@@ -111,6 +115,16 @@ class Vocabulary:
         return found
 
     @cached_property
+    def strays(self) -> float:
+        """The cells that have a letter in a number. Codes such as `C5363` or `12A` have theirs at one end, or few."""
+        figures = np.array([bool(_FIGURE.fullmatch(text)) for text in self.texts], bool)
+        if self.counts @ figures <= self.counts.sum() / 2:
+            return 0.0
+        found = {at: own for at in np.flatnonzero(~figures).tolist() if (own := _STRAY.fullmatch(self.texts[at]))}
+        inside = {own[2].lower() for own in found.values() if own[1] and own[3]}
+        return float(self.counts[list(found)].sum()) if len(inside) >= _FEWEST_LETTERS else 0.0
+
+    @cached_property
     def model(self) -> CharacterModel:
         return CharacterModel(self.texts, self.truth * (self.counts + self.vouched > 0))
 
@@ -142,7 +156,9 @@ class Vocabulary:
         self, typed: ndarray, rate: float, readable: Callable[[list[str]], ndarray], figures: bool = False
     ) -> None:
         """Link these texts also to neighbours that may be in no row. `rate` is a first guess at that of typos."""
-        typed = typed[np.array([len(self.texts[at]) <= LONGEST for at in typed], bool) & (self.truth[typed] > 0.01)]
+        # A number that one commoner neighbour explains has rivals that no row has, and those are just as likely.
+        unexplained = (self.truth[typed] > 0.01) | figures
+        typed = typed[np.array([len(self.texts[at]) <= LONGEST for at in typed], bool) & unexplained]
         if not len(typed):
             return
         self._learn_without_worst(typed, 1.0 if figures else _TRIMMED * rate)
@@ -243,6 +259,7 @@ class Vocabulary:
             near = np.unique(self.typed[(shared > 0.5) & (self.edits.counts == 1) & (classes == own)])
             alike[own] += 2 * truth[near] @ (truth[near] > 0.5) / (values + _PRIOR_VALUES)
         coinings = np.maximum(*(np.exp(typist.log_chances(self.edits)) for typist in (_COINER, Typist())))
+        coinings *= np.where(self.edits.in_code & self.edits.same_form, _SAME_FORM, 1)
         coined = np.minimum(alike, 1)[classes] * shared * coinings / values
         mutual, backwards, lead = self._mutual
         coined[mutual] += (
@@ -280,10 +297,11 @@ def settle(vocabularies: Sequence[Vocabulary], rounds: int = _ROUNDS) -> None:
 
 
 def misspelled_share(vocabularies: Sequence[Vocabulary]) -> float:
-    """Of the cells in which a typo would show, since their value is one that repeats."""
+    """Of the cells in which a typo would show: those with a word that repeats, or else those with a number."""
     typos = cells = 0.0
     for each in vocabularies:
-        total, plain = each.counts + each.vouched, (each.beliefs > 0.9) & ~each.edits.in_code
-        typos += each.counts[each.typed] @ (plain & (total[each.meant] > 2))
-        cells += each.counts @ each.wordy
-    return float(typos / (typos + cells + _PRIOR_CELLS))
+        wordy, plain = each.wordy, (each.beliefs > 0.9) & ~each.edits.in_code
+        typos += each.counts[each.typed] @ (plain & wordy[each.meant])
+        cells += each.counts @ wordy
+    strays, every = sum(each.strays for each in vocabularies), sum(each.counts.sum() for each in vocabularies)
+    return float(max(typos / (typos + cells + _PRIOR_CELLS), strays / _WITH_A_LETTER / (every + _PRIOR_CELLS)))

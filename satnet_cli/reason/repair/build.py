@@ -95,7 +95,7 @@ def _columns(ruleset: RuleSet, sheet: Sheet, rows: Rows, examples: Rows | None) 
         elif len(rule.scope) == 1:
             # A learned bound that the rows have outgrown is broken far more often than it was by the examples.
             usual = 3 + len(rows) * (2 * STALE + 2 * found.exceptions / (found.support + 1))
-            if given or judge(rule, rows).breaks.sum() <= usual:
+            if given or judge(rule, rows).breaks.sum() <= min(usual, 3 + len(rows) / 3):
                 columns[rule.scope[0]].rules.append((rule, HARD if given else WARNED if found.warn else UNUSUAL))
     return Columns(columns, rows)
 

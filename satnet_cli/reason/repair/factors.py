@@ -172,8 +172,10 @@ class RuleFactor(Factor):
             off = np.count_nonzero(supports & self._is_off_centre(drafts))
             self._off_centre = min((off + 0.1) / (supports.sum() - off + 1) / 2, 1)
         if self._target is not None and breaks.any():
-            gaps, counts = np.unique(self._gaps(drafts[breaks]), return_counts=True)
-            usual = counts >= max(FEWEST_ALIKE_GAPS, LEAST_SHARE_OF_GAPS * breaks.sum())
+            gaps, groups, counts = np.unique(self._gaps(drafts[breaks]), return_inverse=True, return_counts=True)
+            # The same typo in the same value also makes the same gap, so a pattern needs different values.
+            pairs = np.unique((groups.astype(np.int64) << 32) + drafts.state[breaks, self._target.index])
+            usual = (np.bincount(pairs >> 32) >= FEWEST_ALIKE_GAPS) & (counts >= LEAST_SHARE_OF_GAPS * breaks.sum())
             self._usual_gaps = dict(zip(gaps[usual], np.log(counts[usual] / (supports | breaks).sum()), strict=True))
         if dirty and self.defined is not None and len(self.tells) == 1:
             values = drafts.state[:, self.defined]

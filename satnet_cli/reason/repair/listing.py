@@ -18,7 +18,7 @@ from satnet_cli.reason.repair.posterior import NO_MOVES, Posterior
 from satnet_cli.reason.repair.results import EXCEPTION, NO_VALUE, UNSURE, Change, LeftAlone, Mend
 from satnet_cli.rules.backends.numpy import Judge, broken_parts, judge
 from satnet_cli.rules.backends.text import written
-from satnet_cli.rules.kinds import Constraint, Required, Unique
+from satnet_cli.rules.kinds import Constraint, Implication, Required, Unique
 from satnet_cli.rules.ruleset import GIVEN, RuleSet
 
 NOT_A_VALUE, MISSPELLED = "not a value of this column", "spelled unlike the other rows"
@@ -200,7 +200,7 @@ class Lister:
         filled &= self._state[: self.done] >= FIRST
         some = after[rows := np.flatnonzero(filled.any(axis=1))]
         for rule, whole in enumerate(self._ruleset.constraints if len(rows) else ()):
-            if (own := filled[block(rows, whole.scope)]).any() and not isinstance(whole, Required | Unique):
+            if (own := filled[block(rows, whole.scope)]).any() and _can_tell(whole):
                 kept = judge(whole, some, alone=True).supports | whole.across_rows
                 for place, at in np.argwhere(own & kept[:, None] & (len(whole.scope) > 1)).tolist():
                     found[int(rows[place]), whole.scope[at]].append(self._text(rule, whole.about(some, place)))
@@ -209,6 +209,12 @@ class Lister:
     def _text(self, rule: int, part: Constraint) -> str:
         whole = part is self._ruleset.constraints[rule] or not part.is_whole
         return self._ruleset.head(rule) if whole else written(part, self._ruleset.speller)
+
+
+def _can_tell(rule: Constraint) -> bool:
+    """Whether it says anything about one cell's value from the others. A list of bounds does not."""
+    is_list = isinstance(rule, Implication) and not rule.premises and rule.every
+    return not isinstance(rule, Required | Unique) and not (is_list and all(len(x.scope) == 1 for x in rule.parts))
 
 
 def _joined(faults: Sequence[Fault]) -> list[list[Fault]]:
