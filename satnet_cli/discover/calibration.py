@@ -23,6 +23,12 @@ class Calibration(NamedTuple):
     false_alarms: float
     held_out: int
     stale: frozenset[Hashable] = frozenset()  # families of rules that the latest rows did not bear out
+    spared: frozenset[str] = (
+        frozenset()
+    )  # proposers that the bar is not for, as no weak rule of theirs failed
+
+    def bar_for(self, source: str) -> float:
+        return -np.inf if source in self.spared else self.bar
 
 
 def family_of(proposal: Proposal) -> Hashable:
@@ -62,7 +68,7 @@ def calibrate(
     A rule that was `found` in all the rows is charged for its exceptions, even if a search of fewer rows drops it.
     """
     strongest, stale, final = [], set[Hashable](), {proposal.constraint for proposal in found}
-    held_out = 0
+    held_out, weakest = 0, dict.fromkeys((proposal.source for proposal in found), np.inf)  # that raised an alarm
     for seen, unseen in _folds(study):
         proposals = list({p.constraint: p for p in (*found, *search(seen))}.values())
         rows = study.rows[unseen]
@@ -77,13 +83,18 @@ def calibrate(
         for proposal, own in zip(proposals, breaks, strict=True):
             if not proposal.noisy and not (costly and family_of(proposal) in costly):
                 worst[own] = np.maximum(worst[own], proposal.evidence)
+                if (own & ~excused[unseen]).any():
+                    weakest[proposal.source] = min(weakest.get(proposal.source, np.inf), proposal.evidence)
         strongest.append(worst[~excused[unseen]])
         if (held_out := held_out + len(rows)) >= _ENOUGH_HELD_OUT:
             break
     alarms = -np.sort(-np.concatenate([np.zeros(0), *strongest]))
     allowed = int(target * len(alarms))
     bar = float(alarms[allowed]) if allowed < len(alarms) else -np.inf
-    return Calibration(bar, np.count_nonzero(alarms > bar) / max(1, len(alarms)), len(alarms), frozenset(stale))
+    # Among records the proposers have little in common: a chance order of two columns says nothing against `required`.
+    spared = frozenset(source for source, evidence in weakest.items() if evidence > bar and study.times is not None)
+    share = np.count_nonzero(alarms > bar) / max(1, len(alarms))
+    return Calibration(bar, share, len(alarms), frozenset(stale), spared)
 
 
 def _folds(study: Study) -> Iterator[tuple[ndarray, ndarray]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -178,17 +179,17 @@ class _Search:
         study, calibration = self.study, Calibration(bar, 0.0, 0)
         proposals: list[Proposal] = []
         if len(study.rows) > 1:
-            study.noise, study.bar = measure_noise(study), bar
-            proposals = self._proposals(study, self.copies)
+            study.noise = measure_noise(study)
+            proposals = self._proposals(study, self.copies, lambda _: bar)
         dropped = len(study.kept[len(self.given) :]) - len(proposals)
         if kept := self._pruned(proposals):
             self.progress("checking the rules on rows that were held out")
             excused = self._wrong(proposals) | breaking(self.known, study.rows)
-            calibration = calibrate(lambda part: self._again(part, bar), study, proposals, excused, self.target)
+            calibration = calibrate(partial(self._again, bar_for=lambda _: bar), study, proposals, excused, self.target)
         stale = sum(family_of(proposal) in calibration.stale for proposal in kept) if calibration.stale else 0
-        if too_weak := sum(proposal.evidence <= calibration.bar for proposal in proposals):
+        if too_weak := sum(proposal.evidence <= calibration.bar_for(proposal.source) for proposal in proposals):
             # A rule that falls may have stood in for sound ones, so the search is run again.
-            proposals = self._again(np.arange(len(study.rows)), calibration.bar)
+            proposals = self._again(np.arange(len(study.rows)), calibration.bar_for)
         if too_weak or stale:
             kept = self._pruned([own for own in proposals if family_of(own) not in calibration.stale])
         if study.times is not None and not study.noise.evident and len(study.rows) < len(self.rows):
@@ -201,15 +202,16 @@ class _Search:
         counts = len(study.rows), len(found), between, len(self.known), dropped + too_weak, stale, unshown
         return found, Outcome(*counts, copies, wrong, self.target, calibration)
 
-    def _again(self, part: ndarray, bar: float) -> list[Proposal]:
+    def _again(self, part: ndarray, bar_for: Callable[[str], float]) -> list[Proposal]:
         first, rng = self.study, np.random.default_rng(self.seed)
         times = None if first.times is None else first.times[part]
-        study = Study(first.rows[part], rng, first.noise, bar, times, first.typo_rate, logic=first.logic)
-        return self._proposals(study, self.copies[part])
+        study = Study(first.rows[part], rng, first.noise, times=times, typo_rate=first.typo_rate, logic=first.logic)
+        return self._proposals(study, self.copies[part], bar_for)
 
-    def _proposals(self, study: Study, copies: ndarray) -> list[Proposal]:
+    def _proposals(self, study: Study, copies: ndarray, bar_for: Callable[[str], float]) -> list[Proposal]:
         study.keep([Proposal(rule, np.inf) for rule in self.given])
         for source, propose in self.proposers.items():
+            study.bar = bar_for(source)
             first = [proposal for proposal in self.study.kept if proposal.source == source]
             if study is self.study:
                 self.progress(f"looking for {source}")
