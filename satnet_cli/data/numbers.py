@@ -112,7 +112,7 @@ class Notation:
     def of(cls, cells: Iterable[str], mark: str) -> "Notation | None":
         """The commonest way among these cells, or None if none is a number."""
         frames: tuple[Counter[tuple[str, str]], ...] = (Counter(), Counter())
-        groups, places = Counter[str](), []
+        groups, places, padded = Counter[str](), [], set[int]()
         for cell in islice(cells, 300):
             value, parts = number(fold(cell), mark), _PARTS.fullmatch(tidy(cell))
             if value is None or not parts or parts[1].endswith(mark) or re.match(r"[eE][-+\d]|[.,]", parts[3]):
@@ -120,6 +120,7 @@ class Notation:
             whole, _, fraction = parts[2].partition(mark)
             frames[value < 0 or "-" in parts[1] or "(" in parts[1]][parts[1], parts[3]] += 1
             places.append(len(fraction))
+            padded.update([len(fraction)] * fraction.endswith("0"))
             if len(whole) > 3:
                 groups[re.sub(r"\d", "", whole)[:1]] += 1
         if not places:
@@ -129,7 +130,10 @@ class Notation:
             positive = re.sub("[-(]", "", negative[0]), re.sub("[-)]", "", negative[1])
         before, after = positive or ("", "")
         thousands = groups.most_common(1)[0][0] if groups else ""
-        return cls(mark, thousands, min(places), (before, after), negative or ("-" + before.lstrip("+"), after))
+        # Where nearly all are padded to one length, the few shorter ones are slips.
+        usual, count = Counter(places).most_common(1)[0]
+        least = usual if usual in padded and count >= 0.8 * len(places) else min(places)
+        return cls(mark, thousands, least, (before, after), negative or ("-" + before.lstrip("+"), after))
 
     def write(self, value: float) -> str:
         if abs(value) == np.inf:
