@@ -53,7 +53,7 @@ class Portfolio:
             )
 
         if every or name == "search":
-            self._add_finder("local search", self._seeded(search, self._cores), least_share=0.5)
+            self._add_finder("local search", self._seeded(search, self._cores), least_share=0.9 if hard else 0.5)
         if name == "improve" or (every and loadable and soft <= _MOST_GOALS):
             self._add_finder("SAT search", self._seeded(improve), least_share=0.1)
         elif self.shared.best is None and name in ("portfolio", "rounding", "search"):

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from itertools import count
 
@@ -23,6 +24,8 @@ Clock = Callable[[], float]
 _NO_ANSWER = 2**62
 _ENUMERATION_WORK = 1 << 25
 _LARGE = 10_000  # variables
+_REMEMBERED, _ELITE = 20, 3  # restarts, and the best of them, whose settings are used again
+_CHAINS_FROM = 0.8  # a run whose kind is drawn above this uses ejection chains
 _RESOLUTION = 256  # the increment of a soft clause of average cost
 _FIRST_EPOCH = 10.0  # seconds. A longer time limit is used in epochs that grow, so that early answers are good too
 _TRIAL, _CHAIN_TRIAL, _POLISH = 0.05, 0.02, 0.05  # shares of an epoch
@@ -104,10 +107,12 @@ class Searcher:
         weights, seed = self._weights if weights is None else weights, int(self._rng.integers(2**62))
         return start_walk(self._graph, values, self._weights, weights, firm, self._best_cost, seed)
 
-    def _collect(self, walk: Walk) -> None:
+    def _collect(self, walk: Walk, independent: bool = False) -> None:
+        """Take the walk's best answer if it is better. An `independent` walk is not told of the others' best."""
         if walk.counts[BEST_COST] < self._best_cost:
             self.best, self._best_cost = walk.best.copy(), int(walk.counts[BEST_COST])
-        walk.counts[BEST_COST] = self._best_cost
+        if not independent:
+            walk.counts[BEST_COST] = self._best_cost
 
     def _spin_runs(self) -> Iterator[None]:
         rng, spins, length = self._rng, Spins(self._problem, self._rng), 30.0
@@ -179,9 +184,14 @@ class Searcher:
             yield from self._cool_by_chains(in_order, hot, min(seconds, left), time.perf_counter)
 
     def _runs(self, polishing: bool = False) -> Iterator[None]:
-        """No one setting suits every family, so a run draws its own, or repeats that of the last run that gained."""
+        """No one setting suits every family, so a run draws its own, or repeats one that has done well.
+
+        Clause weighting presses on the cost until it beats the best, which can drive every run to the same local
+        optimum. So a restart has only its own best to beat, and that cost also ranks its setting.
+        """
         rng, size, slice_steps = self._rng, self._problem.size, self._slice_steps
-        length, proven = 8.0 * size + 2000, None
+        shortest = length = 8.0 * size + 2000
+        proven, restarts = None, deque[tuple[int, ndarray]](maxlen=_REMEMBERED)
         for run in count():
             firm, before = self._hard | (self._weights >= self._best_cost), self._best_cost
             from_best = self.best is not None and firm.any() and (polishing or rng.random() < 0.5)
@@ -189,11 +199,20 @@ class Searcher:
             draws = proven.copy() if proven is not None and rng.random() < 0.3 else rng.random(3)
             if size > _LARGE:  # there is time for few runs, so try each kind once and keep to the one that gains
                 draws[0] = min(run, 0.5) if run < 2 or proven is None else proven[0]
-            walk, steps, move = self._plan_run(start, firm, int(length), *draws)
+            elif len(restarts) >= 2 * _ELITE and rng.random() < 0.25:
+                draws = sorted(restarts, key=lambda restart: restart[0])[rng.integers(_ELITE)][1]
+            independent = size <= _LARGE and bool(firm.any()) and not from_best and draws[0] <= _CHAINS_FROM
+            wanted = shortest * (length / shortest) ** rng.random() if independent else length
+            walk, steps, move = self._plan_run(start, firm, int(wanted), *draws)
+            if independent:
+                walk.counts[BEST_COST] = _NO_ANSWER
             for first in range(0, steps, slice_steps):
                 move(first, min(first + slice_steps, steps))
-                self._collect(walk)
+                self._collect(walk, independent)
                 yield
+            # A setting that only finds the best answer again is no way out of it.
+            if independent and walk.counts[BEST_COST] not in (before, _NO_ANSWER):
+                restarts.append((int(walk.counts[BEST_COST]), draws))
             proven = draws if self._best_cost < before else proven
             length *= 2 if size > _LARGE else 1.08
 
@@ -201,7 +220,7 @@ class Searcher:
         self, start: ndarray, firm: ndarray, steps: int, kind: float, strength: float, shape: float
     ) -> tuple[Walk, int, Callable[[int, int], None]]:
         """The last three arguments are from 0 to 1. Returns the walk, its length, and what runs some of its steps."""
-        if kind > 0.8 and self.best is not None and self._problem.has_hard:
+        if kind > _CHAINS_FROM and self.best is not None and self._problem.has_hard:
             chains, flips = self._chains(self.best, 10 ** (strength - 1), shape < 0.5), 2 * steps
             return chains.walk, flips, lambda first, last: chains.advance(first / flips, last - first)
 
