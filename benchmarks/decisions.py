@@ -14,7 +14,7 @@ from pathlib import Path
 from statistics import mean
 
 import numpy as np
-from measure import judging, markdown, satnet
+from measure import judging, markdown, satnet, with_parts
 from pysat.examples.rc2 import RC2, RC2Stratified
 from pysat.formula import WCNF
 
@@ -181,12 +181,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("work", type=Path)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    parser.add_argument("--only", nargs="+", default=[], metavar="SET")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - parts.keys():
-        parser.error(f"{min(unknown)} is no part.")
+    arguments = with_parts(parser, parts, "SET")
     arguments.work.mkdir(parents=True, exist_ok=True)
     sets = sorted((arguments.data / "decisions").iterdir())
-    for name in arguments.parts or parts:
+    for name in arguments.parts:
         parts[name]([own for own in sets if own.name in (arguments.only or [own.name])], arguments.work)

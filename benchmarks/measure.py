@@ -1,10 +1,11 @@
 """What the benchmark scripts share. Each prints Markdown tables."""
 
+import argparse
 import json
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -70,3 +71,14 @@ def installed(name: str) -> ModuleType | None:
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def with_parts(parser: argparse.ArgumentParser, parts: Collection[str], each: str) -> argparse.Namespace:
+    """The arguments, with `parts` to run and `only` some of the data sets."""
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    parser.add_argument("--only", nargs="+", default=[], metavar=each)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"{min(unknown)} is no part.")
+    arguments.parts = arguments.parts or list(parts)
+    return arguments

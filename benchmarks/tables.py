@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from measure import installed, markdown, satnet
+from measure import installed, markdown, satnet, with_parts
 
 from satnet_cli import Run, load_run, train
 from satnet_cli.data.made_up import configuration_lines
@@ -100,7 +100,7 @@ def renault(data: Path, only: list[str], work: Path) -> None:
     rows = [["the commonest value", f"{np.mean([commonest[name] == value for name, value in wanted]):.2%}", "", ""]]
     # A frame keeps the best guess where the cells revealed break a rule. A list would give None there.
     pandas = installed("pandas")
-    for decode in ("auto", "threshold"):
+    for decode in ("threshold", "auto"):
         started = time.perf_counter()
         answers = run.complete(pandas.DataFrame(questions), decode).to_dict("records")
         right = np.mean([str(row[name]) == value for row, (name, value) in zip(answers, wanted, strict=True)])
@@ -121,11 +121,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (predict, uci, renault, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    parser.add_argument("--only", nargs="+", default=[], metavar="TABLE")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - parts.keys():
-        parser.error(f"{min(unknown)} is no part.")
+    arguments = with_parts(parser, parts, "TABLE")
     with tempfile.TemporaryDirectory() as scratch:
-        for name in arguments.parts or parts:
+        for name in arguments.parts:
             parts[name](arguments.data.resolve(), arguments.only, Path(scratch))

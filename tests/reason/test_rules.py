@@ -10,9 +10,9 @@ import torch
 from PIL import Image
 
 from satnet_cli import SATNet, read_dimacs, train
+from satnet_cli.layer.objective import objective_wcnf
 from satnet_cli.paper import task as base
 from satnet_cli.paper.learn.models import LayerNetwork
-from satnet_cli.paper.objective import objective_wcnf
 from satnet_cli.paper.sudoku import board
 from satnet_cli.paper.sudoku.generate import generate
 
