@@ -133,6 +133,13 @@ def test_structural_blanks_stay():
     assert not repaired("columns a, b, c: numbers\nc = a + (b or 0)", "5,,5").changes
 
 
+def test_a_question_that_may_go_unanswered_is_not_answered():
+    rules = f"columns a, b: yes/no\na -> b{LEARNED}"
+    examples = ["yes,yes", "no,no", "no,yes"] * 130
+    assert changes(repaired(rules, "yes,", examples=examples)) == [(0, "b", "", "yes")]
+    assert not repaired(rules, "yes,", examples=[*examples, "yes,", "no,", "no,"]).changes
+
+
 def test_a_number_changes_only_to_one_that_the_rules_fix():
     result = repaired("a + b = c\nc + d = e\nage >= 18", "12.5,30,92.5,7,49.5,40", "1,2,3,4,7,15", "1,2,3,4,9,20")
     assert changes(result) == [(0, "c", "92.5", "42.5")]

@@ -10,7 +10,7 @@ from numpy import ndarray
 from satnet_cli.data.sheet import Sheet
 from satnet_cli.data.variables import YES_NO, Rows
 from satnet_cli.discover.spelling.vocabulary import DIRTY, misspelled_share, settle
-from satnet_cli.reason.repair.blanks import structural
+from satnet_cli.reason.repair.blanks import lost_blanks
 from satnet_cli.reason.repair.column import BLANK, LOST, Column
 from satnet_cli.reason.repair.dependencies import add_dependencies
 from satnet_cli.reason.repair.examples import copies, in_terms_of
@@ -65,7 +65,7 @@ def build(ruleset: RuleSet, sheet: Sheet, rows: Rows, examples: Rows | None, ste
     )
     reported = {column.index for column in table if column.reported}
     factors = [*(factor for factor in rules if factor.given or reported.isdisjoint(factor.scope)), *dependencies]
-    _mark_lost(ruleset, sheet, table, originals[originals >= 0])
+    _mark_lost(ruleset, sheet, table, originals[originals >= 0], noise > DIRTY)
     return Posterior(table, factors)
 
 
@@ -134,10 +134,11 @@ def _say_the_same(votes: Votes, other: Votes, scopes: set[tuple[int, ...]]) -> b
     return votes.target is other.target and len(sources) == 2 and {sources, sources[::-1]} <= scopes
 
 
-def _mark_lost(ruleset: RuleSet, sheet: Sheet, table: Columns, copied: ndarray) -> None:
+def _mark_lost(ruleset: RuleSet, sheet: Sheet, table: Columns, copied: ndarray, dirty: bool) -> None:
     """`copied` are the rows at hand that are examples too."""
     meant = {i for rule in ruleset.binding if not isinstance(rule, Required) for i in blanks_of(rule)}
     named = {index for rule in ruleset.binding for index in rule.scope}
+    written = {i for found in ruleset.found if found.source == GIVEN and not found.warn for i in found.constraint.scope}
     examples = np.array([np.append(c.start[copied], c.known) for c in table], np.int32).reshape(len(table), -1).T
     lost = {}
     for column in table:
@@ -146,7 +147,7 @@ def _mark_lost(ruleset: RuleSet, sheet: Sheet, table: Columns, copied: ndarray) 
         if column.required or column.reported:
             lost[column.index] = blank
         elif column.index in named - meant:
-            lost[column.index] = blank & ~structural(column, table, examples)
+            lost[column.index] = lost_blanks(column, table, examples, not dirty and column.index not in written)
             column.blank_is_zero = bool(np.any(examples[:, column.index] == BLANK))
     for index, rows in lost.items():
         table[index].seen, table[index].start = (

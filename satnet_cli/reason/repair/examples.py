@@ -44,6 +44,7 @@ def copies(rows: Rows, examples: Rows) -> ndarray:
         own, known = _cells(rows, index), _cells(examples, index)
         equal = own[:shared] == known[:shared]
         corrected = ~np.isin(own[:shared], known) | (rows.codes[:shared, index] == UNSEEN)
+        corrected &= rows.codes[:shared, index] != MISSING
         agree, differ = agree + equal, differ | ~(equal | corrected)
         own_hashes, hashes = (
             (h ^ (h >> np.uint64(31)) ^ cells) * _MULTIPLIER for h, cells in ((own_hashes, own), (hashes, known))
