@@ -19,6 +19,7 @@ Context = Mapping[int, frozenset[int]]  # the levels allowed in each of some col
 
 _MOST_CONDITIONS, _MOST_NAMED = 3, 8  # columns in a context, and values in a split. A longer rule is hard to read.
 _PSEUDOCOUNT = 0.3  # of the Dirichlet prior. Below a half, since tables have many values that never meet.
+_SMOOTHING, _MOST_IMAGINED = 0.5, 4.0  # rows added to each level of a leaf, and to all of them at most
 _REGROUPED = 3  # columns of a leaf for which sets of values are tried, as well as single values
 _SAME_ODDS = 2.0  # nats. Levels share a probability unless telling them apart gains more.
 
@@ -212,6 +213,7 @@ def _tiers(counts: Sequence[int], rare: int) -> list[tuple[list[int], float]]:
         del losses[place]
         for near in range(max(place - 1, 0), min(place + 1, len(losses))):
             losses[near] = loss(near)
-    total = sum(counts) + _PSEUDOCOUNT * len(tiers)
-    costs = [(own, math.log(total * width / (rows + _PSEUDOCOUNT))) for own, rows, width in tiers]
+    imagined = min(_SMOOTHING, _MOST_IMAGINED / len(counts))
+    total = sum(counts) + imagined * len(counts)
+    costs = [(own, math.log(total * width / (rows + imagined * len(own)))) for own, rows, width in tiers]
     return sorted(costs, key=lambda tier: tier[1])

@@ -47,7 +47,8 @@ def fit_preferences(
     for rule, weight in _rules(columns, leaves, network.ancestors):
         weights[rule] += weight
     soft = _not_implied(ruleset, soft_rules(weights, rows, ruleset.struck), columns)
-    return replace(ruleset, soft=(*ruleset.soft, *soft))
+    notes = ["No preference was found: chance explains which values go together."] * (not soft and not ruleset.found)
+    return replace(ruleset, soft=(*ruleset.soft, *soft), notes=(*ruleset.notes, *notes))
 
 
 def soft_rules(weights: Mapping[Constraint, float], rows: Rows, struck: Collection[Constraint]) -> list[Soft]:

@@ -118,6 +118,5 @@ def test_a_table_prefers_what_is_usual_but_not_in_computed_or_date_columns():
 @pytest.mark.parametrize(("rows", "columns", "values"), [(40, 120, 2), (200, 20, 10)])
 def test_noise_gives_next_to_no_preference(rows, columns, values):
     cells = np.random.default_rng(0).integers(values, size=(rows, columns)).tolist()
-    assert (
-        len(preferences(train("table", [{f"c{at}": x for at, x in enumerate(row)} for row in cells], out="run"))) <= 1
-    )
+    run = train("table", [{f"c{at}": x for at, x in enumerate(row)} for row in cells], out="run")
+    assert len(preferences(run)) <= 1 and ("No preference was found" in run.export()) == (not preferences(run))
