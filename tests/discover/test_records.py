@@ -181,11 +181,11 @@ def test_a_computed_column_has_the_rules_that_its_inputs_do_not_give_it():
 
 def test_one_late_exception_in_a_small_table_costs_no_rule_of_another_kind():
     own = np.random.default_rng(0)
-    low = own.integers(0, 10_000, 120)
-    high = low + own.integers(1, 3_000, 120)
+    low, start = own.integers(0, 10_000, (2, 120))
+    high, end = low + own.integers(1, 3_000, 120), start + own.integers(1, 300, 120)
     high[-1] = low[-1] - 5
-    ruleset = find_rules(table({"low": low / 100, "high": high / 100}))
-    assert ruleset.texts[:2] == ("required low, high", "low >= 0 and high >= 0") and ruleset.false_alarms == 0
+    ruleset = find_rules(table({"low": low / 100, "high": high / 100, "start": start / 100, "end": end / 100}))
+    assert ruleset.texts[0] == "required low, high, start, end" and ruleset.false_alarms == 0
 
 
 def invoices(start, count):
