@@ -134,12 +134,12 @@ class Searcher:
         for epoch in count():
             started = time.perf_counter()
             length = max(min(_FIRST_EPOCH * 3**epoch, deadline - started), 0.1)
-            yield from _until(weighting, time.thread_time, time.thread_time() + _TRIAL * length)
+            yield from _until(weighting, _trial_clock, _trial_clock() + _TRIAL * length)
             by_chains = {}
             for in_order in (False, True):
-                yield from self._cool_by_chains(in_order, hot, _CHAIN_TRIAL * length, time.thread_time)
+                yield from self._cool_by_chains(in_order, hot, _CHAIN_TRIAL * length, _trial_clock)
                 by_chains[in_order] = self._best_cost
-            cost = yield from self._cool(hot, _TRIAL * length, time.thread_time)
+            cost = yield from self._cool(hot, _TRIAL * length, _trial_clock)
             end = started + (1 - _POLISH) * length
             if cost < min(_TRIAL_MARGIN * by_chains[True], _NO_ANSWER):
                 self.is_cooling = True
@@ -243,6 +243,11 @@ class Searcher:
             walk, settings = self._start(start, firm), (rise, 1 + 5 * (shape < 0.5) / steps, 0)
             walk.pressure[0] = rise
         return walk, steps, lambda first, last: reweight(self._graph, walk, first, last, *settings)
+
+
+def _trial_clock() -> float:
+    """Mostly processor time, so that trials are fair. The rest ends them in time when the thread gets little of it."""
+    return time.thread_time() + time.perf_counter() / 8
 
 
 def _until(slices: Iterator[None], clock: Clock, end: float) -> Iterator[None]:
