@@ -170,14 +170,15 @@ class Arithmetic:
     def _rounded(self, own: Measured, digits: int) -> list[Measured]:
         """Engines round halves in different ways, so ROUND is not used."""
         there, back = ("*", "/") if digits >= 0 else ("/", "*")
-        value, power = self._steps.add("unrounded", "value", own.value), 10.0 ** abs(digits)
-        scaled = sql(f"ABS(x) {there} p", x=value, p=power)
-        slack = sql(f"LEAST(r * s {there} p, 0.25)", r=ROUNDING, s=own.size, p=power)
-        ways = []
-        for role, whole in (("away", "FLOOR(s + 0.5 + e)"), ("towards", "CEIL(s - 0.5 - e)")):
-            template = f"CASE WHEN s < 4e15 THEN SIGN(x) * {whole} {back} p ELSE x END"
-            ways.append(_relative(self._steps.add("rounded", role, sql(template, s=scaled, e=slack, x=value, p=power))))
-        return ways
+        power = 10.0 ** abs(digits)
+        scaled = self._steps.add("rounded", "scaled", sql(f"x {there} p", x=own.value, p=power))
+        size = _relative(scaled, own.relative).size if own.relative else sql(f"s {there} p", s=own.size, p=power)
+        half = self._steps.add("rounded", "half", sql("0.5 + LEAST(r * s, 0.25)", r=ROUNDING, s=size))
+        ways = {
+            "up": self._dialect("floor", sql("x + h", x=scaled, h=half)),
+            "down": self._dialect("ceil", sql("x - h", x=scaled, h=half)),
+        }
+        return [_relative(self._steps.add("rounded", role, sql(f"x {back} p", x=ways[role], p=power))) for role in ways]
 
     def _call(self, function: str, arguments: Sequence[Measured]) -> Measured:
         values, depth = [own.value for own in arguments], 1 + max(own.depth for own in arguments)

@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 from sqlglot import exp
 
-from satnet_cli.data.cells import TICKS, TRUTH, UNKNOWN, fold, number, number_key, truth
+from satnet_cli.data.cells import INFINITIES, TICKS, TRUTH, UNKNOWN, fold, number, number_key, truth
 from satnet_cli.data.databases import FLOAT, INTEGER, INTERVAL, MOMENT, NUMBER_TYPES, OTHER, STRING, Column
 from satnet_cli.data.missing import AMONG_NUMBERS, USUAL, blank_test
 from satnet_cli.data.variables import (
@@ -40,6 +41,7 @@ from satnet_cli.rules.backends.sql.syntax import (
     some,
     sql,
 )
+from satnet_cli.rules.patterns import escaped
 
 _SPACES = "[\t-\r\x1c- \x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]+"
 _INVISIBLE = "[\ufeff\u200b\u200e\u200f\xad]"
@@ -105,65 +107,88 @@ class Cells:
         """And without letter case."""
         if self._dialect.has("fold"):
             return self._add("folded", self._dialect("fold", self.text))
-        folded = sql("LOWER(x)", x=self.text)
+        text = self.text if self.variable.numeric or self._filled is None else self._filled
+        folded = sql("LOWER(x)", x=text)
         if self.variable.kind not in (TEXT, CATEGORIES) and "".join(self.variable.values).isascii():
             return self._add("folded", folded)
         # Lower case is all that most engines have, and SQLite has it only for ASCII.
         if self._dialect.name == "sqlite":
             folded = self._add("lower", self._matcher.lower_case(folded))
-        spelled = fold("".join(self.variable.values))
-        pairs = [pair for pair in (("ß", "ss"), ("ς", "\u03c3")) if pair[1] in spelled or not self.variable.closed]
-        return self._add("folded", _replaced(folded, pairs))
+        return self._add("folded", _replaced(folded, [("ß", "ss"), ("ς", "\u03c3")]))
 
     # Blanks
 
     @cached_property
+    def _blank_words(self) -> tuple[list[str], list[str]]:
+        """Folded, and then the spellings of those that are names instead."""
+        is_blank, sentinels = blank_test(self.variable), [fold(text) for text in self.variable.texts(IS_MISSING)]
+        usual = AMONG_NUMBERS if self.variable.numeric else USUAL
+        words = sorted(filter(is_blank, {*UNKNOWN, *usual, *sentinels, *(f"{text}.0" for text in sentinels)}))
+        return words, [name for name in ("Na", "Nan") if fold(name) in words and not is_blank(name)]
+
+    @cached_property
+    def _filled(self) -> Expr | None:
+        """The text, or '' for a blank. DuckDB works that out once for each different cell, unlike CASE or a long IN."""
+        words, names = self._blank_words
+        if self._dialect.name != "duckdb" or "" not in words:
+            return None
+        any_case = "|".join(escaped(word) for word in words if word and word.title() not in names)
+        cased = ("".join(own) for name in names for own in product(*zip(name.lower(), name.upper(), strict=True)))
+        pattern = "|".join([f"(?i:{any_case})", *(own for own in cased if own not in names)])
+        filled = self._dialect("substitute", self.text, pattern=self._dialect.visible(f"^({pattern})$"), new="")
+        if not self.variable.values:  # most free text is too long to be one of those words
+            is_long = sql("LENGTH(x) > n", x=self.text, n=max(map(len, words)))
+            filled = first_of((is_long, self.text), otherwise=filled)
+        return self._add("filled", filled)
+
+    @cached_property
     def blank(self) -> Condition:
         """Never null."""
-        variable, is_blank = self.variable, blank_test(self.variable)
-        sentinels = [fold(text) for text in variable.texts(IS_MISSING)]
-        words = {*UNKNOWN, *(AMONG_NUMBERS if variable.numeric else USUAL), *sentinels, *(f"{s}.0" for s in sentinels)}
-        blanks = sorted(filter(is_blank, words))
-        by_word = among(sql("COALESCE(x, '')", x=self.folded), blanks)
-        if names := [name for name in ("Na", "Nan") if not is_blank(name) and fold(name) in blanks]:
-            by_word = every([by_word, negation(among(sql("COALESCE(x, '')", x=self.text), names))])
-        if BLANK_IS_NO in variable.reading:
+        variable, (words, names) = self.variable, self._blank_words
+        if self._filled is not None:
+            by_word = sql("COALESCE(x = '', TRUE)", x=self._filled)
+        else:
+            is_word = every([among(self.folded, words), not names or negation(among(self.text, names))])
+            by_word = sql("COALESCE(x, empty)", x=is_word, empty="" in words)
+        if variable.kind == YES_NO or (variable.values and not variable.numeric):
             return self._add("blank", by_word)
-        arms = [(test, _is_null(value)) for test, value in self._typed_times]
-        if not variable.dated and variable.kind != YES_NO:
-            numbers = [float(own) for text in sentinels if (own := number(text, ".")) is not None]
-            numbers += [np.inf * (-1 if text[0] == "-" else 1) for text in sentinels if "inf" in text]
-            value = self._stored if self._type == INTEGER else self._stored_number
-            arms.append((self._typed("is_number"), some([_is_null(value), bool(numbers) and among(value, numbers)])))
-        return self._add("blank", first_of(*arms, otherwise=by_word))
+        sentinels = [fold(text) for text in variable.texts(IS_MISSING)]
+        numbers = [float(own) for text in sentinels if (own := number(text, ".")) is not None]
+        numbers += [INFINITIES[text] for text in sentinels if text in INFINITIES]
+        value = self._as_number if variable.numeric else self._stored_number
+        is_typed = some(test for test, _ in self._typed_values)
+        no_number = some([_is_null(value), bool(numbers) and among(value, numbers)])
+        return self._add("blank", first_of((is_typed, no_number), otherwise=by_word))
 
     @cached_property
     def no_value(self) -> Condition:
         """Text among numbers, or a value that a closed variable does not have."""
         variable = self.variable
         if variable.closed and not variable.ranged and variable.kind != TEXT:
-            known = self._is_one_of(range(variable.learned))
-            return every([negation(self.blank), sql("NOT COALESCE(x, FALSE)", x=known)])
+            unknown = negation(self._is_one_of(range(variable.learned)))
+            return unknown if variable.kind != FEW_NUMBERS else sql("COALESCE(x, NOT b)", x=unknown, b=self.blank)
         if variable.ranged or variable.kind == FEW_NUMBERS:
-            return every([negation(self.blank), _is_null(self.number)])
+            return every([_is_null(self.number), negation(self.blank)])
         return False
 
     # Numbers
 
     @cached_property
     def _stored_number(self) -> Expr:
-        return self._dialect("not_nan", self._dialect("stored_number", self._stored))
+        value = self._dialect("stored_number", self._stored)
+        return value if self._type == INTEGER else self._dialect("not_nan", value)
 
     @cached_property
-    def _typed_times(self) -> list[tuple[Condition, Expr]]:
-        wanted = {
-            "is_moment": ("stored_days", self.variable.dated),
-            "is_interval": ("stored_seconds", self.variable.clocked),
-        }
+    def _typed_values(self) -> list[tuple[Condition, Expr]]:
+        """The types that need not be read as text, and the number of each."""
+        variable, stored = self.variable, self._stored
         return [
-            (self._typed(test), self._dialect(value, self._stored))
-            for test, (value, applies) in wanted.items()
-            if applies or self._any_notation
+            (not variable.dated and self._typed("is_number"), self._stored_number),
+            ((variable.dated or self._any_notation) and self._typed("is_moment"), self._dialect("stored_days", stored)),
+            (
+                (variable.clocked or self._any_notation) and self._typed("is_interval"),
+                self._dialect("stored_seconds", stored),
+            ),
         ]
 
     @cached_property
@@ -180,14 +205,20 @@ class Cells:
         variable = self.variable
         if variable.kind == YES_NO:
             return self._add("number", sql("CAST(CASE x WHEN '0' THEN 0 WHEN '1' THEN 1 END AS DOUBLE)", x=self.key))
+        if not variable.texts(IS_MISSING):
+            return self._as_number
+        return self._add("known", first_of((self.blank, None), otherwise=self._as_number))
+
+    @cached_property
+    def _as_number(self) -> Expr:
+        """Even if it is one that stands for a blank."""
+        variable = self.variable
         read = [] if variable.dated or variable.clocked else [self._dialect("double", self._digits)]
         read += [self._notations.days()] if variable.dated or self._any_notation else []
         read += [self._notations.seconds()] if variable.clocked or self._any_notation else []
         if variable.kind == FEW_NUMBERS and set(variable.keys) <= {"0", "1"}:
             read.append(first_of(*((among(self.folded, _words(said)), int(said)) for said in (False, True))))
-        stored = not variable.dated and self._typed("is_number"), self._stored_number
-        value = first_of(stored, *self._typed_times, otherwise=call(exp.Coalesce, read))
-        return self._add("number", first_of((bool(variable.texts(IS_MISSING)) and self.blank, None), otherwise=value))
+        return self._add("number", first_of(*self._typed_values, otherwise=call(exp.Coalesce, read)))
 
     @cached_property
     def greatest(self) -> float:
@@ -231,6 +262,8 @@ class Cells:
             others = [(among(text, own), key) for key, own in spellings.items()]
         else:
             others = self._other_spellings if variable.kind == CATEGORIES else []
+        if text is self.folded and self._filled is not None and not variable.numeric:
+            return self._add("key", first_of(*others, otherwise=sql("NULLIF(x, '')", x=text)))
         return self._add("key", first_of((self.blank, None), *others, otherwise=text))
 
     @cached_property

@@ -22,6 +22,7 @@ class Dialect:
     | nfc, unguard | Unicode's composed form, and text without the apostrophe that guards a spreadsheet's formula |
     | part | the `n`th of the parts that `gap` divides `x` into, or '' |
     | days, date | the days since 1970 of a year, month and day, and the date that is `x` whole days since then |
+    | floor, ceil | the same of a double of any size |
     | not_nan, line | null in place of NaN, and a number that rises with the order of the rows |
     """
 
@@ -49,6 +50,8 @@ _STANDARD = {
     "text": "CAST(x AS TEXT)",
     "double": "CAST(x AS DOUBLE)",
     "whole": "CAST(x AS DECIMAL(38, 0))",
+    "floor": "FLOOR(x)",
+    "ceil": "CEIL(x)",
     "part": "SPLIT_PART(x, gap, n)",
     "days": "MAKE_DATE(CAST(y AS INT), CAST(m AS INT), CAST(d AS INT)) - DATE '1970-01-01'",
     "date": "DATE '1970-01-01' + CAST(x AS INT)",
@@ -59,12 +62,12 @@ _STANDARD = {
     "line": "ROW_NUMBER() OVER ()",
 }
 _DUCKDB = _STANDARD | {
-    "is_number": "REGEXP_MATCHES(TYPEOF(x), '^([A-Z]*INT|U?INTEGER|DOUBLE|DECIMAL[(0-9,)]*)$')",
+    "is_number": "REGEXP_FULL_MATCH(TYPEOF(x), '[A-Z]*INT(EGER)?|DOUBLE|DECIMAL.*[)]')",
     "is_float": "TYPEOF(x) IN ('DOUBLE', 'FLOAT')",
     "is_moment": "TYPEOF(x) IN ('DATE', 'TIMESTAMP', 'TIMESTAMP_S', 'TIMESTAMP_MS', 'TIMESTAMP_NS')",
     "is_interval": "TYPEOF(x) = 'INTERVAL'",
     "stored_number": "TRY_CAST(x AS DOUBLE)",
-    "stored_days": "EPOCH(DATE_TRUNC('millisecond', TRY_CAST(x AS TIMESTAMP))) / 86400",
+    "stored_days": "FLOOR(EPOCH_US(TRY_CAST(x AS TIMESTAMP)) / 1000) / 86400000",
     "stored_seconds": "EPOCH(TRY_CAST(x AS INTERVAL))",
     "float_text": "REGEXP_REPLACE(CAST(x AS TEXT), '[.]0$', '')",
     "double": "TRY_CAST(x AS DOUBLE)",
@@ -115,6 +118,8 @@ _SPARK = _STANDARD | {
     "unguard": r"REGEXP_REPLACE(x, '^\'([-+=@])', '$1')",
     "days": "UNIX_DATE(MAKE_DATE(CAST(y AS INT), CAST(m AS INT), CAST(d AS INT)))",
     "date": "DATE_FROM_UNIX_DATE(CAST(x AS INT))",
+    "floor": "IF(ABS(x) < 4e15, FLOOR(x), x)",
+    "ceil": "IF(ABS(x) < 4e15, CEIL(x), x)",
     "line": "MONOTONICALLY_INCREASING_ID()",
 }
 _SNOWFLAKE = _STANDARD | {

@@ -76,7 +76,10 @@ def _bracketed(part: Expr, parent: Expr, is_left: bool) -> Expr:
     if inner is None or outer is None:
         return part
     chains = is_left and not isinstance(part, exp.Predicate | exp.Neg | exp.Not)
-    clearer = isinstance(parent, exp.Not) or (isinstance(parent, exp.Or) and isinstance(part, exp.And))
+    if isinstance(part, exp.Connector) and type(part) is type(parent):
+        return part
+    clearer = isinstance(part, exp.Binary) and isinstance(parent, exp.Not) and not isinstance(part, exp.Is)
+    clearer = clearer or (isinstance(parent, exp.Or) and isinstance(part, exp.And))
     needed = (
         inner < outer or (inner == outer and not chains) or isinstance(part, exp.DPipe) != isinstance(parent, exp.DPipe)
     )
@@ -109,7 +112,10 @@ def negation(condition: Condition) -> Condition:
         return not condition
     if isinstance(condition, exp.Not):
         return condition.this.unnest().copy()
-    opposite = {exp.EQ: exp.NEQ, exp.NEQ: exp.EQ, exp.LTE: exp.GT, exp.GTE: exp.LT}.get(type(condition))
+    if isinstance(condition, exp.And | exp.Or):  # by De Morgan's laws, so that an engine can stop at the first part
+        return (some if isinstance(condition, exp.And) else every)(map(negation, condition.flatten()))
+    pairs = [(exp.EQ, exp.NEQ), (exp.LTE, exp.GT), (exp.GTE, exp.LT)]
+    opposite = {a: b for pair in pairs for a, b in (pair, pair[::-1])}.get(type(condition))
     return opposite(**condition.copy().args) if opposite else sql("NOT x", x=condition)
 
 
