@@ -16,7 +16,7 @@ from satnet_cli.store.run import StoredRun, describe
 from satnet_cli.store.run_names import latest_run, new_run_path, remember_latest
 from satnet_cli.store.settings import Settings
 from satnet_cli.support.errors import InputError, flag
-from satnet_cli.support.files import PathLike, is_path, name_of
+from satnet_cli.support.files import PathLike, is_path, is_url, name_of
 from satnet_cli.support.reporter import Reporter
 
 _SETTINGS = {field.name for field in fields(Settings)} - {"stop_early"}
@@ -56,6 +56,8 @@ def train_reporting(
 ) -> Run | None:
     started = time.perf_counter(), time.process_time()
     options = {name: value for name, value in options.items() if value is not None}
+    if is_url(task):
+        raise InputError("name the task before the database: satnet train table URL")
     if resume and overwrite:
         raise InputError("--resume and --overwrite contradict each other. Give one.")
     with ExitStack() as stack:

@@ -69,7 +69,10 @@ def protect(
 def open_run(path: Path | None) -> "Run":
     """The run, or the latest one."""
     from satnet_cli import load_run
+    from satnet_cli.support.files import name_of
 
+    if path is not None and name_of(path) != str(path):  # it has a password
+        raise InputError("a database's URL was given for the run. Name a run's folder there.")
     if path is None:
         path = latest_run()
         say(f"Using the latest run, {path}")

@@ -28,6 +28,7 @@ _TYPES = {
     STRING: "varchar|text|string",
 }
 _NAME = r'"((?:[^"]|"")+)"|`([^`]+)`|([^."`]+)'
+_ANY_ORDER = {"snowflake": "ORDER BY SEQ8()", "mssql": "ORDER BY (SELECT NULL)", "oracle": "ORDER BY NULL"}
 _BATCH_CELLS = 100_000
 _POSTGRES_NAME_BYTES = 63
 SAMPLE_ROWS, _SAMPLE_CELLS = 100_000, 5_000_000
@@ -114,9 +115,11 @@ class StoredTable:
         """Runs of rows from all over the table, in its order. Only these leave the database."""
         count, most = self.count(), min(SAMPLE_ROWS, max(_SAMPLE_CELLS // len(self.columns), _RUN))
         stride = max(-(-count // (most // _RUN)), _RUN)
-        numbered = f"SELECT t.*, ROW_NUMBER() OVER () AS satnet_line FROM {self._quoted} t"
+        order = _ANY_ORDER.get(self.connection.dialect, "")
+        numbered = f"SELECT t.*, ROW_NUMBER() OVER ({order}) AS satnet_line FROM {self._quoted} t"
         # The last run ends with the table, whose latest rows tell most about those to come.
-        kept = f"({count} - satnet_line) % {stride} < {_RUN}"
+        remainder = "MOD({}, {})" if self.connection.dialect in ("bigquery", "oracle") else "({}) % {}"
+        kept = f"{remainder.format(f'{count} - satnet_line', stride)} < {_RUN}"
         query = f"SELECT satnet_line, {', '.join(self.selected)} FROM ({numbered}) t WHERE {kept} ORDER BY satnet_line"
         rows = [row for batch in self.batches(query) for row in batch]
         if len(rows) < count:

@@ -106,13 +106,14 @@ class _Rechecker(Checker):
 
 
 def _as_written(variable: Variable, head: Sheet) -> Variable:
-    """With the notation that the table's first rows show. It then holds for all rows, here and in the query."""
+    """With the notation that the table's first rows show, if they show one."""
     if (place := head.find(variable.name)) is None or not variable.numeric or variable.kind == YES_NO:
         return variable
     if variable.dated:
         order = date_order(head, place, usual_order(variable))
         return _in_notation(variable, order=order or (head.form.dates or "").replace("-", " "))
-    mark = head.settled["mark", place] = decimal_mark(head, place, usual_mark(variable))
+    decimal_mark(head, place, usual_mark(variable))
+    mark = head.settled.get(("mark", place)) or head.form.decimal or usual_mark(variable)
     is_shown = ("shown", place) in head.settled and not variable.clocked
     return _in_notation(replace(variable, reading=(*variable.reading, *[PLAIN_NUMBERS] * is_shown)), mark)
 

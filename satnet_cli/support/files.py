@@ -26,7 +26,7 @@ MAX_LINE = 1 << 20
 _CHUNK = 1 << 16
 COMPRESSIONS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _ARCHIVES = {b"\x1f\x8b": ".gz", b"\xfd7zXZ\x00": ".xz"} | {b"BZh%d" % level: ".bz2" for level in range(1, 10)}
-_URL = re.compile(r"[a-z][\w+]+://", re.I)
+_URL = re.compile(r"(?!(?:https?|ftp|file|s3a?|gs)://)[a-z][\w+]+://", re.I)
 _SECRET = re.compile(
     r"(?P<user>://?[^:/]*:)(?P<password>.*)(?=@)"
     r"|(?P<key>[?&;][^=&]*(?:pass|pwd|secret|token|key|credential|odbc_connect)[^=&]*=)(?P<value>[^&]*)",
@@ -278,7 +278,7 @@ def name_of(data: Any) -> str:
     if not is_path(data):
         return "the given examples"
     name = os.fspath(data)
-    if re.match(r"\w[\w+]+:/", name):  # a Path has only one of a URL's slashes
+    if re.match(r"\w[\w+]+:/", name):  # as a Path, a URL has only one of its slashes
         return _SECRET.sub(lambda found: f"{found['user'] or found['key']}***", name)
     return "standard input" if name == "-" else name
 

@@ -56,6 +56,15 @@ def test_more_rules_than_a_table_can_have_columns(tmp_path):
     assert failures(engine, rules) == [(2, "n!=30"), (3, "n!=31"), (4, "n!=519")]
 
 
+def test_a_long_map_and_no_rules(engine):
+    entries = ", ".join(f'{n:04}: "it\'s {n % 7}"' for n in range(150))
+    engine.load(
+        "data", ["id", "zip", "city"], [[1, 8, "IT'S 1"], [2, 149, "it's 1"], [3, 150, "x"]], {"zip": "INTEGER"}
+    )
+    assert failures(engine, rules_of(f"zip decides city {{{entries}}}")) == [(2, "zip decides city")]
+    assert failures(engine, rules_of("column city: text")) == []
+
+
 def test_a_column_that_sqlite_lacks_is_an_error_and_no_pass(tmp_path):
     (engine := Engine("sqlite", tmp_path / "a.db")).load("data", ["id"], [[1]])
     with pytest.raises(Exception, match="no such column"):

@@ -59,6 +59,15 @@ def test_check_prints_what_it_does_for_a_file_and_fetches_little(satnet, shop, f
     assert fetched == [300, 1, 3]  # the first rows, the count, and the findings
 
 
+def test_the_first_rows_need_not_show_the_decimal_mark(engine):
+    Path("rules.txt").write_text("price <= 2\ncolumn price: numbers from 0 to 2 by 0.1; decimal comma")
+    engine.load("prices", ["price"], [["1"]] * 300 + [["1,5"], ["1.000,5"]])
+    assert [row["price"] for row in read_rules("rules.txt").check(engine.source, table="prices")] in (
+        [1000.5],
+        ["1.000,5"],
+    )
+
+
 def test_summary_tolerance_and_report(satnet, shop):
     done = satnet("check", *shop, "--summary", "--json", "--tolerate", "0.2%", "--report", "report.html")
     assert (done.json["examples"], done.json["failed"], done.json["warned"]) == (1000, 2, 1)

@@ -84,6 +84,9 @@ class Cells:
         text = self._stored if self._type == STRING else dialect("text", self._stored)
         if self.variable.kind in (TEXT, CATEGORIES):
             text = first_of((self._typed("is_float"), dialect("float_text", self._stored)), otherwise=text)
+        elif self.variable.kind != YES_NO and dialect.name not in ("duckdb", "spark"):
+            # These engines would otherwise read every typed cell as text too.
+            text = first_of((negation(some(test for test, _ in self._typed_values)), text))
         if self._type not in (None, STRING, OTHER):
             return self._add("text", text)
         if dialect.has("tidy"):

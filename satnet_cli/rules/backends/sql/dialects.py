@@ -80,6 +80,8 @@ _DUCKDB = _STANDARD | {
 _POSTGRES = _STANDARD | {
     "is_number": "PG_TYPEOF(x) IN ('int2', 'int4', 'int8', 'numeric', 'float4', 'float8')",
     "stored_number": "CAST(CAST(x AS TEXT) AS DOUBLE)",
+    "is_moment": "PG_TYPEOF(x) IN ('date', 'timestamp')",
+    "stored_days": "CAST(FLOOR(1000 * EXTRACT(EPOCH FROM CAST(CAST(x AS TEXT) AS TIMESTAMP))) AS DOUBLE) / 86400000",
     "is_interval": "CAST(PG_TYPEOF(x) AS TEXT) = 'interval'",
     "stored_seconds": "CAST(EXTRACT(EPOCH FROM CAST(CAST(x AS TEXT) AS INTERVAL)) AS DOUBLE)",
     "whole": "CAST(x AS DECIMAL)",
@@ -131,7 +133,7 @@ _SNOWFLAKE = _STANDARD | {
     "unguard": r"REGEXP_REPLACE(x, '^''([-+=@])', '\\1')",
     "days": "DATEDIFF(DAY, DATE '1970-01-01', DATE_FROM_PARTS(y, m, d))",
     "date": "DATEADD(DAY, CAST(x AS INT), DATE '1970-01-01')",
-    "line": "SEQ8()",
+    "line": "ROW_NUMBER() OVER (ORDER BY SEQ8())",
 }
 _BIGQUERY = _STANDARD | {
     "is_number": "TYPEOF(x) IN ('INT64', 'FLOAT64', 'NUMERIC', 'BIGNUMERIC')",

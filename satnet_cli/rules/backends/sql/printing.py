@@ -11,7 +11,7 @@ from sqlglot import exp
 from satnet_cli.rules.backends.sql.dialects import Dialect
 from satnet_cli.rules.backends.sql.syntax import REMARK, Expr, chain, inert, node
 
-_WIDTH = 116
+_WIDTH, _MANY_ROWS = 116, 100
 _CLAUSES = {"SELECT", "FROM", "LEFT", "CROSS", "JOIN", "WHERE", "GROUP_BY", "HAVING", "ORDER_BY", "LIMIT", "OFFSET"}
 
 
@@ -44,7 +44,14 @@ def _statement(query: Expr, dialect: Dialect, indent: str) -> Iterator[str]:
         ordered.set("nulls_first", engine.NULL_ORDERING == "nulls_are_small")
     for own in list(query.find_all(exp.Cast, exp.Literal)) if dialect.name == "sqlite" else ():
         own.replace(_for_sqlite(own))
-    words, line, is_listing = list(_words(engine.generate(query, copy=False), engine)), list[_Word](), False
+    rows = next((own.expressions for own in query.find_all(exp.Values) if len(own.expressions) > _MANY_ROWS), [])
+    texts, text = list(map(engine.generator().sql, rows)), engine.generate(query, copy=False)
+    if texts and (around := text.partition(", ".join(texts)))[1]:  # a long map, which would be slow to take apart
+        step = max(_WIDTH // (2 + max(map(len, texts))), 1)
+        body = f",\n{indent}  ".join(", ".join(texts[at : at + step]) for at in range(0, len(texts), step))
+        yield f"{indent}{around[0].rstrip()}\n{indent}  {body}{around[2]}"
+        return
+    words, line, is_listing = list(_words(text, engine)), list[_Word](), False
     for word, after in pairwise([*words, _Word("FROM", "", 0)]):
         line.append(word)
         is_listing |= (

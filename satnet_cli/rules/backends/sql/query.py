@@ -150,7 +150,9 @@ class Query:
 
     def candidates(self, table: Expr, cells: Sequence[Expr], every_row: bool = False) -> Candidates:
         """Each failing row once and in order, with what only the whole table can tell of it."""
-        definitions, _, verdicts, earlier = self._failing(table, sql("ROW_NUMBER() OVER ()"), None, every_row)
+        if not isinstance(line := self._dialect("line"), exp.Window):
+            line = sql("ROW_NUMBER() OVER (ORDER BY x)", x=line)
+        definitions, _, verdicts, earlier = self._failing(table, line, None, every_row)
         select = exp.Select(
             expressions=[exp.column(_LINE), *cells, *earlier.values(), *map(node, self._slips.values())]
         )
@@ -172,6 +174,9 @@ class Query:
             verdicts.append(verdict)
         shared = [test.conflict.shared for test in self._tests if test.conflict]
         doubtful = node(some([*self._verdicts, *shared]))
+        if self._dialect.name == "spark":  # which would copy every step into the filter, but for a column like this
+            fence = self._steps.add("satnet", "fence", self._dialect("line"), level=self._steps.level_of(doubtful) or 1)
+            doubtful = every([doubtful, sql("x >= 0", x=fence)])
         definitions, added, last = self._steps.laid_out(doubtful, *windows.values())
 
         extra = [own for own in (line and line.as_(_LINE), row) if own is not None]
