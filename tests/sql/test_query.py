@@ -10,6 +10,7 @@ from awkward_tables import expected, world
 from engines import Engine
 
 from satnet_cli import InputError, read_rules
+from satnet_cli.rules.backends.sql import conditions, query
 
 
 def rules_of(text):
@@ -50,10 +51,11 @@ def test_undeclared_columns_hold_what_their_cells_show(engine):
         assert failures(engine, rules) == [(2, "a <= b"), (2, "c = d + 1")]
 
 
-def test_more_rules_than_a_table_can_have_columns(tmp_path):
-    rules = rules_of("".join(f"n != {n}\n" for n in range(1, 520)))
-    (engine := Engine("sqlite", tmp_path / "a.db")).load("data", ["id", "n"], [[1, 0], [2, 30], [3, 31], [4, 519]])
-    assert failures(engine, rules) == [(2, "n!=30"), (3, "n!=31"), (4, "n!=519")]
+def test_more_rules_than_a_table_can_have_columns(tmp_path, monkeypatch):
+    monkeypatch.setattr(query, "_MOST_VERDICTS", 10)
+    rules = rules_of("".join(f"n != {n}\n" for n in range(1, 63)))
+    (engine := Engine("sqlite", tmp_path / "a.db")).load("data", ["id", "n"], [[1, 0], [2, 30], [3, 31], [4, 62]])
+    assert failures(engine, rules) == [(2, "n!=30"), (3, "n!=31"), (4, "n!=62")]
 
 
 def test_a_long_map_and_no_rules(engine):
@@ -74,8 +76,8 @@ def test_a_column_that_sqlite_lacks_is_an_error_and_no_pass(tmp_path):
 @pytest.mark.parametrize("dialect", ["spark", "snowflake", "bigquery"])
 def test_other_dialects_parse_and_read_one_table(dialect, tmp_path):
     rules = read_rules(world(2, typed=False, count=1).write(tmp_path)[0])
-    (query,) = sqlglot.parse(rules.export("sql", dialect=dialect, table="shop.orders"), read=dialect)
-    tables = {table.name.lower() for table in query.find_all(sqlglot.exp.Table)} - {own.alias for own in query.ctes}
+    (tree,) = sqlglot.parse(rules.export("sql", dialect=dialect, table="shop.orders"), read=dialect)
+    tables = {table.name.lower() for table in tree.find_all(sqlglot.exp.Table)} - {own.alias for own in tree.ctes}
     assert tables == {"orders"}
 
 
@@ -93,14 +95,15 @@ def test_dbt_sees_only_its_own_templates():
         rules_of("required `{% endraw %}{{ x }}`").export("sql")
 
 
-def test_what_cannot_be_expressed_is_named_and_still_checked(satnet, tmp_path):
-    names = [f"x{n}" for n in range(160)]
+def test_what_cannot_be_expressed_is_named_and_still_checked(satnet, tmp_path, monkeypatch):
+    monkeypatch.setattr(conditions, "_MOST_RESOLVENTS", 10)
+    names = [f"x{n}" for n in range(8)]
     clauses = "; ".join(f"{name} or {'not ' * (at % 2)}h" for at, name in enumerate(names))
     rules_of(f"for some h: {clauses}\nrequired x0")
     done = satnet("extract-clauses", "--rules", "rules.txt", "--format", "sql")
     assert "-- LEFT OUT, since without its helper" in done.out and "leaves out 'for some" in done.err
     assert "-- required x0\n" in done.out
-    Engine("sqlite", tmp_path / "a.db").load("data", names, [["1"] * 160, ["0"] * 160])
+    Engine("sqlite", tmp_path / "a.db").load("data", names, [["1"] * 8, ["0"] * 8])
     done = satnet("check", "a.db", "--rules", "rules.txt", status=1)
     assert [row[0] for row in csv.reader(done.out.splitlines())] == ["line", "2"] and "every row is fetched" in done.err
 
