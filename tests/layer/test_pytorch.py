@@ -160,12 +160,13 @@ def test_backward_releases_what_forward_kept():
     def alive():
         return sum(type(x) is torch.Tensor and 37 in x.shape for x in gc.get_objects())
 
-    layer = SATNet(30, 6, aux=6)
+    gc.collect()
+    others, layer = alive(), SATNet(30, 6, aux=6)
     output = layer(torch.rand(2, 30), torch.rand(2, 30) < 0.5)
-    assert alive()
+    assert alive() > others
     output.sum().backward()
     layer.zero_grad()
-    assert output.grad_fn is not None and not alive()
+    assert output.grad_fn is not None and alive() == others
 
 
 @pytest.mark.skipif(not hasattr(torch.Tag, "cudagraph_unsafe"), reason="this PyTorch has no such tag")
