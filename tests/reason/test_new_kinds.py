@@ -1,5 +1,8 @@
 """Completing and explaining under formulas, blanks, text and table rules."""
 
+from datetime import date
+from pathlib import Path
+
 import pytest
 from worlds import parse, table
 
@@ -112,3 +115,27 @@ def test_patterns_and_xors_bind_and_warnings_do_not():
     rules = 'column code: ab, a1\ncolumns p, q: yes/no\ncode matches "a\\d"\np xor q\nwarn: not q\nwarn: code=ab'
     result, lines = filled(rules, ",no,")
     assert lines == ["a1,no,yes"] and result.completed[0] and result.forced.sum() == 2
+
+
+def test_a_blank_date_fits_the_columns_that_hold_its_parts():
+    rules = "column d: numbers from 2020-01-01 to 2024-12-31 by 1; dates\ny = year(d)\nm = month(d)\nw = weekday(d)"
+    result, lines = filled(rules, *(f",{2020 + month % 5},{month},{month % 7 + 1}" for month in range(1, 13)))
+    for line in lines:
+        day = date.fromisoformat(line[:10])
+        assert line[11:] == f"{day.year},{day.month},{day.isoweekday()}"
+    assert result.completed.all()
+
+
+def test_a_number_that_only_feeds_a_blank_total_needs_no_solver(monkeypatch):
+    monkeypatch.setattr(optimiser, "RowSolver", None)
+    rules = "columns a, b, sum, twice: numbers from 0 to 90 by 1\nsum = a + b\ntwice = 2 * sum\nprefer 1: a = 77"
+    result, lines = filled(rules, ",3,,")
+    assert lines == ["77,3,80,160"] and result.proved.all() and not result.forced.any()
+
+
+def test_a_required_key_is_named_unless_its_column_was_left_out(satnet):
+    Path("rules.txt").write_text("column id: text\ncolumns a, b: yes/no\nrequired id, a, b\na -> b\n")
+    with_key = satnet("round", "-", "--rules", "rules.txt", stdin="id,a,b\n,yes,\n", status=(0, 1))
+    assert "line 2: 'id' stays blank, as it is required" in with_key.err
+    without = satnet("round", "-", "--rules", "rules.txt", stdin="a,b\nyes,\n")
+    assert "stays blank" not in without.err and "Solved 1 of 1" in without.err
