@@ -77,7 +77,9 @@ def test_a_column_that_sqlite_lacks_is_an_error_and_no_pass(tmp_path):
 def test_other_dialects_parse_and_read_one_table(dialect, tmp_path):
     rules = read_rules(world(2, typed=False, count=1).write(tmp_path)[0])
     (tree,) = sqlglot.parse(rules.export("sql", dialect=dialect, table="shop.orders"), read=dialect)
-    tables = {table.name.lower() for table in tree.find_all(sqlglot.exp.Table)} - {own.alias for own in tree.ctes}
+    tables = {table.name.lower() for table in tree.find_all(sqlglot.exp.Table)} - {
+        own.alias for own in tree.find_all(sqlglot.exp.CTE)
+    }
     assert tables == {"orders"}
 
 

@@ -233,7 +233,7 @@ def _operate(a: Measured, sign: str, b: Measured) -> Measured:
         return Measured(sql(f"a {sign} b", a=a.value, b=b.value), sql("a + b", a=a.size, b=b.size), None, depth)
     other = b.value
     if sign == "/":
-        safe = "NULLIF(x, 0)" if b.relative else "CASE WHEN ABS(x) > r * s THEN x END"
+        safe = "CASE WHEN ABS(x) > r * s THEN x END" if b.value.find(exp.Column) else "NULLIF(x, 0)"
         other = sql(safe, x=b.value, r=ROUNDING, s=b.size)
     value = sql(f"a {sign} b", a=a.value, b=other)
     if a.relative and b.relative:

@@ -86,7 +86,7 @@ class Cells:
             text = first_of((self._typed("is_float"), dialect("float_text", self._stored)), otherwise=text)
         elif self.variable.kind != YES_NO and dialect.name not in ("duckdb", "spark"):
             # These engines would otherwise read every typed cell as text too.
-            text = first_of((negation(some(test for test, _ in self._typed_values)), text))
+            text = first_of((negation(self._is_typed), text))
         if self._type not in (None, STRING, OTHER):
             return self._add("text", text)
         if dialect.has("tidy"):
@@ -159,9 +159,8 @@ class Cells:
         numbers = [float(own) for text in sentinels if (own := number(text, ".")) is not None]
         numbers += [INFINITIES[text] for text in sentinels if text in INFINITIES]
         value = self._as_number if variable.numeric else self._stored_number
-        is_typed = some(test for test, _ in self._typed_values)
         no_number = some([_is_null(value), bool(numbers) and among(value, numbers)])
-        return self._add("blank", first_of((is_typed, no_number), otherwise=by_word))
+        return self._add("blank", first_of((self._is_typed, no_number), otherwise=by_word))
 
     @cached_property
     def no_value(self) -> Condition:
@@ -171,7 +170,8 @@ class Cells:
             unknown = negation(self._is_one_of(range(variable.learned)))
             return unknown if variable.kind != FEW_NUMBERS else sql("COALESCE(x, NOT b)", x=unknown, b=self.blank)
         if variable.ranged or variable.kind == FEW_NUMBERS:
-            return every([_is_null(self.number), negation(self.blank)])
+            unread = every([_is_null(self.number), negation(self.blank)])
+            return self._is_typed is not True and self._add("unread", every([negation(self._is_typed), unread]))
         return False
 
     # Numbers
@@ -193,6 +193,10 @@ class Cells:
                 self._dialect("stored_seconds", stored),
             ),
         ]
+
+    @cached_property
+    def _is_typed(self) -> Condition:
+        return some(test for test, _ in self._typed_values)
 
     @cached_property
     def _notations(self) -> Notations:

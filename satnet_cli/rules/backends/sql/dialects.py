@@ -80,7 +80,7 @@ _DUCKDB = _STANDARD | {
 _POSTGRES = _STANDARD | {
     "is_number": "PG_TYPEOF(x) IN ('int2', 'int4', 'int8', 'numeric', 'float4', 'float8')",
     "stored_number": "CAST(CAST(x AS TEXT) AS DOUBLE)",
-    "is_moment": "PG_TYPEOF(x) IN ('date', 'timestamp')",
+    "is_moment": "CAST(PG_TYPEOF(x) AS TEXT) IN ('date', 'timestamp without time zone')",
     "stored_days": "CAST(FLOOR(1000 * EXTRACT(EPOCH FROM CAST(CAST(x AS TEXT) AS TIMESTAMP))) AS DOUBLE) / 86400000",
     "is_interval": "CAST(PG_TYPEOF(x) AS TEXT) = 'interval'",
     "stored_seconds": "CAST(EXTRACT(EPOCH FROM CAST(CAST(x AS TEXT) AS INTERVAL)) AS DOUBLE)",

@@ -25,7 +25,7 @@ def sql_text(ruleset: RuleSet, dialect_name: str, table: str, spelling: Spelling
     text = query.failures(table_named(table if is_dbt else name_parts(table), dialect))
     notes = [
         f"The rows that break a rule, once for each rule, for {dialect.title}. Written by satnet.",
-        "The steps first read the cells as `satnet check` does. The last of them tests the rules, each under its text.",
+        "Each rule's test is under its text. In it, x__number is column x as a number, and x__key as lower-case text.",
         "A blank is NULL, so only known cells break a rule. Numbers are equal to within rounding error.",
         *dialect.approximations,
     ]

@@ -1,7 +1,7 @@
 """A query as text that a person can read: a column a line, each rule above its test, and long lists in full lines."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from satnet_cli.rules.backends.sql.dialects import Dialect
 from satnet_cli.rules.backends.sql.syntax import REMARK, Expr, chain, inert, node
 
 _WIDTH, _MANY_ROWS = 116, 100
+_STEPS = ("satnet_source", "satnet_step")
+_READING = "The rest reads each cell as `satnet check` does, whatever its column's type, and then lists the failures."
 _CLAUSES = {"SELECT", "FROM", "LEFT", "CROSS", "JOIN", "WHERE", "GROUP_BY", "HAVING", "ORDER_BY", "LIMIT", "OFFSET"}
 
 
@@ -22,14 +24,37 @@ class _Word(NamedTuple):
 
 
 def printed(definitions: Sequence[Expr], select: Expr, dialect: Dialect) -> str:
-    lines = []
+    """The steps that read the cells are put inside the one that tests the rules, so that a reader meets those first."""
+    names = [own.alias for own in definitions]
+    lines = {own.alias: list(_statement(own.this, dialect, "  ")) for own in definitions}
+    last = max(at for at, name in enumerate(names) if name.startswith(_STEPS))
+    first = names.index(_STEPS[0])
+    if first < last and not definitions[last].this.args.get("joins"):
+        tests, source = lines[names[last]], definitions[last].this.args["from_"].this
+        at = next(at for at, line in enumerate(tests) if line.startswith("  FROM "))
+        shared = {own.name for own in definitions[last].find_all(exp.Table)} - {
+            source.name
+        }  # such as a pattern's moves
+        nested = [own for own in definitions[first:last] if own.alias not in shared]
+        inner = [*_with(nested, lines, dialect), f"SELECT * FROM {source.name}"]
+        tests[at : at + 1] = [
+            "  FROM (",
+            f"    {comment(_READING)}",
+            *(f"    {line}" for line in inner),
+            f"  ) AS {source.alias}",
+        ]
+        definitions = [own for at, own in enumerate(definitions) if not first <= at < last or own.alias in shared]
+    return "\n".join([*_with(definitions, lines, dialect), *_statement(select, dialect, "")])
+
+
+def _with(definitions: Sequence[Expr], lines: Mapping[str, list[str]], dialect: Dialect) -> Iterator[str]:
     for at, own in enumerate(definitions):
         # DuckDB reads a few columns twice more quickly than it holds all of them.
-        is_inlined = dialect.name == "duckdb" and own.alias.startswith(("satnet_source", "satnet_step"))
+        is_inlined = dialect.name == "duckdb" and own.alias.startswith(_STEPS)
         columns = f" ({', '.join(own.alias_column_names)})" if own.alias_column_names else ""
-        lines.append(f"{'), ' if at else 'WITH '}{own.alias}{columns} AS {'NOT MATERIALIZED ' * is_inlined}(")
-        lines += _statement(own.this, dialect, "  ")
-    return "\n".join([*lines, ")", *_statement(select, dialect, "")])
+        yield f"{'), ' if at else 'WITH '}{own.alias}{columns} AS {'NOT MATERIALIZED ' * is_inlined}("
+        yield from lines[own.alias]
+    yield ")"
 
 
 def comment(text: str) -> str:

@@ -114,6 +114,8 @@ def negation(condition: Condition) -> Condition:
         return condition.this.unnest().copy()
     if isinstance(condition, exp.And | exp.Or):  # by De Morgan's laws, so that an engine can stop at the first part
         return (some if isinstance(condition, exp.And) else every)(map(negation, condition.flatten()))
+    if isinstance(condition, exp.In) and len(condition.expressions) < 6:  # which DuckDB tests sooner one by one
+        return every(sql("x <> y", x=condition.this, y=option) for option in condition.expressions)
     pairs = [(exp.EQ, exp.NEQ), (exp.LTE, exp.GT), (exp.GTE, exp.LT)]
     opposite = {a: b for pair in pairs for a, b in (pair, pair[::-1])}.get(type(condition))
     return opposite(**condition.copy().args) if opposite else sql("NOT x", x=condition)
