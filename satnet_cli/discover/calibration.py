@@ -23,9 +23,7 @@ class Calibration(NamedTuple):
     false_alarms: float
     held_out: int
     stale: frozenset[Hashable] = frozenset()  # families of rules that the latest rows did not bear out
-    spared: frozenset[str] = (
-        frozenset()
-    )  # proposers that the bar is not for, as no weak rule of theirs failed
+    spared: frozenset[str] = frozenset()  # proposers that the bar is not for, as no weak rule of theirs failed
 
     def bar_for(self, source: str) -> float:
         return -np.inf if source in self.spared else self.bar

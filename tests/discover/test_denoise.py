@@ -65,3 +65,11 @@ def test_the_chances_of_a_character_add_up_to_one():
 def test_one_edit_is_likelier_than_two_unless_it_is_one_faulty_key():
     one, key, two = Typist().log_chances(Edits(["banana"] * 3, ["bxnana", "bxnxnx", "bxnanq"]))
     assert one == key > two + 5
+
+
+def test_a_roman_numeral_is_no_typo_even_in_a_dirty_table():
+    rng = random.Random(0)
+    names = ["Elm Court Phase I"] * 200 + ["Oak Mews"] * 198 + ["Elm Court Phase IV", "Elm Court Phase VI"]
+    spoiled = [mistyped(text, rng) if 20 < at < 380 and rng.random() < 0.2 else text for at, text in enumerate(names)]
+    mended = denoise(sheet_of(name=spoiled)).sheet.column(0)
+    assert list(mended[-2:]) == names[-2:] and len(set(mended)) < len(set(spoiled)) / 2

@@ -25,6 +25,7 @@ _SURPRISING = 4.0  # nats of one character, from which it is worth trying others
 _CLEARLY = 1.0  # nats
 _FILLERS, _MOST_INVENTED, _MOST_NUMBERS = 3, 12, 16
 _TOKEN = re.compile(r"[^\W\d_]+|\d+")
+_ROMAN = re.compile(r"\b(?=[IVX])X{0,3}(?:IX|IV|V?I{0,3})\b(?<=[IVX])")
 _ATTESTED, _FIXTURE = 2, 0.1  # the texts that must have a word, and the share of them that must have a number
 
 
@@ -47,6 +48,7 @@ def commoner_neighbours(texts: Sequence[str], counts: ndarray, doubted: ndarray)
         kept &= counts[b] >= counts[a] * np.where(found > 1, _FAR_COMMONER, _COMMONER)
         several = np.flatnonzero(kept & (found > 1))
         kept[several] = [_keeps_digits(texts[b[at]], texts[a[at]]) for at in several.tolist()]
+        kept[kept] = [not _are_numbered_apart(texts[x], texts[y]) for x, y in zip(a[kept], b[kept], strict=True)]
         order = np.flatnonzero(kept)[np.lexsort((found[kept], a[kept]))]
         found, a, b = found[order], a[order], b[order]
         first = np.searchsorted(a, a)
@@ -59,6 +61,11 @@ def _keeps_digits(meant: str, typed: str) -> bool:
     """Whether the typed text has no digit that the other lacks. Several slips hardly make another number."""
     remaining = iter(meant)
     return all(digit in remaining for digit in "".join(NUMBER.findall(typed)))
+
+
+def _are_numbered_apart(first: str, second: str) -> bool:
+    """As `Phase IV` and `Phase I` are."""
+    return bool(_ROMAN.search(first)) and _ROMAN.sub("I", first) == _ROMAN.sub("I", second)
 
 
 def invented_neighbours(
@@ -112,8 +119,10 @@ def _is_attested(text: str, new: str, uses: Counter[str], learned: int) -> bool:
     """
     before, after = (set(_TOKEN.findall(each.lower())) for each in (text, new))
     made = after - before
-    if any(differ_by_plural(a, b) for a in made for b in before - after):
+    if any(differ_by_plural(a, b) for a in made for b in before - after) or _are_numbered_apart(text, new):
         return False
+    if " " in text and text.replace(",", "") == new.replace(",", "") and ",," not in text and not NUMBER.search(text):
+        return False  # a comma in a phrase is a matter of style
     if not made and text.replace(" ", "") == new.replace(" ", "") and _TOKEN.findall(text) == _TOKEN.findall(new):
         return False  # people space their punctuation as they please
     is_code = " " not in text and NUMBER.search(text)

@@ -90,7 +90,7 @@ class Vocabulary:
         return float(self.truth @ once + self.beliefs @ (self._gains > -np.inf)) + _PRIOR_NEW
 
     @property
-    def _strangers(self) -> float:
+    def _novel_cells(self) -> float:
         """How many cells are expected to hold a new text that is meant."""
         if not self._proven:
             return self.lone
@@ -142,7 +142,7 @@ class Vocabulary:
             found[linked] = self._log_new[linked]
             invented = self._gains > -np.inf
             found[self.meant[invented]] = self._log_spelled[self.typed[invented]] + self._gains[invented]
-        return found + math.log(self._strangers)
+        return found + math.log(self._novel_cells)
 
     def support(self) -> ndarray:
         """For each text, the log of how many *other* cells are expected to hold it as a true value."""
@@ -271,7 +271,7 @@ class Vocabulary:
         repeats = np.maximum(total, 1)
         octaves = np.log2(repeats).astype(int)
         peers = np.bincount(octaves, truth * (total > 0))[octaves] - truth
-        as_true = self._log_new + np.log(np.where(total > 1, (peers + _PRIOR_NEW) / repeats, self._strangers))
+        as_true = self._log_new + np.log(np.where(total > 1, (peers + _PRIOR_NEW) / repeats, self._novel_cells))
         # Some slips are easier to make than others, so their counts are negative binomial.
         mean, steps = np.minimum(self._expected + _TINY, repeats), np.arange(repeats.max())
         ways = np.cumsum(np.log((steps + _EVENNESS) / (steps + 1)))[repeats.astype(int) - 1]
