@@ -7,6 +7,10 @@ READY := .venv/.ready
 demo: $(READY)
 	$(BIN)/satnet train table datasets/sales.csv
 	$(BIN)/satnet check datasets/new-sales.csv --repair
+	mkdir -p runs
+	$(BIN)/satnet gen-data decisions -o runs/rota.csv --asked runs/rota-asked.csv
+	$(BIN)/satnet train table runs/rota.csv --asked runs/rota-asked.csv
+	head -4 runs/rota-asked.csv | $(BIN)/satnet round
 	$(BIN)/satnet train sudoku
 	$(BIN)/satnet gen-data sudoku --rules | $(BIN)/satnet extract-clauses --against -
 
