@@ -182,7 +182,7 @@ def world(seed, typed, count=150, names=NAMES):
             ["z", "Z", "1.00"],
             None,
         ),
-        (f"{start}: dates; day first", DATES, ODD_DATES, "DATE"),
+        (f"{start}: dates; day first; 1969-07-20 is missing", DATES, ODD_DATES, "DATE"),
         (f"{end}: dates; with times; day first", MOMENTS + DATES, ODD_DATES, "TIMESTAMP"),
         (f"{time}: durations", TIMES, TIMES, None),
         (f"{code}: text", CODES, CODES, None),

@@ -25,6 +25,7 @@ from satnet_cli.data.variables import (
     WIDE,
     YES_NO,
     Variable,
+    iso_days,
 )
 from satnet_cli.rules.backends.sql.matching import Matcher
 from satnet_cli.rules.backends.sql.notations import Notations
@@ -157,6 +158,7 @@ class Cells:
             return self._add("blank", by_word)
         sentinels = [fold(text) for text in variable.texts(IS_MISSING)]
         numbers = [float(own) for text in sentinels if (own := number(text, ".")) is not None]
+        numbers += [days for text in sentinels if variable.dated and (days := iso_days(text)) is not None]
         numbers += [INFINITIES[text] for text in sentinels if text in INFINITIES]
         value = self._as_number if variable.numeric else self._stored_number
         no_number = some([_is_null(value), bool(numbers) and among(value, numbers)])

@@ -93,6 +93,9 @@ _POSTGRES = _STANDARD | {
 _SQLITE = _STANDARD | {
     "is_number": "TYPEOF(x) IN ('integer', 'real')",
     "is_float": "TYPEOF(x) = 'real' AND x = CAST(x AS INTEGER)",
+    # It has no type for dates, and keeps them as text of this form.
+    "is_moment": "COALESCE(x GLOB '[12]???-*' AND DATETIME(x, '+0 days') IN (x, x || ' 00:00:00'), FALSE)",
+    "stored_days": "CAST(STRFTIME('%s', x) AS REAL) / 86400",
     "stored_number": "CAST(x AS REAL)",
     "float_text": "CAST(CAST(x AS INTEGER) AS TEXT)",
     "whole": "CASE WHEN TYPEOF(x + 0) = 'integer' THEN x + 0 END",

@@ -69,7 +69,9 @@ def _statement(query: Expr, dialect: Dialect, indent: str) -> Iterator[str]:
         ordered.set("nulls_first", engine.NULL_ORDERING == "nulls_are_small")
     for own in list(query.find_all(exp.Cast, exp.Literal)) if dialect.name == "sqlite" else ():
         own.replace(_for_sqlite(own))
-    rows = next((own.expressions for own in query.find_all(exp.Values) if len(own.expressions) > _MANY_ROWS), [])
+    rows: list[Expr] = next(
+        (own.expressions for own in query.find_all(exp.Values) if len(own.expressions) > _MANY_ROWS), []
+    )
     texts, text = list(map(engine.generator().sql, rows)), engine.generate(query, copy=False)
     if texts and (around := text.partition(", ".join(texts)))[1]:  # a long map, which would be slow to take apart
         step = max(_WIDTH // (2 + max(map(len, texts))), 1)
