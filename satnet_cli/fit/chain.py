@@ -31,9 +31,16 @@ _LEAST_SCALE = 1.0
 
 
 class Chain:
-    def __init__(self, literals: Literals, prior: TermPrior, rng: np.random.Generator) -> None:
+    """`blocks` is how many small questions a wide one counts as.
+
+    With hundreds of close rivals, beating one more hardly raises an answer's likelihood, and no term would be born.
+    So the likelihood is raised to the power at which it moves like a composite likelihood over those blocks.
+    """
+
+    def __init__(self, literals: Literals, prior: TermPrior, rng: np.random.Generator, blocks: float) -> None:
         self._literals, self._prior, self._rng = literals, prior, rng
         self.weights: dict[Term, float] = {}
+        self._blocks = self._power = blocks
         self._scale, self._slips, self._rounds = 2.0, _SLIPS, 0
         self._longest, self._unexplained = 2, math.inf  # literals, and nats
 
@@ -49,7 +56,7 @@ class Chain:
         self.rivals = rivals = rivals[_within_reach(rivals, terms, weights)]
         differences = rivals.differences(terms).tocsr()
         if terms:
-            weights = refit(rivals, differences, weights, self._scale, self.floors, len(signed))
+            weights = refit(rivals, differences, weights, self._scale, self.floors, len(signed), power=self._power)
             self._scale = min(
                 max(np.abs(weights).mean(), _LEAST_SCALE), np.clip(len(self.floors) / _ANSWERS_A_NAT, *_SCALES)
             )
@@ -64,6 +71,8 @@ class Chain:
         shares, own = probabilities(rivals, costs)
         self._threats = shares * np.minimum(-own, -np.log(self.floors))[rivals.owner] ** 2  # mistakes more than ties
         self._threats[rivals.starts[:-1]] = 0
+        rivalry = math.expm1(min(-float(np.median(own)), 50))
+        self._power = (1 + rivalry) / (1 + rivalry / self._blocks)
         self._unexplained = min(self._unexplained, -np.log(self.floors + np.exp(own)).sum())
         if self._rounds == _WARM_UP + 1 and self._unexplained > 2 * self._prior.price(3):
             self._longest = LONGEST
@@ -97,7 +106,7 @@ class Chain:
         before = self.weights[old]
         grid = self._grid(before)
         self._prior.count(old, -1)
-        score, new, weight = self._draw(base, self._likelihood.gains(base, grid, old, before), grid)
+        score, new, weight = self._draw(base, self._power * self._likelihood.gains(base, grid, old, before), grid)
         self._prior.count(old, 1)
         changes = {old: -before}
         if score > self._rng.gumbel():
@@ -114,7 +123,7 @@ class Chain:
         base: Term = (int(true[rng.choice(flips)]),)
         grid, options = self._grid(), [(rng.gumbel(), base, 0.0)]
         while len(base) < min(self._longest, len(true) + 1):
-            gains = self._likelihood.gains(base, grid)
+            gains = self._power * self._likelihood.gains(base, grid)
             options.append(self._draw(base, gains, grid))
             promise = gains[true].max(axis=1) + rng.gumbel(size=len(true))
             promise[[literal >> 1 for literal in base]] = -np.inf

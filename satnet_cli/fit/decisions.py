@@ -20,12 +20,13 @@ from satnet_cli.fit.levels import UNKNOWN, levels_of, read_levels
 from satnet_cli.fit.literals import Literals, Term
 from satnet_cli.fit.preferences import soft_rules
 from satnet_cli.fit.prior import TermPrior
-from satnet_cli.fit.rival_search import RivalSearch
+from satnet_cli.fit.rival_search import MANY_BLANKS, RivalSearch
 from satnet_cli.fit.sharpening import sharpened
 from satnet_cli.rules.kinds import Constraint
 from satnet_cli.rules.ruleset import RuleSet
 
 MOST_ANSWERS, MOST_CHANGES = 5_000, 500_000  # that weights are fitted to, and other values that their blanks could have
+_BLANKS_A_BLOCK = 10
 _BURN_IN = 16  # rounds
 # Rounds that are averaged. Few answers leave the posterior wide, and their rounds are cheap.
 _SAMPLED_CELLS, _SAMPLES = 200_000, (8, 50)
@@ -88,7 +89,9 @@ def _learn(
     known = KnownRules(ruleset, literals, rows[used], levels, blank)
     search = RivalSearch(literals, levels, blank, known, rng)
     prior = TermPrior(len(literals) // 2, map(literals.shape, known.hard_terms))
-    chain, samples = Chain(literals, prior, rng), list[Mapping[Term, float]]()
+    width = float(blank.sum(axis=1).mean())
+    blocks = width / _BLANKS_A_BLOCK if width > MANY_BLANKS else 1.0
+    chain, samples = Chain(literals, prior, rng, blocks), list[Mapping[Term, float]]()
     rounds = _BURN_IN + int(np.clip(_SAMPLED_CELLS // levels.size, *_SAMPLES))
     while True:
         progress(f"fitting preferences, round {len(samples) + 1} of {rounds}")

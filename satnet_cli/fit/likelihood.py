@@ -55,7 +55,7 @@ class Posterior(NamedTuple):
     value: float  # its log, up to a constant
     gradient: ndarray
     shares: ndarray  # each row's probability
-    trust: ndarray  # the probability that each answer is no slip
+    trust: ndarray  # the probability that each answer is no slip, times the power
 
 
 def posterior(
@@ -65,16 +65,17 @@ def posterior(
     scale: float | ndarray,
     floors: ndarray,
     signed: int = 0,
+    power: float = 1.0,
 ) -> Posterior:
     """The density of the log weights, under an exponential prior whose mean is `scale`.
 
-    The first `signed` weights may have either sign, and their prior is normal.
+    The first `signed` weights may have either sign, and their prior is normal. The likelihood is raised to `power`.
     """
     shares, own = probabilities(rivals, differences @ weights + rivals.offsets)
     mixed, ratios = np.logaddexp(own, np.log(floors)), weights / scale
     prior = np.log(ratios[signed:]).sum() - ratios[signed:].sum() - (ratios[:signed] ** 2).sum() / 2
-    trust, slopes = np.exp(own - mixed), np.append(-ratios[:signed], 1 / ratios[signed:] - 1) / scale
-    return Posterior(mixed.sum() + prior, (shares * trust[rivals.owner]) @ differences + slopes, shares, trust)
+    trust, slopes = power * np.exp(own - mixed), np.append(-ratios[:signed], 1 / ratios[signed:] - 1) / scale
+    return Posterior(power * mixed.sum() + prior, (shares * trust[rivals.owner]) @ differences + slopes, shares, trust)
 
 
 def refit(
@@ -85,10 +86,11 @@ def refit(
     floors: ndarray,
     signed: int = 0,
     most: float = MOST_WEIGHT,
+    power: float = 1.0,
 ) -> ndarray:
     """Newton steps up the `posterior`."""
     is_signed = np.arange(len(weights)) < signed
-    now = posterior(rivals, differences, weights, scale, floors, signed)
+    now = posterior(rivals, differences, weights, scale, floors, signed, power)
     for _ in range(_NEWTON_STEPS):
         value, gradient, shares, trust = now
         inverse = 1 / np.where(is_signed, scale, weights)
@@ -101,7 +103,7 @@ def refit(
         step = linalg.cho_solve(linalg.cho_factor(hessian, check_finite=False), gradient, check_finite=False)
         for length in (1, 1 / 3, 1 / 10, 1 / 30):
             tried = (weights + length * step).clip(np.where(is_signed, -most, weights / 10), most)
-            if (now := posterior(rivals, differences, tried, scale, floors, signed)).value > value:
+            if (now := posterior(rivals, differences, tried, scale, floors, signed, power)).value > value:
                 break
         else:
             break

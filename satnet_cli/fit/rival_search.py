@@ -1,20 +1,23 @@
 """Where rivals come from: every completion where the blanks are few, and otherwise small changes and search."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations
 
 import numpy as np
 from numpy import ndarray
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from satnet_cli.fit import tabu
 from satnet_cli.fit.known import KnownRules
-from satnet_cli.fit.literals import Literals, Term
+from satnet_cli.fit.literals import Literals, Masks, Term
 from satnet_cli.fit.rivals import Rivals
 
 Batch = tuple[ndarray, ndarray]  # the answer of each row, and the rows as levels
 
 _MOST_COMPLETIONS, _MOST_LISTED = 4096, 400_000  # of one question, and of all
 _MOST_SWAPS = 200  # for one answer
+MANY_BLANKS, _PARTS = 100, 2  # with more blanks, a row from the search gives so many of its parts instead
 _SOLVED_A_ROUND = 100
 _BATCH_CELLS = 8_000_000
 
@@ -53,11 +56,33 @@ class RivalSearch:
         questions = self._levels[own], self._blank[own], literals.sizes
         hashing = self._keys, self._seen, self._salts[own]
         places, rows = tabu.search(*questions, soft, known.hard_terms, *hashing, int(self._rng.integers(2**31)))
-        batches = [(own[places], rows)]
+        owner = own[places]
+        wide = self._blank[owner].sum(axis=1) > MANY_BLANKS
+        batches = [(owner[~wide], rows[~wide])]
+        if wide.any():
+            batches.append(self._parts(owner[wide], rows[wide], [*(term for term, _ in soft), *known.hard_terms]))
         if known.needs_solver:
             optima = known.optima(self._rng.permutation(own)[:_SOLVED_A_ROUND].tolist(), weights)
             batches += [(np.array([owner]), row[None]) for owner, row in optima]
         self._add(batches)
+
+    def _parts(self, owner: ndarray, rows: ndarray, terms: Iterable[Masks]) -> Batch:
+        """Groups of a row's changes that share no term with the rest, each as a row of its own.
+
+        Among many blanks, the best row gathers so many small mistakes that its answer would pass for a slip.
+        """
+        changed = rows != self._levels[owner]
+        cells = np.cumsum(changed).reshape(changed.shape) - 1
+        pairs = np.array(sorted({pair for term in terms for pair in combinations(term, 2)}), int).reshape(-1, 2)
+        row, pair = np.nonzero(changed[:, pairs[:, 0]] & changed[:, pairs[:, 1]])
+        ends = cells[row, pairs[pair, 0]], cells[row, pairs[pair, 1]]
+        graph = sparse.coo_array((np.ones(len(row)), ends), (changed.sum(),) * 2)
+        part_of = np.full(changed.shape, -1)
+        part_of[changed] = connected_components(graph, directed=False)[1]
+        source = np.repeat(np.arange(len(rows)), _PARTS)
+        picked = (self._rng.random((len(source), rows.shape[1]), np.float32) * changed[source]).argmax(axis=1)
+        inside = part_of[source] == part_of[source, picked][:, None]
+        return owner[source], np.where(inside, rows[source], self._levels[owner[source]])
 
     def _completions(self, answer: int) -> Batch:
         free = np.flatnonzero(self._blank[answer])

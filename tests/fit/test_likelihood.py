@@ -34,16 +34,16 @@ def world(request):
     return rivals, rng.uniform(0.3, 3, len(TERMS)), floors, log_likelihood
 
 
-@pytest.mark.parametrize("signed", [0, 3])
-def test_the_gradient_matches_finite_differences(world, signed):
+@pytest.mark.parametrize(("signed", "power"), [(0, 1), (3, 2.5)])
+def test_the_gradient_matches_finite_differences(world, signed, power):
     rivals, weights, floors, log_likelihood = world
     weights[:signed] -= 1.5
 
     def plain(own):
         prior = -((own[:signed] / 2) ** 2).sum() / 2 + (np.log(own[signed:] / 2) - own[signed:] / 2).sum()
-        return log_likelihood(TERMS, own) + prior
+        return power * log_likelihood(TERMS, own) + prior
 
-    at = posterior(rivals, rivals.differences(TERMS).tocsr(), weights, 2.0, floors, signed)
+    at = posterior(rivals, rivals.differences(TERMS).tocsr(), weights, 2.0, floors, signed, power)
     slopes = [(plain(weights + step) - plain(weights - step)) / 2e-6 for step in 1e-6 * np.eye(len(TERMS))]
     assert at.value == pytest.approx(plain(weights)) and at.gradient == pytest.approx(slopes, abs=1e-5)
 
