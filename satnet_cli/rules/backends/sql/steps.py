@@ -66,7 +66,9 @@ class Steps:
     def constants(self, name: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Expr:
         values = exp.Values(expressions=[exp.Tuple(expressions=list(map(node, row))) for row in rows])
         if self.dialect.name == "sqlite":  # which cannot name the columns of a subquery
-            return self.table(name, values, columns)
+            # The limit tells it how many rows there are. It misjudges a long list, and then joins it with no index.
+            select = exp.select("*").from_(exp.Subquery(this=values), copy=False)
+            return self.table(name, select.limit(len(values.expressions), copy=False), columns)
         values.set("alias", exp.TableAlias(this=exp.to_identifier("entry"), columns=[*map(exp.to_identifier, columns)]))
         return self.table(name, exp.select("*").from_(values, copy=False))
 
