@@ -1,6 +1,7 @@
 """Differences of whole numbers that never occur: `a + 1 != b + 2` and `b - a != d - c`, lifted to `all different`."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy import ndarray
@@ -8,8 +9,9 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from satnet_cli.discover import thresholds
 from satnet_cli.discover.cliques import cliques
-from satnet_cli.discover.evidence import nats, tolerated
+from satnet_cli.discover.evidence import nats, price, tolerated
 from satnet_cli.discover.study import Proposal, Study
+from satnet_cli.rules.backends.numpy import judge
 from satnet_cli.rules.kinds import AllDifferent
 from satnet_cli.rules.sums import Sum
 
@@ -158,5 +160,19 @@ def _lifted(
         if study.accepts(evidence, alike):
             worth[stated] = 0
             gains[:] = worth[statements]
-            alike += len(stated) if vouching else 1
-            yield Proposal(AllDifferent(tuple(sorted(rule(members), key=lambda own: own.scope))), evidence)
+            different = AllDifferent(tuple(sorted(rule(members), key=lambda own: own.scope)))
+            evidence = min(evidence, _against_relabelling(study, different) - price(len(holds), len(members)))
+            if study.accepts(evidence, alike):
+                alike += len(stated) if vouching else 1
+                yield Proposal(different, evidence)
+
+
+def _against_relabelling(study: Study, rule: AllDifferent) -> float:
+    """The nats against the same rows with their numbers permuted, since a rule may only reflect which are equal."""
+    rows = study.rows[:_MOST_ROWS]
+    numbers = np.array([rows.numbers(index) for index in rule.scope])
+    values, places = np.unique(np.nan_to_num(numbers, nan=np.nanmin(numbers)), return_inverse=True)
+    swapped = study.rng.permuted(np.tile(values, (len(rows), 1)), axis=1)[np.arange(len(rows)), places]
+    relabelled = replace(rows, exact=dict(zip(rule.scope, np.where(np.isnan(numbers), np.nan, swapped), strict=True)))
+    expected, broken = (int(judge(rule, own).breaks.sum()) for own in (relabelled, rows))
+    return float(nats(len(rows), expected * len(rows) / (len(rows) + 1), broken, broken))
