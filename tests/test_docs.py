@@ -53,6 +53,7 @@ def test_transcripts_show_real_output(page):
     for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", transcript, re.M):
         done = subprocess.run(["bash", "-c", command], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         printed = re.sub(r"Compiling .*\n", "", done.stdout)
+        shown = re.sub(r"(?m)^  prefer [\d.]+:", "  prefer ...:", shown)  # learned weights vary with the processor
         assert done.returncode in (0, 1), printed
         assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), f"{command}\n{printed}"
 
