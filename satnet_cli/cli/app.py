@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import re
 import sys
 import warnings
 from contextlib import suppress
@@ -33,6 +34,12 @@ class _Commands(TyperGroup):
             return super().invoke(ctx)
         except BrokenPipeError:  # Click would exit with 1
             drop_output()
+        except Exception as error:
+            if isinstance(message := getattr(error, "message", None), str):  # a usage error, which may quote a URL
+                from satnet_cli.support.files import name_of
+
+                vars(error)["message"] = re.sub(r"\w[\w+]+://\S+", lambda url: name_of(url[0]), message)
+            raise
 
 
 app = typer.Typer(
