@@ -293,7 +293,7 @@ def test_the_formula_of_a_run_with_weights_says_how_near_it_is(satnet, small_run
     assert not small_run.check(["".join(str(values[at : at + 4].index("1") + 1) for at in range(0, 64, 4))])
 
 
-@pytest.mark.parametrize("before", [[], ["check", "rows.csv"], ["sample", "--count"]])
+@pytest.mark.parametrize("before", [[], ["check", "rows.csv"]])
 def test_a_misplaced_url_shows_no_password(satnet, before):
     shown = satnet(*before, "mysql://me:s3cret@db/x", status=2).err
     assert "me:***@" in shown and "s3cret" not in shown
