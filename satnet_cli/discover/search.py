@@ -230,7 +230,7 @@ class _Search:
     def _pruned(self, proposals: list[Proposal]) -> list[Proposal]:
         """Without the rules that follow from those given, and from simpler ones."""
         logic = self.study.logic
-        about_records = [proposal for proposal in proposals if proposal.source in _FOR_RECORDS]
+        about_records = blanks.without_explained([own for own in proposals if own.source in _FOR_RECORDS])
         proposals = [proposal for proposal in proposals if proposal.source not in _FOR_RECORDS]
         essential = [proposal for proposal in proposals if proposal.essential]
         if self.given and essential:

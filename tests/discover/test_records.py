@@ -123,6 +123,14 @@ def test_blanks_that_another_column_explains():
     }
 
 
+def test_a_column_with_few_but_explained_blanks_is_not_required():
+    own = np.random.default_rng(0)
+    months = np.where(np.arange(5000) % 500 == 7, 0, own.integers(1, 70, 5000))
+    billed = np.where(months == 0, "", (own.integers(100, 900_000, 5000) / 100).astype(str))
+    texts = find_rules(table({"months": months, "billed": billed, "fee": own.integers(100, 9000, 5000) / 100})).texts
+    assert texts[:2] == ("required months, fee", "billed is blank <-> months=0")
+
+
 def test_a_plain_date_stands_for_its_whole_day():
     assert lines({"back": MOMENT, "due": DAY + rng.integers(0, 9, N)}, "orders") == {"date(back) <= due"}
 

@@ -13,7 +13,7 @@ from satnet_cli.discover.evidence import apart, price, tolerated
 from satnet_cli.discover.study import Proposal, Study
 from satnet_cli.rules.atoms import Atom, Blank, Compare, Is
 from satnet_cli.rules.backends.numpy import judge, truth
-from satnet_cli.rules.kinds import Equivalence, Implication, Required
+from satnet_cli.rules.kinds import Constraint, Equivalence, Implication, Required
 from satnet_cli.rules.terms import column, number
 
 _MOST_COLUMNS = 200  # with blanks, and that might explain them
@@ -30,6 +30,16 @@ def propose_required(study: Study) -> Iterator[Proposal]:
     counts = (study.rows.codes == MISSING).sum(axis=0).tolist()
     found = [(study.weigh_convention(len(study.rows), count), index) for index, count in enumerate(counts)]
     yield from (Proposal(Required((index,)), evidence) for evidence, index in study.best_of(found))
+
+
+def without_explained(proposals: list[Proposal]) -> list[Proposal]:
+    """A column is not required where another's value calls for its blanks, however few they are."""
+    called_for = set[Constraint]()
+    for rule in (own.constraint for own in proposals if own.source == "blanks"):
+        demanded = rule.conclusions if isinstance(rule, Implication) else rule.parts
+        if not all(isinstance(part, Blank) for part in rule.parts):
+            called_for |= {Required(part.scope) for part in demanded if part == Blank(part.scope[0])}
+    return [own for own in proposals if own.constraint not in called_for]
 
 
 def propose(study: Study) -> Iterator[Proposal]:
