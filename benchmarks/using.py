@@ -120,11 +120,14 @@ def checking(data: Path, work: Path) -> str:
     """The hospital table's 20 columns, with its dirty rows over and over, and then with its clean ones."""
     table = data / "errors" / "hospital" / "dirty.csv.xz"
     run, lines = trained(table, work / "hospital-dirty"), []
+    page = satnet("extract-clauses", run, "--all").output.splitlines(keepends=True)
+    # Every repeated row would break a key.
+    (rules := work / "hospital.txt").write_text("".join(line for line in page if not line.startswith("unique")))
     for kind, count in [("dirty", 100_000), ("dirty", 1_000_000), ("clean", 1_000_000)]:
         header, *rows = lzma.decompress(table.with_name(f"{kind}.csv.xz").read_bytes()).splitlines(keepends=True)
         with open(long := work / "long.csv", "wb") as file:
             file.writelines([header, *islice(cycle(rows), count)])
-        result = judging("check", long, "--run", run, "--output", listed := work / "findings.csv")
+        result = judging("check", long, "--rules", rules, "--output", listed := work / "findings.csv")
         with open(listed, "rb") as file:
             findings = sum(1 for _ in file) - 1
         listed.unlink()
