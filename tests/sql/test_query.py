@@ -83,6 +83,18 @@ def test_other_dialects_parse_and_read_one_table(dialect, tmp_path):
     assert tables == {"orders"}
 
 
+def test_no_step_with_joins_is_read_twice(tmp_path):
+    """Engines that copy a step for each reader would plan a table with many maps for minutes."""
+    rules = ["columns a, b: text", "column d: dates", "a decides b {x: y, ...}", "a decides d {x: 2025-01-01, ...}"]
+    (path := tmp_path / "rules.txt").write_text("\n".join(rules))
+    tree = sqlglot.parse_one(read_rules(path).export("sql"), read="duckdb")
+    steps = [own.alias for own in tree.find_all(sqlglot.exp.CTE) if own.alias.startswith("satnet_step")]
+    joined = [own.alias for own in tree.find_all(sqlglot.exp.CTE) if own.alias in steps and own.this.args.get("joins")]
+    later = [name for name in steps if int(name.split("_")[-1]) >= min(int(own.split("_")[-1]) for own in joined)]
+    read = [table.name for table in tree.find_all(sqlglot.exp.Table)]
+    assert joined and {read.count(name) for name in later} == {1}
+
+
 def test_dbt_sees_only_its_own_templates():
     jinja2 = pytest.importorskip("jinja2")
     rules = rules_of('warn: kind != "{{ 7 * 7 }}"\nkind != "{% oops"\nkind != "{#"')

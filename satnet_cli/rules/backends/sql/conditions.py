@@ -142,13 +142,13 @@ class Conditions:
         keys = [own for index in sources for own in self._cells[index].identity]
         targets = self._cells[rule.target].identity if isinstance(rule, Dependency) else []
         compared = [sql("x IS NOT NULL", x=self._cells[index].identity[0]) for index in rule.scope]
-        if isinstance(rule, Dependency) and rule.entries:
-            compared.append(sql("x IS NULL", x=self._decided(rule)))
         differs = some(sql("MIN(x) <> MAX(x)", x=own) for own in targets) or sql("COUNT(*) > 1")
         groups = exp.Select(expressions=[node(key).as_(f"key_{n + 1}") for n, key in enumerate(keys)])
         groups = groups.where(every(compared)).group_by(*map(node, keys)).having(differs)
         name = self._cells[sources[0]].variable.name
         table = self._steps.table(self._steps.name(name, "conflicts"), groups)
+        if isinstance(rule, Dependency) and rule.entries:
+            compared.append(sql("x IS NULL", x=self._decided(rule)))
         shared = every([sql("x IS NOT NULL", x=exp.column("key_1", table.name)), *compared[len(sources) :]])
         return Conflict(self._steps.add(name, "shared", shared, left_join(table, _joined(table, keys))), keys, targets)
 

@@ -169,7 +169,8 @@ DIALECTS = {
             "Whole numbers are exact up to 2^63.",
         ),
     ),
-    "spark": Dialect("spark", "Spark", _SPARK, row="STRUCT(t.*)", approximations=(_UNCOMPOSED,)),
+    # A row as one STRUCT would suit Spark 3, but its optimiser then needs memory exponential in the columns.
+    "spark": Dialect("spark", "Spark", _SPARK, approximations=(_UNCOMPOSED,)),
     "snowflake": Dialect("snowflake", "Snowflake", _SNOWFLAKE, escape="%c", approximations=(_UNCOMPOSED,)),
     "bigquery": Dialect("bigquery", "BigQuery", _BIGQUERY),
 }

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from sqlglot import exp
@@ -12,6 +13,8 @@ from satnet_cli.rules.backends.sql.syntax import Expr, named, node
 
 ROW = "t"  # what each step calls the one before
 _MOST_JOINS = 30  # in a step. SQLite allows 63
+# Joins wait until all cells are read. An engine that copies a step for each reader would otherwise multiply them.
+_FIRST_JOINED = 50
 
 
 @dataclass
@@ -45,7 +48,7 @@ class Steps:
     ) -> Expr:
         """A reference to the value, which is then worked out once."""
         expression, name = node(value), self.name(subject, role)
-        level = max(level, 1 + self.level_of(expression, join))
+        level = max(level, 1 + self.level_of(expression, join), _FIRST_JOINED if join else 0)
         while join and sum(own.level == level and bool(own.join) for own in self._added.values()) >= _MOST_JOINS:
             level += 1
         self._added[name] = _Added(expression, level, join, remarks)
@@ -87,16 +90,16 @@ class Steps:
                 own = self._added.get(name)
                 waiting += self._needs(own.expression, own.join) if own else self._needs(self._tables[name][1])
         added = {name: own for name, own in self._added.items() if name in used}
-        last, definitions = max((own.level for own in added.values()), default=0), []
-        for level in range(last + 1):
+        levels, definitions = sorted({0, *(own.level for own in added.values())}), []
+        for before, level in pairwise([0, *levels]):
             if level:
                 here = {name: own for name, own in added.items() if own.level == level}
                 columns = (named(own.expression, name, *own.remarks) for name, own in here.items())
-                select = exp.Select(expressions=[every_column(), *columns]).from_(step(level - 1), copy=False)
+                select = exp.Select(expressions=[every_column(), *columns]).from_(step(before), copy=False)
                 select.set("joins", [own.join for own in here.values() if own.join])
                 definitions.append(definition(step(level).name, self.fenced(select)))
             definitions += [table for name, (at, table) in self._tables.items() if at == level and name in used]
-        return definitions, list(added), last
+        return definitions, list(added), levels[-1]
 
     def fenced(self, select: Expr) -> Expr:
         if self.dialect.fence == "LIMIT":
