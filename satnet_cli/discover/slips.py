@@ -9,16 +9,24 @@ from numpy import ndarray
 from satnet_cli.data.variables import Rows
 from satnet_cli.discover import thresholds
 
+_MOST_COUNTED = 100_000  # values of a column, so that a stream's memory is bounded
 _WORD, _DIGITS = re.compile(r"\w+"), re.compile(r"\d+")
 
 
-def misspelled(rows: Rows) -> ndarray:
-    """(rows, variables). How rare a value is goes by these rows."""
+def misspelled(rows: Rows, earlier: dict[int, dict[str, int]] | None = None) -> ndarray:
+    """(rows, variables). How rare a value is goes by these rows and the `earlier` counts, to which they are added."""
     found = np.zeros(rows.codes.shape, bool)
     for index, variable in enumerate(rows.variables):
-        if variable.spell_checked and variable.novel:
-            codes = rows.codes[:, index]
-            counts = np.bincount(codes[codes >= 0], minlength=len(variable.values))
+        if not variable.spell_checked:
+            continue
+        codes = rows.codes[:, index]
+        counts = np.bincount(codes[codes >= 0], minlength=len(variable.values))
+        if earlier is not None:
+            seen = earlier.setdefault(index, {})
+            counts += np.array([seen.get(key, 0) for key in variable.keys], int)
+            full = len(seen) >= _MOST_COUNTED
+            seen.update(own for own in zip(variable.keys, counts.tolist(), strict=True) if not full or own[0] in seen)
+        if variable.novel:
             found[:, index] = np.isin(codes, slips(variable.keys, counts, np.arange(len(counts)) < variable.learned))
     return found
 

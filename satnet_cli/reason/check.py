@@ -65,13 +65,14 @@ class Checker:
 
     def __init__(self, ruleset: RuleSet) -> None:
         self.ruleset, self._judge = ruleset, Judge(ruleset.constraints)
+        self._value_counts: dict[int, dict[str, int]] = {}
         self._rule_text = lru_cache(_REMEMBERED)(lambda part: written(part, ruleset.speller))
         self._cell_text = lru_cache(_REMEMBERED)(lambda index, *cell: _no_value(ruleset.variables[index], *cell))
 
     def findings(self, rows: Rows, cell: Callable[[int, int], str], lines: Sequence[int]) -> list[Finding]:
         """For a table's chunks in turn, in the order of the rows. `cell` gives the text of a row's variable."""
         found = []
-        for row, index in np.argwhere(no_values(rows) | misspelled(rows)).tolist():
+        for row, index in np.argwhere(no_values(rows) | misspelled(rows, self._value_counts)).tolist():
             text = self._cell_text(index, cell(row, index).strip()[:200], rows.codes[row, index] == UNSEEN)
             found.append(Finding(row, text, None, index))
         for rule, verdict in enumerate(self._judge.verdicts(rows, np.asarray(lines))):

@@ -131,6 +131,13 @@ def test_a_column_with_few_but_explained_blanks_is_not_required():
     assert texts[:2] == ("required months, fee", "billed is blank <-> months=0")
 
 
+def test_a_value_that_earlier_chunks_show_to_be_common_is_no_slip():
+    variables = RulesFile("rules", "column city: Englewood, Dayton, ...; spell-checked").parse().variables
+    first, later = (read_rows(open_table([{"city": "Inglewood"}] * count), variables) for count in (5, 1))
+    counts = {}
+    assert misspelled(later).all() and not misspelled(first, counts).any() and not misspelled(later, counts).any()
+
+
 def test_a_plain_date_stands_for_its_whole_day():
     assert lines({"back": MOMENT, "due": DAY + rng.integers(0, 9, N)}, "orders") == {"date(back) <= due"}
 
