@@ -55,9 +55,10 @@ def rounded(variable: Variable, value: float) -> float:
 
 def _own_spellings(sheet: Sheet, place: int, variable: Variable) -> dict[int, str]:
     """The commonest spelling of each value that the column has."""
-    codes = dict(zip(sheet.column(place), read_rows(sheet, [variable]).codes[:, 0].tolist(), strict=True))
+    column = sheet.column(place)
+    codes = dict(zip(column, read_rows(sheet, [variable]).codes[:, 0].tolist(), strict=True))
     spellings: dict[int, str] = {}
-    for cell, _ in Counter(sheet.column(place)).most_common():
+    for cell, _ in Counter(column).most_common():
         if 0 <= codes[cell] < len(variable.values):
             spellings.setdefault(codes[cell], cell.strip())
     return spellings
@@ -68,8 +69,8 @@ def _compact(cells: list[str]) -> str | None:
 
 
 def _number_writer(sheet: Sheet | None, place: int | None, variable: Variable) -> Callable[[float], str]:
-    cells = [] if sheet is None or place is None else list(dict.fromkeys(sheet.column(place)))
-    examples = variable.texts(WRITTEN_LIKE)
+    column = [] if sheet is None or place is None else sheet.column(place)
+    cells, examples = list(dict.fromkeys(column)), variable.texts(WRITTEN_LIKE)
     if variable.clocked:
         example = clock_example(cells[:300]) or (examples[0] if examples else "")
         return lambda seconds: write_clock(seconds, example)
@@ -78,7 +79,7 @@ def _number_writer(sheet: Sheet | None, place: int | None, variable: Variable) -
         if sheet is not None and place is not None:
             order = date_order(sheet, place, order) or order
         # With their repeats, or a few slips would count for as much as the dates that most rows have.
-        filled = [] if sheet is None or place is None else list(filter(str.strip, sheet.column(place)))
+        filled = list(filter(str.strip, column))
         cells = filled[:: len(filled) // 300 + 1]
         example = date_example(cells, order or DAY_FIRST) or _compact(cells) or (examples[0] if examples else "")
         return lambda days: write_date(days, example, order or DAY_FIRST)

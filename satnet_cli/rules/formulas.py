@@ -117,8 +117,3 @@ def _scaled(form: Linear, factor: Fraction) -> Linear:
 def blanks_of(node: Node) -> set[int]:
     """The variables whose being blank matters to a rule. For all others a blank is only unknown."""
     return {part.variable for part in walk(node) if isinstance(part, Blank | Coalesce)}
-
-
-def computed_with(node: Node) -> set[int]:
-    """The variables whose numbers a rule uses, and not only which of their values they have."""
-    return {variable for part in walk(node) if isinstance(part, Compare) for variable in part.scope}

@@ -213,10 +213,6 @@ def guesses(rules: Sequence[Constraint], rows: Rows) -> Iterator[tuple[Atom, nda
     return ((rule.conclusion, decisions.reaches(rule)) if isinstance(rule, Case) else None for rule in rules)
 
 
-def guess_of(rule: Constraint, rows: Rows) -> tuple[Atom, ndarray] | None:
-    return next(guesses([rule], rows))
-
-
 def broken_parts(rule: Constraint, rows: Rows) -> list[Constraint]:
     """For rows that break a rule, the part of it to show: a map's one entry, or the demands that were not met."""
     if not (isinstance(rule, Required) or (isinstance(rule, Implication) and rule.every)):
